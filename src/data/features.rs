@@ -1,0 +1,92 @@
+//! Data matrices as they are read, before a problem lays them out for speed.
+
+use argmin::argmin_error;
+use argmin::core::{ArgminError, Error};
+use ndarray::Array2;
+
+/// A data matrix with one row for each sample.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Features {
+    /// Every entry is stored.
+    Dense(Array2<f64>),
+    /// Only the listed entries are stored.
+    Sparse(SparseRows),
+}
+
+impl Features {
+    /// The number of rows and of columns.
+    pub fn shape(&self) -> (usize, usize) {
+        match self {
+            Self::Dense(dense) => dense.dim(),
+            Self::Sparse(sparse) => sparse.shape(),
+        }
+    }
+}
+
+impl From<Array2<f64>> for Features {
+    fn from(dense: Array2<f64>) -> Self {
+        Self::Dense(dense)
+    }
+}
+
+impl From<SparseRows> for Features {
+    fn from(sparse: SparseRows) -> Self {
+        Self::Sparse(sparse)
+    }
+}
+
+/// A matrix in compressed sparse row (CSR) form.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SparseRows {
+    pub(crate) columns: usize,
+    pub(crate) offsets: Vec<usize>,
+    pub(crate) indices: Vec<u32>,
+    pub(crate) values: Vec<f64>,
+}
+
+impl SparseRows {
+    /// Row `i` holds `values[k]` in column `indices[k]`, for `k` in `offsets[i]..offsets[i + 1]`.
+    ///
+    /// # Errors
+    ///
+    /// If the offsets do not rise from 0 to the number of entries, or the indices of a row do not
+    /// rise strictly and stay under `columns`.
+    pub fn new(
+        columns: usize,
+        offsets: Vec<usize>,
+        indices: Vec<u32>,
+        values: Vec<f64>,
+    ) -> Result<Self, Error> {
+        let invalid = |text: String| Err(argmin_error!(InvalidParameter, text));
+        let entries = indices.len();
+        if values.len() != entries {
+            return invalid(format!("{entries} indices but {} values", values.len()));
+        }
+        if offsets.first() != Some(&0) || offsets.last() != Some(&entries) || !offsets.is_sorted() {
+            return invalid(format!("row offsets must rise from 0 to {entries}"));
+        }
+        let matrix = Self { columns, offsets, indices, values };
+        let disordered = matrix.rows().position(|(row, _)| {
+            !row.is_sorted_by(|a, b| a < b) || row.last().is_some_and(|&j| j as usize >= columns)
+        });
+        match disordered {
+            Some(row) => invalid(format!(
+                "the indices of row {row} must rise strictly and stay under {columns}"
+            )),
+            None => Ok(matrix),
+        }
+    }
+
+    /// The number of rows and of columns.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.offsets.len() - 1, self.columns)
+    }
+
+    /// The column indices and the values of each row.
+    pub fn rows(&self) -> impl ExactSizeIterator<Item = (&[u32], &[f64])> {
+        let entries = |ends: &[usize]| ends[0]..ends[1];
+        let rows = self.offsets.windows(2).map(entries);
+        rows.map(|row| (&self.indices[row.clone()], &self.values[row]))
+    }
+}

@@ -1,0 +1,5 @@
+//! Data sets, and readers for the files that hold them.
+
+mod features;
+
+pub use features::{Features, SparseRows};
