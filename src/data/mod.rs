@@ -1,5 +1,38 @@
 //! Data sets, and readers for the files that hold them.
+//!
+//! A [`Reader`] turns a [`Source`] into a [`Dataset`], whose labels then become the targets of
+//! [`Samples`]. What is wrong or ambiguous in a file is refused with a [`DataError`].
+//!
+//! ```
+//! use argmin_abls::data::{Reader, Source};
+//!
+//! let file = Source::bytes("pets.csv", b"kg;pet\n4,5;cat\n30;dog\n");
+//! let samples = Reader::new().table(file)?.two_classes(None)?;
+//! assert_eq!(samples.targets, [-1.0, 1.0]);
+//! assert_eq!(samples.names.get(0), "kg");
+//! # Ok::<(), argmin::core::Error>(())
+//! ```
 
+mod csv;
+mod dataset;
+mod delimited;
+mod error;
 mod features;
+mod idx;
+mod labels;
+mod libsvm;
+mod lines;
+mod names;
+mod number;
+mod ratings;
+mod reader;
+mod source;
+mod unpack;
 
+pub use dataset::{Dataset, Samples};
+pub use error::DataError;
 pub use features::{Features, SparseRows};
+pub use names::Names;
+pub use number::DecimalMark;
+pub use reader::Reader;
+pub use source::Source;

@@ -1,0 +1,81 @@
+//! The flags that say how to read a file.
+
+use argmin::core::Error;
+use argmin_abls::data::{DecimalMark, Reader};
+use clap::builder::BoolishValueParser;
+
+/// Flags for every example that reads a file.
+#[derive(clap::Args)]
+pub struct LimitArgs {
+    /// Longest line, such as 500M [default: 64M]
+    #[arg(long, value_name = "SIZE", value_parser = size::<usize>, help_heading = "Reading")]
+    max_line_bytes: Option<usize>,
+    /// Largest unpacked size, such as 20G [default: 128M or 250 times the packed size]
+    #[arg(long, value_name = "SIZE", value_parser = size::<u64>, help_heading = "Reading")]
+    max_unpacked_bytes: Option<u64>,
+    /// Ignore the first N lines of a text file
+    #[arg(long, value_name = "N", help_heading = "Reading")]
+    skip_lines: Option<u64>,
+    /// Whether a CSV file has a header [default: told from the content]
+    #[arg(long, value_name = "yes|no", value_parser = BoolishValueParser::new())]
+    #[arg(hide_possible_values = true, help_heading = "Reading")]
+    header: Option<bool>,
+    /// Decimal mark of a CSV file [default: told from the content]
+    #[arg(long, value_name = "MARK", help_heading = "Reading")]
+    decimal_mark: Option<Mark>,
+}
+
+impl LimitArgs {
+    pub fn reader(&self) -> Result<Reader, Error> {
+        let reader = set(Reader::new(), Reader::max_line_bytes, self.max_line_bytes);
+        let reader = set(reader, Reader::max_unpacked_bytes, self.max_unpacked_bytes);
+        let reader = set(reader, Reader::skip_lines, self.skip_lines);
+        let reader = set(reader, Reader::header, self.header);
+        let mark = self.decimal_mark.map(|mark| match mark {
+            Mark::Point => DecimalMark::Point,
+            Mark::Comma => DecimalMark::Comma,
+        });
+        Ok(set(reader, Reader::decimal_mark, mark))
+    }
+}
+
+/// Flags for the examples that read a LIBSVM or CSV table.
+#[derive(clap::Args)]
+pub struct ReadArgs {
+    /// Label column of a CSV file, by name or counted from 1 [default: the last]
+    #[arg(long, value_name = "NAME|NUMBER", help_heading = "Reading")]
+    label: Option<String>,
+    /// Largest feature index of a LIBSVM file [default: 100000000]
+    #[arg(long, value_name = "N", help_heading = "Reading")]
+    max_features: Option<u32>,
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+impl ReadArgs {
+    pub fn reader(&self) -> Result<Reader, Error> {
+        let reader = set(self.limits.reader()?, Reader::label, self.label.as_deref());
+        Ok(set(reader, Reader::max_features, self.max_features))
+    }
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Mark {
+    Point,
+    Comma,
+}
+
+/// Applies an option if its flag was given, so that the defaults stay the library's.
+fn set<T>(reader: Reader, option: fn(Reader, T) -> Reader, flag: Option<T>) -> Reader {
+    flag.into_iter().fold(reader, option)
+}
+
+/// A number of bytes, with an optional K, M, G or T for powers of 1,024.
+fn size<T: TryFrom<u64>>(text: &str) -> Result<T, &'static str> {
+    let text = text.to_ascii_uppercase();
+    let mut units = ['K', 'M', 'G', 'T'].into_iter().zip(1..);
+    let scaled = units.find_map(|(unit, power)| Some((text.strip_suffix(unit)?, power)));
+    let (digits, power) = scaled.unwrap_or((&text, 0));
+    let bytes = digits.parse().ok().and_then(|count| 1024_u64.pow(power).checked_mul(count));
+    bytes.and_then(|bytes| bytes.try_into().ok()).ok_or("expected a size such as 4096, 500M or 20G")
+}

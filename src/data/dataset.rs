@@ -1,0 +1,157 @@
+//! A labelled table, and the targets that its labels give.
+
+use argmin::core::Error;
+use ndarray::Array2;
+
+use super::error::{Result, list, quote, refuse};
+use super::labels::{Label, Labels};
+use super::{Features, Names, SparseRows};
+
+/// Features and labels, as [`Reader::table`](super::Reader::table) found them.
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    pub(super) file: String,
+    pub(super) table: Table,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Table {
+    pub features: Features,
+    pub labels: Labels,
+    pub names: Names,
+}
+
+/// Features with a target for each row, ready to be fitted.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Samples {
+    /// One row for each sample.
+    pub features: Features,
+    /// One number for each sample: −1 or +1 for two classes.
+    pub targets: Vec<f64>,
+    /// What the features are called.
+    pub names: Names,
+    /// The labels that became −1 and +1, in that order. Empty for numeric targets.
+    pub classes: Vec<String>,
+}
+
+impl Dataset {
+    /// Targets −1 and +1 for the file's two classes, or for the rows of the two that `pick` names.
+    ///
+    /// The larger label is +1: by value if both are numbers (`1`, `+1` and `1.0` are one class),
+    /// and otherwise in string order.
+    ///
+    /// # Errors
+    ///
+    /// If there is one class only, more than two and no `pick`, or `pick` is not two of them.
+    pub fn two_classes(self, pick: Option<(&str, &str)>) -> Result<Samples, Error> {
+        self.classify(|classes| match pick {
+            None if classes.len() > 2 => Err("pick two with --classes A,B".to_owned()),
+            None => Ok([classes[0].clone(), classes[1].clone()]),
+            Some((a, b)) => {
+                let pair = [a, b].map(Label::named);
+                match pair.iter().find(|label| !classes.contains(label)) {
+                    Some(absent) => Err(format!("{} is not one", quote(absent.to_string()))),
+                    None if pair[0] == pair[1] => Err("pick two that differ".to_owned()),
+                    None => Ok(pair),
+                }
+            }
+        })
+    }
+
+    /// [`two_classes`](Self::two_classes) for the two smallest labels, numbers before words.
+    ///
+    /// # Errors
+    ///
+    /// If there is one class only.
+    pub fn first_two_classes(self) -> Result<Samples, Error> {
+        self.classify(|classes| Ok([classes[0].clone(), classes[1].clone()]))
+    }
+
+    /// The labels themselves as targets, for regression.
+    ///
+    /// # Errors
+    ///
+    /// If a label is a word.
+    pub fn numeric(self) -> Result<Samples, Error> {
+        let Table { features, labels, names } = self.table;
+        let targets = labels.into_numbers().map_err(|refusal| refusal.in_file(&self.file))?;
+        Ok(Samples { features, targets, names, classes: Vec::new() })
+    }
+
+    /// `choose` is given at least two classes, in rising order.
+    fn classify(
+        self,
+        choose: impl FnOnce(&[&Label]) -> Result<[Label; 2], String>,
+    ) -> Result<Samples, Error> {
+        let Table { features, labels, names } = self.table;
+        let pair = choose_pair(&labels, choose).map_err(|refusal| refusal.in_file(&self.file))?;
+        let keep = |row: usize| pair.contains(&labels.rows[row]);
+        let features = match features {
+            Features::Dense(dense) => keep_dense_rows(dense, keep)?.into(),
+            Features::Sparse(sparse) => keep_sparse_rows(sparse, keep).into(),
+        };
+        let kept = labels.rows.into_iter().filter(|label| pair.contains(label));
+        let targets = kept.map(|label| if label == pair[1] { 1.0 } else { -1.0 }).collect();
+        Ok(Samples { features, targets, names, classes: pair.map(|l| l.to_string()).into() })
+    }
+}
+
+/// The negative and the positive class.
+fn choose_pair(
+    labels: &Labels,
+    choose: impl FnOnce(&[&Label]) -> Result<[Label; 2], String>,
+) -> Result<[Label; 2]> {
+    let classes = labels.classes();
+    let listed = list(classes.iter().map(|(label, &rows)| {
+        format!("{} ({rows} row{})", quote(label.to_string()), if rows == 1 { "" } else { "s" })
+    }));
+    if classes.len() < 2 {
+        refuse!("there is only one class, {listed}; two are needed");
+    }
+    let mut pair = match choose(&classes.keys().copied().collect::<Vec<_>>()) {
+        Ok(pair) => pair,
+        Err(advice) => refuse!("there are {} classes: {listed}; {advice}", classes.len()),
+    };
+    match pair {
+        [Label::Number(_), Label::Number(_)] => pair.sort(),
+        _ => pair.sort_by_key(Label::to_string),
+    }
+    Ok(pair)
+}
+
+/// `dense` is as it was read, row after row.
+fn keep_dense_rows(dense: Array2<f64>, keep: impl Fn(usize) -> bool) -> Result<Array2<f64>, Error> {
+    let (rows, columns) = dense.dim();
+    let (mut values, _) = dense.into_raw_vec_and_offset();
+    let mut kept = 0;
+    for row in (0..rows).filter(|&row| keep(row)) {
+        if kept < row {
+            values.copy_within(row * columns..(row + 1) * columns, kept * columns);
+        }
+        kept += 1;
+    }
+    values.truncate(kept * columns);
+    Ok(Array2::from_shape_vec((kept, columns), values)?)
+}
+
+fn keep_sparse_rows(mut sparse: SparseRows, keep: impl Fn(usize) -> bool) -> SparseRows {
+    let (mut kept, mut entries, mut start) = (0, 0, 0);
+    for row in 0..sparse.shape().0 {
+        let end = sparse.offsets[row + 1];
+        if keep(row) {
+            if entries < start {
+                sparse.indices.copy_within(start..end, entries);
+                sparse.values.copy_within(start..end, entries);
+            }
+            entries += end - start;
+            kept += 1;
+            sparse.offsets[kept] = entries;
+        }
+        start = end;
+    }
+    sparse.offsets.truncate(kept + 1);
+    sparse.indices.truncate(entries);
+    sparse.values.truncate(entries);
+    sparse
+}

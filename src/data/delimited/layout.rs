@@ -1,0 +1,263 @@
+//! Where the title ends, whether there is a header, and where the data starts.
+//!
+//! A line in doubt counts as data. It is then read or refused, but never dropped.
+
+use std::cmp::Reverse;
+use std::collections::HashMap;
+
+use super::fields::{Fields, Splitter};
+use crate::data::Reader;
+use crate::data::error::{Result, refuse};
+use crate::data::lines::{Line, decode};
+use crate::data::number::{is_missing, parse, parse_either};
+
+pub(in crate::data) struct Layout {
+    /// A name for each column, or none.
+    pub header: Vec<String>,
+    /// The number of columns, at least 1.
+    pub width: usize,
+    /// How many columns at the left only number or name the rows.
+    pub index_columns: usize,
+    /// The line where the data starts.
+    pub first_row: u64,
+}
+
+impl Layout {
+    pub(super) fn detect(head: &[Line], splitter: &mut Splitter, options: &Reader) -> Result<Self> {
+        let records = records(head, splitter)?;
+        let Some(width) = usual_width(&records) else { refuse!("there are no data rows") };
+        let is_named = |label: &String| label.parse::<usize>().is_err();
+        let top = Top { records: &records, width, separator: splitter.separator };
+        let stated =
+            options.header.or(options.label.as_ref().is_some_and(is_named).then_some(true));
+        let (header, first_row) = top.divide(stated)?;
+
+        let mut names = Vec::new();
+        if let Some(fields) = header.map(|header| &records[header].fields) {
+            // R leaves out the name of the index column.
+            let unnamed = usize::from(top.lacks_one_name(fields));
+            names.resize(unnamed, String::new());
+            let name = |column| decode(fields.get(column)).trim().to_owned();
+            names.extend((0..fields.width().max(width - unnamed)).map(name));
+        }
+        // pandas calls an unnamed column `Unnamed: 0` when it saves the file a second time.
+        let is_index = |(column, name): &(usize, &String)| {
+            (*column == 0 && name.is_empty()) || name.starts_with("Unnamed: 0")
+        };
+        Ok(Self {
+            width: width.max(names.len()),
+            index_columns: names.iter().enumerate().take_while(is_index).count(),
+            header: names,
+            first_row,
+        })
+    }
+}
+
+/// A line of the head with at least one field, or several lines if a quoted name spans them.
+struct Record<'a> {
+    line: &'a Line,
+    last_line: u64,
+    is_comment: bool,
+    fields: Fields,
+}
+
+impl Record<'_> {
+    fn has_number(&self) -> bool {
+        self.fields.filled().any(|field| parse_either(field).is_some())
+    }
+}
+
+fn records<'a>(head: &'a [Line], splitter: &mut Splitter) -> Result<Vec<Record<'a>>> {
+    let mut records = Vec::new();
+    let mut lines = head.iter().peekable();
+    while let Some(line) = lines.next() {
+        let comment = line.text.strip_prefix(b"# ");
+        let mut text = comment.unwrap_or(&line.text).to_vec();
+        let (mut fields, mut last_line) = (Fields::default(), line.number);
+        while let Err(refusal) = splitter.split(&text, &mut fields) {
+            match lines.next_if(|next| comment.is_none() && surplus_of_numbers(&next.text) < 0) {
+                Some(next) => {
+                    text.extend([b" ", &next.text[..]].concat());
+                    last_line = next.number;
+                }
+                None if comment.is_some() => text.clear(),
+                None => return Err(refusal.at(line.number)),
+            }
+        }
+        if fields.width() > 0 {
+            records.push(Record { line, last_line, is_comment: comment.is_some(), fields });
+        }
+    }
+    Ok(records)
+}
+
+/// The commonest width among rows with numbers, then among all rows, then the earliest.
+fn usual_width(records: &[Record]) -> Option<usize> {
+    let mut tally = HashMap::new();
+    for (position, record) in records.iter().enumerate().filter(|(_, r)| !r.is_comment) {
+        let counts = tally.entry(record.fields.width()).or_insert((0, 0, Reverse(position)));
+        counts.0 += usize::from(record.has_number());
+        counts.1 += 1;
+    }
+    tally.into_iter().max_by_key(|&(_, counts)| counts).map(|(width, _)| width)
+}
+
+/// Values minus words, whatever separates them.
+fn surplus_of_numbers(text: &[u8]) -> isize {
+    let tokens = text.split(|byte| b"\t;, \"".contains(byte)).filter(|token| !token.is_empty());
+    tokens.map(|token| if parse(token).is_some() || is_missing(token) { 1 } else { -1 }).sum()
+}
+
+/// The top of a table whose rows have `width` fields.
+struct Top<'a> {
+    records: &'a [Record<'a>],
+    width: usize,
+    separator: u8,
+}
+
+impl Top<'_> {
+    /// The position of the header, if any, and the line where the data starts.
+    fn divide(&self, has_header: Option<bool>) -> Result<(Option<usize>, u64)> {
+        let Self { records, width, .. } = *self;
+        let header_at = |at: usize| Ok((Some(at), records[at].last_line + 1));
+        let data_at = |at: usize| Ok((None, records[at].line.number));
+
+        let data = (0..records.len()).find(|&at| self.looks_like_data(at));
+        let above = 0..data.unwrap_or(records.len());
+        if let Some(at) = above.clone().find(|&at| self.names_every_column(&records[at])) {
+            return if has_header == Some(false) { data_at(at) } else { header_at(at) };
+        }
+        let Some(data) = data else { refuse!("there are no data rows") };
+        if has_header != Some(false) {
+            if let Some(last) = above.clone().next_back()
+                && self.is_partial_header(last, has_header)?
+            {
+                return header_at(last);
+            }
+            if has_header == Some(true) || self.is_numbered_header(data)? {
+                return header_at(data);
+            }
+        }
+        // With no header to fence them off, lines above the data may be broken rows.
+        if let Some(at) = above.clone().find(|&at| !self.is_title(&records[at], &records[data])) {
+            return data_at(at);
+        }
+        // NumPy writes its header as a comment.
+        let is_header = |r: &Record| r.is_comment && r.fields.width() == width && !r.has_number();
+        let header = above.last().filter(|&at| has_header.is_none() && is_header(&records[at]));
+        Ok((header, records[data].line.number))
+    }
+
+    fn looks_like_data(&self, at: usize) -> bool {
+        let record @ Record { line: Line { text, .. }, fields, .. } = &self.records[at];
+        let filled = fields.filled().count();
+        let is_value = |field: &&[u8]| {
+            is_missing(field)
+                || matches!(field, [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9', ..])
+        };
+        let is_only_digits =
+            || text.iter().any(u8::is_ascii_digit) && !decode(text).contains(char::is_alphabetic);
+        let is_row = fields.width() == self.width
+            && (record.has_number() || 2 * fields.filled().filter(is_value).count() >= filled);
+        // A row that is little but its label shows itself only by that label coming again.
+        let recurs = |column| {
+            let field = fields.get(column);
+            !field.is_empty()
+                && self.below(at).any(|r| r.fields.get(column) == field && r.has_number())
+        };
+        !record.is_comment
+            && (is_row
+                || surplus_of_numbers(text) > 0
+                || is_only_digits()
+                || (filled <= 2 && [0, self.width - 1].into_iter().any(recurs)))
+    }
+
+    fn below(&self, at: usize) -> impl Iterator<Item = &Record<'_>> {
+        self.records[at + 1..].iter().filter(|record| !record.is_comment)
+    }
+
+    /// All but an index column, that is.
+    fn names_every_column(&self, record: &Record) -> bool {
+        let fields = &record.fields;
+        !record.is_comment
+            && fields.width() == self.width
+            && (1..self.width).all(|column| !fields.get(column).is_empty())
+    }
+
+    /// Whether the line just above the data is a header with too few or too many names.
+    fn is_partial_header(&self, at: usize, has_header: Option<bool>) -> Result<bool> {
+        let record @ Record { fields, .. } = &self.records[at];
+        if record.is_comment || record.has_number() || fields.filled().count() < 2 {
+            return Ok(false);
+        }
+        let is_title = self.below(at).next().is_some_and(|row| self.is_title(record, row));
+        if !self.lacks_one_name(fields) || (is_title && self.separator != b' ') {
+            return Ok(fields.len() >= self.width && !is_title);
+        }
+        if has_header.is_none() && !self.has_index_below(at) {
+            refuse!(record.line.number => "ragged header: it has {} names for {} columns; if the \
+                first column names the rows, pass --header yes, or if the line is a title, \
+                --skip-lines {}", fields.width(), self.width, record.last_line);
+        }
+        Ok(true)
+    }
+
+    /// Whether a header is one field short, padding aside.
+    fn lacks_one_name(&self, header: &Fields) -> bool {
+        let is_row = |record: &&Record| record.fields.width() == self.width;
+        let row_length = self.records.iter().rfind(is_row).map(|record| record.fields.len());
+        header.width() + 1 == self.width && row_length == Some(header.len() + 1)
+    }
+
+    /// Whether the first column counts the rows from 0 or 1, or holds names.
+    fn has_index_below(&self, at: usize) -> bool {
+        let numbers = || self.below(at).map(|record| parse_either(record.fields.get(0)));
+        let counts_from = |first: u32| numbers().zip(first..).all(|(n, i)| n == Some(i.into()));
+        counts_from(0)
+            || counts_from(1)
+            || numbers().all(|number| number.is_none())
+            || self.below(at).all(|record| record.line.text.starts_with(b"\""))
+    }
+
+    /// Whether a line of numbers is the `0,1,2` that pandas gives columns without names.
+    fn is_numbered_header(&self, at: usize) -> Result<bool> {
+        let Record { line, fields, .. } = &self.records[at];
+        let Some(next) = self.below(at).next().map(|record| &record.fields) else {
+            return Ok(false);
+        };
+        let index = usize::from(fields.get(0).is_empty());
+        let is_counted = |n: &usize| fields.get(index + n) == n.to_string().as_bytes();
+        let counted = (0..self.width).take_while(is_counted).count();
+        let last = self.width - 1;
+        let is_word = |fields: &Fields| parse_either(fields.get(last)).is_none();
+        let names_label =
+            index + counted == last && is_word(fields) && !is_missing(fields.get(last));
+        if fields.width() != self.width || !(index + counted == self.width || names_label) {
+            return Ok(false);
+        }
+        if index == 1 {
+            return Ok(counted >= 3 || (counted >= 1 && self.has_index_below(at)));
+        }
+        if counted >= 3 && names_label && !is_word(next) {
+            return Ok(true);
+        }
+        let is_class =
+            names_label && self.below(at).any(|r| r.fields.get(last) == fields.get(last));
+        let is_above_fraction = !next.get(0).iter().all(u8::is_ascii_digit);
+        if !is_class && (counted >= 3 || (counted == 2 && !names_label && is_above_fraction)) {
+            refuse!(line.number => "ambiguous first row: it counts 0, 1, … as the header of pandas \
+                does; pass --header yes or --header no");
+        }
+        Ok(false)
+    }
+
+    /// Whether a line that is not data is a comment, one cell or a sentence, unlike the `row` below.
+    fn is_title(&self, record: &Record, row: &Record) -> bool {
+        let has_pause =
+            |r: &Record| memchr::memmem::find(&r.line.text, &[self.separator, b' ']).is_some();
+        let is_sentence = self.separator == b' ' || (has_pause(record) && !has_pause(row));
+        record.is_comment
+            || record.fields.width() == 1
+            || (is_sentence && surplus_of_numbers(&record.line.text) < 0)
+    }
+}

@@ -1,0 +1,94 @@
+//! Text in columns, which CSV and ratings files have in common.
+
+mod fields;
+mod layout;
+mod separator;
+
+pub(super) use layout::Layout;
+
+use super::Reader;
+use super::error::{Refusal, Result, quote, refuse};
+use super::lines::Lines;
+use super::number::{Numbers, not_a_number};
+use fields::{Fields, Splitter};
+
+/// A file whose separator and layout are known, and whose rows are yet to be read.
+pub(super) struct Delimited {
+    pub layout: Layout,
+    lines: Lines,
+    splitter: Splitter,
+    numbers: Numbers,
+}
+
+impl Delimited {
+    /// `separators` are the candidates, the likeliest first.
+    pub fn new(mut lines: Lines, separators: &[u8], options: &Reader) -> Result<Self> {
+        let separator = separator::detect(&mut lines.head, separators, options.max_line_bytes);
+        let mut splitter = Splitter::new(separator, options.max_line_bytes);
+        let layout = Layout::detect(&lines.head, &mut splitter, options)?;
+        Ok(Self { layout, lines, splitter, numbers: Numbers::new(separator, options.decimal_mark) })
+    }
+
+    /// Visits every data row. Each has `layout.width` fields, and there is at least one.
+    pub fn for_each(self, mut visit: impl FnMut(&mut Row) -> Result<()>) -> Result<()> {
+        let Self { layout, lines, mut splitter, numbers } = self;
+        let Layout { header, width, first_row, .. } = layout;
+        let mut row = Row { line: 0, fields: Fields::default(), numbers, header };
+        let mut is_empty = true;
+        lines.for_each(first_row, |line, text| {
+            row.line = line;
+            splitter.split(text, &mut row.fields)?;
+            let found = row.fields.width();
+            if found == 0 {
+                return Ok(());
+            }
+            let outcome = if found > width || row.fields.len() < width {
+                let found = if found > width { found } else { row.fields.len() };
+                Err(Refusal::new(format!("ragged row: expected {width} fields, found {found}")))
+            } else {
+                visit(&mut row)
+            };
+            outcome.map_err(|refusal| match (is_empty, row.header.is_empty()) {
+                (true, true) => refusal.and(&format!(
+                    "; if the line is a header, pass --header yes, or if a title, --skip-lines {line}"
+                )),
+                _ => refusal,
+            })?;
+            is_empty = false;
+            Ok(())
+        })?;
+        if is_empty {
+            refuse!("there are no data rows");
+        }
+        row.numbers.finish()
+    }
+}
+
+/// One data row.
+pub(super) struct Row {
+    pub line: u64,
+    fields: Fields,
+    numbers: Numbers,
+    header: Vec<String>,
+}
+
+impl Row {
+    pub fn text(&self, column: usize) -> &[u8] {
+        self.fields.get(column)
+    }
+
+    pub fn try_number(&mut self, column: usize) -> Result<Option<f64>> {
+        self.numbers.parse(self.line, self.fields.get(column)).map_err(|r| self.blame(column, r))
+    }
+
+    pub fn number(&mut self, column: usize) -> Result<f64> {
+        self.try_number(column)?.ok_or_else(|| self.blame(column, not_a_number(self.text(column))))
+    }
+
+    /// Adds the column to a cause.
+    #[cold]
+    pub fn blame(&self, column: usize, refusal: Refusal) -> Refusal {
+        let name = self.header.get(column).map(|name| format!(", {}", quote(name)));
+        refusal.and(&format!(" (column {}{})", column + 1, name.unwrap_or_default()))
+    }
+}

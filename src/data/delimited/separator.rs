@@ -1,0 +1,39 @@
+//! Which character separates the columns.
+
+use super::fields::{Fields, Splitter};
+use crate::data::lines::Line;
+use crate::data::number::parse_either;
+
+/// The separator that Excel's `sep=` line declares, which is then removed. Otherwise each of the
+/// last lines of the head, which are the furthest from any title, votes for the candidate that
+/// leaves it the fewest fields that are not numbers. Ties go to the earlier candidate.
+pub(super) fn detect(head: &mut Vec<Line>, candidates: &[u8], max_line_bytes: usize) -> u8 {
+    if let Some(Line { text, .. }) = head.first()
+        && let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator, ref padding @ ..] =
+            *text.strip_prefix(b"\"").unwrap_or(text)
+        && separator.is_ascii()
+        && padding.iter().all(|byte| b"\t;, \"".contains(byte))
+    {
+        head.remove(0);
+        return separator;
+    }
+
+    let mut splitters: Vec<_> =
+        candidates.iter().map(|&separator| Splitter::new(separator, max_line_bytes)).collect();
+    // For each candidate, the votes of lines with a number and of lines without.
+    let mut votes = vec![[0; 2]; candidates.len()];
+    let mut fields = Fields::default();
+    let rows = head.iter().rev().filter(|line| !line.text.starts_with(b"# "));
+    for line in rows.filter(|line| line.text.iter().any(u8::is_ascii_alphanumeric)).take(32) {
+        let fits = splitters.iter_mut().enumerate().filter_map(|(candidate, splitter)| {
+            splitter.split(&line.text, &mut fields).ok().filter(|()| fields.len() > 1)?;
+            let words = fields.filled().filter(|field| parse_either(field).is_none()).count();
+            Some((words == fields.filled().count(), words, candidate))
+        });
+        if let Some((has_no_number, _, candidate)) = fits.min() {
+            votes[candidate][usize::from(has_no_number)] += 1;
+        }
+    }
+    let winner = candidates.iter().zip(votes).rev().max_by_key(|&(_, votes)| votes);
+    winner.map_or(b',', |(&separator, _)| separator)
+}

@@ -1,0 +1,114 @@
+//! The label column: numbers or words.
+
+use std::cmp::Ordering;
+use std::collections::{BTreeMap, HashSet};
+use std::fmt;
+use std::sync::Arc;
+
+use super::error::{Result, quote, refuse};
+use super::lines::decode;
+use super::number;
+
+/// Ordered with numbers first.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Label {
+    /// Finite.
+    Number(f64),
+    Word(Arc<str>),
+}
+
+impl Label {
+    pub fn number(value: f64) -> Self {
+        // Adding zero turns -0 into 0.
+        Self::Number(value + 0.0)
+    }
+
+    /// The label that a user means by `text`.
+    pub fn named(text: &str) -> Self {
+        let text = text.trim();
+        number::parse_either(text.as_bytes()).map_or_else(|| Self::Word(text.into()), Self::number)
+    }
+}
+
+impl Eq for Label {}
+
+impl Ord for Label {
+    fn cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Number(a), Self::Number(b)) => a.total_cmp(b),
+            (Self::Word(a), Self::Word(b)) => a.cmp(b),
+            (Self::Number(_), Self::Word(_)) => Ordering::Less,
+            (Self::Word(_), Self::Number(_)) => Ordering::Greater,
+        }
+    }
+}
+
+impl PartialOrd for Label {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(value) => value.fmt(f),
+            Self::Word(word) => word.fmt(f),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Labels {
+    pub rows: Vec<Label>,
+    /// The line and text of the first label that is no number.
+    first_word: Option<(u64, Arc<str>)>,
+    words: HashSet<Arc<str>>,
+}
+
+impl Labels {
+    pub fn push(&mut self, label: Label) -> Result<()> {
+        self.rows.try_reserve(1)?;
+        self.rows.push(label);
+        Ok(())
+    }
+
+    pub fn push_word(&mut self, line: u64, text: &[u8]) -> Result<()> {
+        let decoded = decode(text);
+        let word = decoded.trim();
+        if let Some(known) = self.words.get(word) {
+            return self.push(Label::Word(known.clone()));
+        }
+        if number::is_missing(word.as_bytes()) {
+            return Err(number::not_a_number(word.as_bytes()));
+        }
+        if word.contains(char::is_control) {
+            refuse!("the label {} holds a control character", quote(word));
+        }
+        let word = Arc::<str>::from(word);
+        self.first_word.get_or_insert_with(|| (line, word.clone()));
+        self.words.try_reserve(1)?;
+        self.words.insert(word.clone());
+        self.push(Label::Word(word))
+    }
+
+    pub fn into_numbers(self) -> Result<Vec<f64>> {
+        if let Some((line, word)) = self.first_word {
+            refuse!(line => "the label {} is not a number", quote(&*word));
+        }
+        let numbers = self.rows.into_iter().filter_map(|label| match label {
+            Label::Number(value) => Some(value),
+            Label::Word(_) => None,
+        });
+        Ok(numbers.collect())
+    }
+
+    /// The number of rows in each class.
+    pub fn classes(&self) -> BTreeMap<&Label, usize> {
+        let mut classes = BTreeMap::new();
+        for label in &self.rows {
+            *classes.entry(label).or_default() += 1;
+        }
+        classes
+    }
+}

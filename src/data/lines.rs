@@ -1,0 +1,152 @@
+//! Text in any common encoding, as numbered lines.
+
+use std::borrow::Cow;
+use std::io::Read;
+
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::Reader;
+use super::error::{Result, refuse};
+use super::source::{Stream, peek};
+
+const BLOCK_BYTES: usize = 1 << 16;
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+/// A line that is not blank, without its line end.
+pub(super) struct Line {
+    pub number: u64,
+    pub text: Vec<u8>,
+}
+
+/// The lines of a text file. They stay bytes, since numbers and separators are ASCII in UTF-8 and
+/// Windows-1252 alike; only names and labels go through [`decode`].
+pub(super) struct Lines {
+    /// The first lines, from which the format is told.
+    pub head: Vec<Line>,
+    rest: Splitter,
+}
+
+impl Lines {
+    pub fn new(stream: Stream, options: &Reader) -> Result<Self> {
+        let mut rest = Splitter {
+            stream: without_utf16(stream)?,
+            buffer: Vec::new(),
+            start: 0,
+            number: 0,
+            after_carriage_return: false,
+            max_bytes: options.max_line_bytes,
+        };
+        let (mut head, mut bytes) = (Vec::new(), 0);
+        while head.len() < 8 || (head.len() < 1000 && bytes < 1 << 18) {
+            let Some((number, text)) = rest.next()? else { break };
+            if number > options.skip_lines {
+                bytes += text.len();
+                head.push(Line { number, text: text.to_vec() });
+            }
+        }
+        if head.is_empty() {
+            refuse!("the file is empty");
+        }
+        Ok(Self { head, rest })
+    }
+
+    /// Visits the number and text of every line from number `first` on.
+    pub fn for_each(
+        mut self,
+        first: u64,
+        mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
+    ) -> Result<()> {
+        for line in self.head.into_iter().filter(|line| line.number >= first) {
+            visit(line.number, &line.text).map_err(|refusal| refusal.at(line.number))?;
+        }
+        while let Some((number, text)) = self.rest.next()? {
+            visit(number, text).map_err(|refusal| refusal.at(number))?;
+        }
+        Ok(())
+    }
+}
+
+/// Reads `text` as UTF-8 if it is valid, and otherwise as Windows-1252.
+pub(super) fn decode(text: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(text)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(text).0, Cow::from)
+}
+
+/// Turns UTF-16 into UTF-8, and refuses what is no text at all.
+fn without_utf16(stream: Stream) -> Result<Stream> {
+    let (start, stream) = peek(stream, 1024)?;
+    // Without a byte-order mark, the zero halves of ASCII characters give UTF-16 away.
+    let zeros = |parity| start.iter().skip(parity).step_by(2).filter(|&&byte| byte == 0).count();
+    let encoding = match start[..] {
+        [0xff, 0xfe, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] => Some(UTF_16BE),
+        _ if zeros(1) > 4 * zeros(0) + start.len() / 8 => Some(UTF_16LE),
+        _ if zeros(0) > 4 * zeros(1) + start.len() / 8 => Some(UTF_16BE),
+        _ => None,
+    };
+    let (start, stream) = match encoding {
+        None => (start, stream),
+        _ => peek(Box::new(DecodeReaderBytesBuilder::new().encoding(encoding).build(stream)), 512)?,
+    };
+    if start.contains(&0) {
+        refuse!("this is binary data, not text; unpack a zip or tar, or save a workbook as CSV");
+    }
+    Ok(stream)
+}
+
+/// Cuts a stream at LF, CRLF and lone CR, holding one block or one line at a time.
+struct Splitter {
+    stream: Stream,
+    buffer: Vec<u8>,
+    /// Where in `buffer` the next line starts.
+    start: usize,
+    number: u64,
+    after_carriage_return: bool,
+    max_bytes: usize,
+}
+
+impl Splitter {
+    fn next(&mut self) -> Result<Option<(u64, &[u8])>> {
+        while let Some(end) = self.find_end()? {
+            let mut start = std::mem::replace(&mut self.start, end + 1);
+            let completes_crlf =
+                self.after_carriage_return && start == end && self.buffer[end] == b'\n';
+            self.after_carriage_return = self.buffer[end] == b'\r';
+            self.number += u64::from(!completes_crlf);
+            // Not only on line 1: files that were joined keep their marks.
+            while self.buffer[start..end].starts_with(BYTE_ORDER_MARK) {
+                start += BYTE_ORDER_MARK.len();
+            }
+            if !self.buffer[start..end].iter().all(u8::is_ascii_whitespace) {
+                return Ok(Some((self.number, &self.buffer[start..end])));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads on until `buffer` holds the end of the next line.
+    fn find_end(&mut self) -> Result<Option<usize>> {
+        let mut length = 0;
+        loop {
+            let unseen = &self.buffer[self.start + length..];
+            let end = memchr::memchr2(b'\n', b'\r', unseen);
+            length += end.unwrap_or(unseen.len());
+            if length > self.max_bytes {
+                refuse!(self.number + 1 => "the line is longer than the limit of {} bytes; \
+                    raise it with --max-line-bytes", self.max_bytes);
+            }
+            if end.is_some() {
+                return Ok(Some(self.start + length));
+            }
+            self.buffer.drain(..std::mem::take(&mut self.start));
+            self.buffer.try_reserve(BLOCK_BYTES)?;
+            if self.stream.by_ref().take(BLOCK_BYTES as u64).read_to_end(&mut self.buffer)? == 0 {
+                if length == 0 {
+                    return Ok(None);
+                }
+                self.buffer.push(b'\n');
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! The options and limits of reading, and the way into each format.
+
+use argmin::core::Error;
+use ndarray::ArrayD;
+
+use super::error::Result;
+use super::lines::Lines;
+use super::source::Stream;
+use super::unpack::unpack;
+use super::{Dataset, DecimalMark, Source, SparseRows, csv, idx, libsvm, ratings};
+
+/// Reads data files as people save them.
+///
+/// Compression (gzip, bzip2, xz), encoding (UTF-8, UTF-16, Windows-1252), line ends and layout are
+/// told from the content. The options settle what the content leaves open. Every error wraps a
+/// [`DataError`](super::DataError).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Reader {
+    pub(super) label: Option<String>,
+    pub(super) header: Option<bool>,
+    pub(super) decimal_mark: Option<DecimalMark>,
+    pub(super) skip_lines: u64,
+    pub(super) max_features: u32,
+    pub(super) max_line_bytes: usize,
+    max_unpacked_bytes: Option<u64>,
+}
+
+impl Default for Reader {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Reader {
+    /// A reader with the default limits.
+    pub fn new() -> Self {
+        Self {
+            label: None,
+            header: None,
+            decimal_mark: None,
+            skip_lines: 0,
+            max_features: 100_000_000,
+            max_line_bytes: 64 << 20,
+            max_unpacked_bytes: None,
+        }
+    }
+
+    /// The label column of a CSV file: a name in its header, else a number counted from 1.
+    /// Default: the last column.
+    pub fn label(self, column: &str) -> Self {
+        Self { label: Some(column.trim().to_owned()), ..self }
+    }
+
+    /// Whether a CSV file has a header. Default: told from the content.
+    pub fn header(self, present: bool) -> Self {
+        Self { header: Some(present), ..self }
+    }
+
+    /// The decimal mark of a CSV file. Default: told from the content.
+    pub fn decimal_mark(self, mark: DecimalMark) -> Self {
+        Self { decimal_mark: Some(mark), ..self }
+    }
+
+    /// Ignores the first lines of a text file, for a title that looks like data. Default: 0.
+    pub fn skip_lines(self, count: u64) -> Self {
+        Self { skip_lines: count, ..self }
+    }
+
+    /// The largest feature index of a LIBSVM file. Default: 100 million.
+    pub fn max_features(self, limit: u32) -> Self {
+        Self { max_features: limit, ..self }
+    }
+
+    /// The longest line. Default: 64 MiB.
+    pub fn max_line_bytes(self, limit: usize) -> Self {
+        Self { max_line_bytes: limit, ..self }
+    }
+
+    /// The largest size of a file once unpacked. Default: 128 MiB or 250 times the packed bytes
+    /// read so far, whichever is more, so a file that is not packed has no limit.
+    pub fn max_unpacked_bytes(self, limit: u64) -> Self {
+        Self { max_unpacked_bytes: Some(limit), ..self }
+    }
+
+    /// Reads a labelled table: LIBSVM into sparse features, or CSV into dense ones.
+    ///
+    /// # Errors
+    ///
+    /// If the file is unreadable, malformed, ambiguous, over a limit, or has no feature.
+    pub fn table(&self, source: Source) -> Result<Dataset, Error> {
+        let file = source.name.clone();
+        let table = self.read(source, |stream| {
+            let lines = Lines::new(stream, self)?;
+            let read = if libsvm::recognises(&lines.head) { libsvm::read } else { csv::read };
+            read(lines, self)
+        })?;
+        Ok(Dataset { file, table })
+    }
+
+    /// Reads rows of user, item, rating and an optional timestamp, as MovieLens writes them, into
+    /// a matrix of users by items. Each stands for the ids that occur, in rising order.
+    ///
+    /// # Errors
+    ///
+    /// If the file is unreadable, malformed, ambiguous or over a limit, or a user rates an item
+    /// twice.
+    pub fn ratings(&self, source: Source) -> Result<SparseRows, Error> {
+        self.read(source, |stream| ratings::read(Lines::new(stream, self)?, self))
+    }
+
+    /// Reads an IDX file of unsigned bytes, such as the images or labels of MNIST.
+    ///
+    /// # Errors
+    ///
+    /// If the file is unreadable, over a limit, or not what its header says.
+    pub fn idx(&self, source: Source) -> Result<ArrayD<u8>, Error> {
+        self.read(source, idx::read)
+    }
+
+    fn read<T>(&self, source: Source, parse: impl FnOnce(Stream) -> Result<T>) -> Result<T, Error> {
+        let file = source.name.clone();
+        let read = || parse(unpack(source.open()?, self.max_unpacked_bytes)?);
+        read().map_err(|refusal| refusal.in_file(&file))
+    }
+}
