@@ -7,6 +7,7 @@ use super::delimited::{Delimited, Layout};
 use super::error::{Refusal, Result, list, quote, refuse};
 use super::labels::{Label, Labels};
 use super::lines::Lines;
+use super::number::is_missing;
 use super::{Names, Reader};
 
 pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
@@ -29,9 +30,13 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
     file.for_each(|row| {
         values.try_reserve(columns.len())?;
         for &column in &columns {
-            values.push(row.number(column).map_err(|refusal| match labels.rows.len() {
-                0 => refusal.and("; if that column holds the labels, choose it with --label"),
-                _ => refusal,
+            values.push(row.number(column).map_err(|refusal| {
+                let may_be_label = labels.rows.is_empty() && !is_missing(row.text(column));
+                if may_be_label {
+                    refusal.and("; if that column holds the labels, choose it with --label")
+                } else {
+                    refusal
+                }
             })?);
         }
         match row.try_number(label)? {

@@ -46,7 +46,9 @@ impl Dataset {
     /// If there is one class only, more than two and no `pick`, or `pick` is not two of them.
     pub fn two_classes(self, pick: Option<(&str, &str)>) -> Result<Samples, Error> {
         self.classify(|classes| match pick {
-            None if classes.len() > 2 => Err("pick two with --classes A,B".to_owned()),
+            None if classes.len() > 2 => {
+                Err("pick two with --classes A,B, or another CSV column with --label".to_owned())
+            }
             None => Ok([classes[0].clone(), classes[1].clone()]),
             Some((a, b)) => {
                 let pair = [a, b].map(Label::named);

@@ -1,7 +1,7 @@
 //! Data matrices as they are read, before a problem lays them out for speed.
 
 use argmin::argmin_error;
-use argmin::core::{ArgminError, Error};
+use argmin::core::Error;
 use ndarray::Array2;
 
 /// A data matrix with one row for each sample.
@@ -81,6 +81,28 @@ impl SparseRows {
     /// The number of rows and of columns.
     pub fn shape(&self) -> (usize, usize) {
         (self.offsets.len() - 1, self.columns)
+    }
+
+    /// Removes the columns that hold no entry, and returns the old index of each that is left.
+    /// A linear model gives such columns a weight of zero, yet spends memory on each.
+    pub fn drop_empty_columns(&mut self) -> Vec<u32> {
+        let last = self.indices.iter().max().map_or(0, |&index| index as usize);
+        let mut used = vec![0u64; last / 64 + 1];
+        self.indices.iter().for_each(|&index| used[index as usize / 64] |= 1 << (index % 64));
+        let (mut kept, mut used_before) = (Vec::new(), Vec::with_capacity(used.len()));
+        for (word, mut bits) in (0..).zip(used.iter().copied()) {
+            used_before.push(kept.len() as u32);
+            while bits != 0 {
+                kept.push(64 * word + bits.trailing_zeros());
+                bits &= bits - 1;
+            }
+        }
+        for index in &mut self.indices {
+            let (word, below) = (*index as usize / 64, (1 << (*index % 64)) - 1);
+            *index = used_before[word] + (used[word] & below).count_ones();
+        }
+        self.columns = kept.len();
+        kept
     }
 
     /// The column indices and the values of each row.

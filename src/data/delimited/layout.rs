@@ -2,14 +2,12 @@
 //!
 //! A line in doubt counts as data. It is then read or refused, but never dropped.
 
-use std::cmp::Reverse;
-use std::collections::HashMap;
-
 use super::fields::{Fields, Splitter};
+use super::records::{Record, records, surplus_of_numbers, usual_width};
 use crate::data::Reader;
 use crate::data::error::{Result, refuse};
 use crate::data::lines::{Line, decode};
-use crate::data::number::{is_missing, parse, parse_either};
+use crate::data::number::{is_missing, parse_either};
 
 pub(in crate::data) struct Layout {
     /// A name for each column, or none.
@@ -26,11 +24,8 @@ impl Layout {
     pub(super) fn detect(head: &[Line], splitter: &mut Splitter, options: &Reader) -> Result<Self> {
         let records = records(head, splitter)?;
         let Some(width) = usual_width(&records) else { refuse!("there are no data rows") };
-        let is_named = |label: &String| label.parse::<usize>().is_err();
         let top = Top { records: &records, width, separator: splitter.separator };
-        let stated =
-            options.header.or(options.label.as_ref().is_some_and(is_named).then_some(true));
-        let (header, first_row) = top.divide(stated)?;
+        let (header, first_row) = top.divide(options)?;
 
         let mut names = Vec::new();
         if let Some(fields) = header.map(|header| &records[header].fields) {
@@ -53,61 +48,6 @@ impl Layout {
     }
 }
 
-/// A line of the head with at least one field, or several lines if a quoted name spans them.
-struct Record<'a> {
-    line: &'a Line,
-    last_line: u64,
-    is_comment: bool,
-    fields: Fields,
-}
-
-impl Record<'_> {
-    fn has_number(&self) -> bool {
-        self.fields.filled().any(|field| parse_either(field).is_some())
-    }
-}
-
-fn records<'a>(head: &'a [Line], splitter: &mut Splitter) -> Result<Vec<Record<'a>>> {
-    let mut records = Vec::new();
-    let mut lines = head.iter().peekable();
-    while let Some(line) = lines.next() {
-        let comment = line.text.strip_prefix(b"# ");
-        let mut text = comment.unwrap_or(&line.text).to_vec();
-        let (mut fields, mut last_line) = (Fields::default(), line.number);
-        while let Err(refusal) = splitter.split(&text, &mut fields) {
-            match lines.next_if(|next| comment.is_none() && surplus_of_numbers(&next.text) < 0) {
-                Some(next) => {
-                    text.extend([b" ", &next.text[..]].concat());
-                    last_line = next.number;
-                }
-                None if comment.is_some() => text.clear(),
-                None => return Err(refusal.at(line.number)),
-            }
-        }
-        if fields.width() > 0 {
-            records.push(Record { line, last_line, is_comment: comment.is_some(), fields });
-        }
-    }
-    Ok(records)
-}
-
-/// The commonest width among rows with numbers, then among all rows, then the earliest.
-fn usual_width(records: &[Record]) -> Option<usize> {
-    let mut tally = HashMap::new();
-    for (position, record) in records.iter().enumerate().filter(|(_, r)| !r.is_comment) {
-        let counts = tally.entry(record.fields.width()).or_insert((0, 0, Reverse(position)));
-        counts.0 += usize::from(record.has_number());
-        counts.1 += 1;
-    }
-    tally.into_iter().max_by_key(|&(_, counts)| counts).map(|(width, _)| width)
-}
-
-/// Values minus words, whatever separates them.
-fn surplus_of_numbers(text: &[u8]) -> isize {
-    let tokens = text.split(|byte| b"\t;, \"".contains(byte)).filter(|token| !token.is_empty());
-    tokens.map(|token| if parse(token).is_some() || is_missing(token) { 1 } else { -1 }).sum()
-}
-
 /// The top of a table whose rows have `width` fields.
 struct Top<'a> {
     records: &'a [Record<'a>],
@@ -117,35 +57,36 @@ struct Top<'a> {
 
 impl Top<'_> {
     /// The position of the header, if any, and the line where the data starts.
-    fn divide(&self, has_header: Option<bool>) -> Result<(Option<usize>, u64)> {
-        let Self { records, width, .. } = *self;
+    fn divide(&self, options: &Reader) -> Result<(Option<usize>, u64)> {
+        let records = self.records;
         let header_at = |at: usize| Ok((Some(at), records[at].last_line + 1));
         let data_at = |at: usize| Ok((None, records[at].line.number));
+        let may_have_header = options.header != Some(false);
 
-        let data = (0..records.len()).find(|&at| self.looks_like_data(at));
-        let above = 0..data.unwrap_or(records.len());
-        if let Some(at) = above.clone().find(|&at| self.names_every_column(&records[at])) {
-            return if has_header == Some(false) { data_at(at) } else { header_at(at) };
+        let Some(data) = (0..records.len()).find(|&at| self.looks_like_data(at)) else {
+            refuse!("there are no data rows with numbers");
+        };
+        let is_title = |at: usize| self.is_title(&records[at], &records[data]);
+        let is_full = |at: usize| at < data && self.names_every_column(&records[at]);
+        // A sentence may have as many commas as the header below it.
+        let is_outdone = |at: usize| self.separator != b' ' && is_title(at) && is_full(at + 1);
+        if let Some(at) = (0..data).find(|&at| is_full(at) && !is_outdone(at)) {
+            return if may_have_header { header_at(at) } else { data_at(at) };
         }
-        let Some(data) = data else { refuse!("there are no data rows") };
-        if has_header != Some(false) {
-            if let Some(last) = above.clone().next_back()
-                && self.is_partial_header(last, has_header)?
-            {
-                return header_at(last);
+        if may_have_header {
+            if data > 0 && self.is_irregular_header(data - 1, options.header)? {
+                return header_at(data - 1);
             }
-            if has_header == Some(true) || self.is_numbered_header(data)? {
+            let is_named = options
+                .label
+                .as_ref()
+                .is_some_and(|label| label.parse::<usize>().is_err() && records[data].holds(label));
+            if options.header == Some(true) || is_named || self.is_numbered_header(data)? {
                 return header_at(data);
             }
         }
         // With no header to fence them off, lines above the data may be broken rows.
-        if let Some(at) = above.clone().find(|&at| !self.is_title(&records[at], &records[data])) {
-            return data_at(at);
-        }
-        // NumPy writes its header as a comment.
-        let is_header = |r: &Record| r.is_comment && r.fields.width() == width && !r.has_number();
-        let header = above.last().filter(|&at| has_header.is_none() && is_header(&records[at]));
-        Ok((header, records[data].line.number))
+        (0..data).find(|&at| !is_title(at)).map_or(data_at(data), data_at)
     }
 
     fn looks_like_data(&self, at: usize) -> bool {
@@ -155,21 +96,21 @@ impl Top<'_> {
             is_missing(field)
                 || matches!(field, [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9', ..])
         };
-        let is_only_digits =
-            || text.iter().any(u8::is_ascii_digit) && !decode(text).contains(char::is_alphabetic);
         let is_row = fields.width() == self.width
             && (record.has_number() || 2 * fields.filled().filter(is_value).count() >= filled);
+        let has_no_letter =
+            || text.iter().any(u8::is_ascii_digit) && !decode(text).contains(char::is_alphabetic);
         // A row that is little but its label shows itself only by that label coming again.
-        let recurs = |column| {
-            let field = fields.get(column);
-            !field.is_empty()
-                && self.below(at).any(|r| r.fields.get(column) == field && r.has_number())
+        let recurs = |field| {
+            let ends =
+                |row: &Record| [0, self.width - 1].iter().any(|&c| row.fields.get(c) == field);
+            self.below(at).any(|row| ends(row) && row.has_number())
         };
         !record.is_comment
             && (is_row
                 || surplus_of_numbers(text) > 0
-                || is_only_digits()
-                || (filled <= 2 && [0, self.width - 1].into_iter().any(recurs)))
+                || has_no_letter()
+                || (filled <= 2 && fields.filled().any(recurs)))
     }
 
     fn below(&self, at: usize) -> impl Iterator<Item = &Record<'_>> {
@@ -184,11 +125,17 @@ impl Top<'_> {
             && (1..self.width).all(|column| !fields.get(column).is_empty())
     }
 
-    /// Whether the line just above the data is a header with too few or too many names.
-    fn is_partial_header(&self, at: usize, has_header: Option<bool>) -> Result<bool> {
+    /// Whether the line just above the data is a header, though it is no plain row of names.
+    fn is_irregular_header(&self, at: usize, has_header: Option<bool>) -> Result<bool> {
         let record @ Record { fields, .. } = &self.records[at];
-        if record.is_comment || record.has_number() || fields.filled().count() < 2 {
+        if record.has_number() || fields.filled().count() < 2 {
             return Ok(false);
+        }
+        // NumPy writes its header as a comment.
+        if record.is_comment {
+            return Ok(
+                fields.width() == self.width && self.records[..at].iter().all(|r| r.is_comment)
+            );
         }
         let is_title = self.below(at).next().is_some_and(|row| self.is_title(record, row));
         if !self.lacks_one_name(fields) || (is_title && self.separator != b' ') {

@@ -2,6 +2,7 @@
 
 mod fields;
 mod layout;
+mod records;
 mod separator;
 
 pub(super) use layout::Layout;
@@ -9,7 +10,7 @@ pub(super) use layout::Layout;
 use super::Reader;
 use super::error::{Refusal, Result, quote, refuse};
 use super::lines::Lines;
-use super::number::{Numbers, not_a_number};
+use super::number::{Numbers, not_a_number, parse_either};
 use fields::{Fields, Splitter};
 
 /// A file whose separator and layout are known, and whose rows are yet to be read.
@@ -48,12 +49,8 @@ impl Delimited {
             } else {
                 visit(&mut row)
             };
-            outcome.map_err(|refusal| match (is_empty, row.header.is_empty()) {
-                (true, true) => refusal.and(&format!(
-                    "; if the line is a header, pass --header yes, or if a title, --skip-lines {line}"
-                )),
-                _ => refusal,
-            })?;
+            outcome
+                .map_err(|refusal| if is_empty { row.advise_on_first(refusal) } else { refusal })?;
             is_empty = false;
             Ok(())
         })?;
@@ -83,6 +80,20 @@ impl Row {
 
     pub fn number(&mut self, column: usize) -> Result<f64> {
         self.try_number(column)?.ok_or_else(|| self.blame(column, not_a_number(self.text(column))))
+    }
+
+    /// Adds the way out for a refused first row, which may be no row at all.
+    fn advise_on_first(&self, refusal: Refusal) -> Refusal {
+        let line = self.line;
+        refusal.and(&if self.header.is_empty() {
+            format!(
+                "; if the line is a header, pass --header yes, or if a title, --skip-lines {line}"
+            )
+        } else if self.fields.filled().all(|field| parse_either(field).is_none()) {
+            format!("; if the line is the header, pass --skip-lines {}", line - 1)
+        } else {
+            String::new()
+        })
     }
 
     /// Adds the column to a cause.

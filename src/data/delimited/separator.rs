@@ -24,11 +24,13 @@ pub(super) fn detect(head: &mut Vec<Line>, candidates: &[u8], max_line_bytes: us
     let mut votes = vec![[0; 2]; candidates.len()];
     let mut fields = Fields::default();
     let rows = head.iter().rev().filter(|line| !line.text.starts_with(b"# "));
-    for line in rows.filter(|line| line.text.iter().any(u8::is_ascii_alphanumeric)).take(32) {
+    for line in rows.take(32) {
         let fits = splitters.iter_mut().enumerate().filter_map(|(candidate, splitter)| {
             splitter.split(&line.text, &mut fields).ok().filter(|()| fields.len() > 1)?;
-            let words = fields.filled().filter(|field| parse_either(field).is_none()).count();
-            Some((words == fields.filled().count(), words, candidate))
+            let words = || fields.filled().filter(|field| parse_either(field).is_none());
+            // A word counts once more for each separator in it, or `5 cm,2,cat` would split at the space.
+            let pieces = words().flat_map(|word| word.split(|byte| b"\t;,".contains(byte))).count();
+            Some((words().count() == fields.filled().count(), pieces, candidate))
         });
         if let Some((has_no_number, _, candidate)) = fits.min() {
             votes[candidate][usize::from(has_no_number)] += 1;
