@@ -1,0 +1,78 @@
+//! Errors, and the range checks behind every builder.
+
+use argmin::argmin_error;
+use argmin::core::{ArgminFloat, Error};
+
+/// A constant in the working precision.
+pub(crate) fn float<F: ArgminFloat>(value: f64) -> F {
+    F::from_f64(value).unwrap_or_else(F::nan)
+}
+
+pub(crate) fn invalid(text: impl Into<String>) -> Error {
+    argmin_error!(InvalidParameter, text.into())
+}
+
+pub(crate) fn violated(text: impl Into<String>) -> Error {
+    argmin_error!(ConditionViolated, text.into())
+}
+
+pub(crate) fn missing_param() -> Error {
+    argmin_error!(
+        NotInitialized,
+        "no initial parameter vector; set one with `Executor::configure` and `param`"
+    )
+}
+
+/// Passes `value` if it is finite and `inside` the range that `range` spells out.
+pub(crate) fn within<F: ArgminFloat>(
+    name: &str,
+    value: F,
+    range: &str,
+    inside: bool,
+) -> Result<F, Error> {
+    if inside && value.is_finite() {
+        Ok(value)
+    } else {
+        Err(invalid(format!("{name} must be in {range}, but is {value:?}")))
+    }
+}
+
+pub(crate) fn fraction<F: ArgminFloat>(name: &str, value: F) -> Result<F, Error> {
+    within(name, value, "(0, 1)", value > F::zero() && value < F::one())
+}
+
+pub(crate) fn positive<F: ArgminFloat>(name: &str, value: F) -> Result<F, Error> {
+    within(name, value, "(0, inf)", value > F::zero())
+}
+
+pub(crate) fn non_negative<F: ArgminFloat>(name: &str, value: F) -> Result<F, Error> {
+    within(name, value, "[0, inf)", value >= F::zero())
+}
+
+pub(crate) fn at_least_one(name: &str, value: usize) -> Result<usize, Error> {
+    match value {
+        0 => Err(invalid(format!("{name} must be at least 1, but is 0"))),
+        _ => Ok(value),
+    }
+}
+
+/// Passes the cost at the point that a search starts from.
+pub(crate) fn start_cost<F: ArgminFloat>(cost: F) -> Result<F, Error> {
+    if cost.is_finite() {
+        Ok(cost)
+    } else {
+        Err(violated(format!("the cost at the starting point is not finite: {cost}")))
+    }
+}
+
+/// Passes the squared norm of the gradient at the point that a search starts from.
+pub(crate) fn start_gradient<F: ArgminFloat>(norm_squared: F) -> Result<F, Error> {
+    if norm_squared.is_finite() {
+        Ok(norm_squared)
+    } else {
+        Err(violated(format!(
+            "the gradient at the start of a step is not finite, or too large to square: \
+             its squared norm is {norm_squared}"
+        )))
+    }
+}

@@ -1,0 +1,166 @@
+//! Matrix kernels for the zoo.
+//!
+//! Every sum runs in an order that the data's shape alone decides, and the matrix-vector kernels
+//! use no fused multiply-add. So their results do not depend on the number of threads or on the
+//! vector instructions at hand.
+
+mod dense;
+mod lanczos;
+mod panel;
+mod parallel;
+mod product;
+mod simd;
+mod sparse;
+
+pub(crate) use parallel::run_tasks;
+pub(crate) use product::multiply;
+pub(crate) use simd::{LANES, dot, vectorised};
+
+use crate::check::invalid;
+use crate::data::Features;
+use argmin::core::Error;
+use ndarray::Array2;
+use std::ops::Range;
+use std::sync::Arc;
+
+/// The most rows that a kernel is given at once.
+pub(crate) const BLOCK: usize = 256;
+/// Entries in a block that is to stay in the cache between its two products.
+const CACHED_ENTRIES: usize = 1 << 13;
+/// Entries above which a matrix is taken to come from memory at every pass.
+const STREAMED_ENTRIES: usize = 1 << 21;
+
+/// The products of a run of rows, which starts at row `first` and is as long as `out` or `weights`.
+trait Rows: Send + Sync + std::fmt::Debug {
+    /// outᵢ = ⟨aᵢ, x⟩.
+    fn multiply(&self, first: usize, x: &[f64], out: &mut [f64]);
+    /// sum += Σ wᵢaᵢ.
+    fn add_rows(&self, first: usize, weights: &[f64], sum: &mut [f64]);
+    /// sum += Σ wᵢaᵢ², entry by entry.
+    fn add_squares(&self, first: usize, weights: &[f64], sum: &mut [f64]);
+    /// sum += Σ wᵢaᵢaᵢᵀ, in the lower triangle at least.
+    fn add_outer_products(&self, first: usize, weights: &[f64], sum: &mut [f64]);
+    /// The work of `add_outer_products` on all rows, in entries of `multiply`.
+    fn outer_product_work(&self) -> usize;
+}
+
+/// A data matrix A, laid out for Ax and Aᵀr. Clones share it.
+#[derive(Clone, Debug)]
+pub(crate) struct Matrix {
+    storage: Arc<dyn Rows>,
+    pub rows: usize,
+    pub columns: usize,
+    entries: usize,
+}
+
+impl Matrix {
+    pub fn new(features: Features) -> Result<Self, Error> {
+        let (rows, columns) = features.shape();
+        if rows == 0 || columns == 0 {
+            return Err(invalid(format!("the data matrix is empty: {rows} x {columns}")));
+        }
+        let (entries, storage) = match features {
+            Features::Dense(dense) => (dense.len(), dense::store(dense)?),
+            Features::Sparse(sparse) => (sparse.values.len(), sparse::store(sparse)?),
+        };
+        Ok(Self { storage, rows, columns, entries })
+    }
+
+    /// Whether reading A costs so much that Aᵀr is nearly free in the same pass as Ax.
+    pub fn is_streamed(&self) -> bool {
+        self.entries == self.rows * self.columns && self.entries > STREAMED_ENTRIES
+    }
+
+    /// Fills `residuals` with Ax, and lets `loss` rewrite each block of it, given its first row.
+    /// Returns the sum of what `loss` returns and, if asked, Aᵀ times the rewritten residuals.
+    pub fn sweep(
+        &self,
+        x: &[f64],
+        residuals: &mut [f64],
+        loss: impl Fn(usize, &mut [f64]) -> f64 + Sync,
+        transposed: bool,
+    ) -> (f64, Option<Vec<f64>>) {
+        let width = if transposed { self.columns } else { 0 };
+        let cached = (CACHED_ENTRIES * self.rows / self.entries.max(1)).clamp(4, BLOCK);
+        let block = if transposed { cached } else { BLOCK };
+        let chunk = self.chunk(self.entries, width);
+        let parts = residuals.chunks_mut(chunk).zip((0..).step_by(chunk));
+        let mut sum = parallel::sum(parts, width + 1, |(part, start), sum| {
+            for (residuals, first) in part.chunks_mut(block).zip((start..).step_by(block)) {
+                self.storage.multiply(first, x, residuals);
+                sum[width] += loss(first, residuals);
+                if transposed {
+                    self.storage.add_rows(first, residuals, &mut sum[..width]);
+                }
+            }
+        });
+        (sum.pop().unwrap_or_default(), transposed.then_some(sum))
+    }
+
+    /// Aᵀw.
+    pub fn transposed_times(&self, weights: &[f64]) -> Vec<f64> {
+        self.weighted_sum(weights, self.entries, self.columns, Rows::add_rows)
+    }
+
+    /// The diagonal of Aᵀ diag(w) A.
+    pub fn gram_diagonal(&self, weights: &[f64]) -> Vec<f64> {
+        self.weighted_sum(weights, self.entries, self.columns, Rows::add_squares)
+    }
+
+    /// Aᵀ diag(w) A.
+    pub fn gram(&self, weights: &[f64]) -> Result<Array2<f64>, Error> {
+        const MAX_COLUMNS: usize = 1 << 14;
+        let n = self.columns;
+        if n > MAX_COLUMNS {
+            return Err(invalid(format!("a Hessian may have {MAX_COLUMNS} columns, but not {n}")));
+        }
+        let work = self.storage.outer_product_work();
+        let lower = self.weighted_sum(weights, work, n * n, Rows::add_outer_products);
+        Ok(Array2::from_shape_fn((n, n), |(i, j)| lower[i.max(j) * n + i.min(j)]))
+    }
+
+    /// The work of `gram`, and that of Ax and Aᵀr with a loss between them, in the same unit.
+    pub fn work(&self) -> (usize, usize) {
+        (self.storage.outer_product_work(), 2 * self.entries + 8 * self.rows)
+    }
+
+    pub fn row_times(&self, row: usize, x: &[f64]) -> f64 {
+        let mut out = [0.0];
+        self.storage.multiply(row, x, &mut out);
+        out[0]
+    }
+
+    pub fn add_row(&self, row: usize, weight: f64, sum: &mut [f64]) {
+        self.storage.add_rows(row, &[weight], sum);
+    }
+
+    fn weighted_sum(
+        &self,
+        weights: &[f64],
+        work: usize,
+        width: usize,
+        add: impl Fn(&(dyn Rows + 'static), usize, &[f64], &mut [f64]) + Sync,
+    ) -> Vec<f64> {
+        let chunk = self.chunk(work, width);
+        let parts = weights.chunks(chunk).zip((0..).step_by(chunk));
+        parallel::sum(parts, width, |(weights, first), sum| {
+            add(&*self.storage, first, weights, sum)
+        })
+    }
+
+    /// Rows in each thread's task.
+    fn chunk(&self, work: usize, width: usize) -> usize {
+        self.rows.div_ceil(parallel::task_count(work + 4 * self.rows, width))
+    }
+}
+
+fn check_finite(values: &[f64], row_of: impl Fn(usize) -> usize) -> Result<(), Error> {
+    match values.iter().position(|value| !value.is_finite()) {
+        Some(at) => Err(invalid(format!("row {} of the data holds {}", row_of(at), values[at]))),
+        None => Ok(()),
+    }
+}
+
+fn run_of(first: usize, length: usize) -> Range<usize> {
+    first..first + length
+}

@@ -1,0 +1,30 @@
+//! Dense f32 products on several threads. The kernels are matrixmultiply's, through ndarray.
+
+use super::run_tasks;
+use ndarray::linalg::general_mat_mul;
+use ndarray::{ArrayView2, ArrayViewMut2, Axis};
+
+/// Multiply-adds that repay handing a task to another thread.
+const TASK_WORK: usize = 1 << 21;
+
+/// c = ab, on at most `threads` threads. Each entry is summed by one of them, in a fixed order.
+pub(crate) fn multiply(
+    a: ArrayView2<f32>,
+    b: ArrayView2<f32>,
+    mut c: ArrayViewMut2<f32>,
+    threads: usize,
+) {
+    let tasks = (a.len() * b.ncols() / TASK_WORK).clamp(1, threads);
+    // Every task packs the operand that is not split, so that should be the smaller one.
+    let axis = Axis(usize::from(c.ncols() > c.nrows()));
+    let chunk = c.len_of(axis).div_ceil(tasks).next_multiple_of(16);
+    let split = if axis == Axis(0) { a.view() } else { b.view() };
+    run_tasks(
+        split.axis_chunks_iter(axis, chunk).zip(c.axis_chunks_iter_mut(axis, chunk)),
+        |(part, mut c)| {
+            let (a, b) =
+                if axis == Axis(0) { (part.view(), b.view()) } else { (a.view(), part.view()) };
+            general_mat_mul(1.0, &a, &b, 0.0, &mut c);
+        },
+    );
+}

@@ -1,0 +1,48 @@
+//! Vector instructions chosen at run time.
+
+/// Independent partial sums in a reduction: what the widest vectors hold.
+pub(crate) const LANES: usize = 8;
+
+/// Compiles `kernel` once for each instruction set, and runs the best that the processor has. Only
+/// what is inlined into `kernel` gains, so mark it and its callees `#[inline(always)]`.
+#[inline(always)]
+pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
+    #[cfg(test)]
+    if let Some(arch) = FORCED.get() {
+        return arch.dispatch(kernel);
+    }
+    pulp::Arch::new().dispatch(kernel)
+}
+
+#[cfg(test)]
+thread_local! {
+    static FORCED: std::cell::Cell<Option<pulp::Arch>> = const { std::cell::Cell::new(None) };
+}
+
+/// The results of `test` without wide vectors, and with each kind that this processor has.
+#[cfg(test)]
+pub(crate) fn on_every_instruction_set<T>(test: impl Fn() -> T) -> Vec<T> {
+    let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
+    #[cfg(target_arch = "x86_64")]
+    sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
+    let results = sets.into_iter().map(|set| (FORCED.set(Some(set)), test()).1).collect();
+    FORCED.set(None);
+    results
+}
+
+#[inline(always)]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut lanes = [0.0; LANES];
+    for (a, b) in a.iter().zip(b) {
+        for lane in 0..LANES {
+            lanes[lane] += a[lane] * b[lane];
+        }
+    }
+    total(lanes) + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
+}
+
+#[inline(always)]
+pub(crate) fn total(lanes: [f64; LANES]) -> f64 {
+    lanes.iter().sum()
+}

@@ -1,0 +1,80 @@
+use super::{Penalty, indicator};
+use crate::Vector;
+use crate::check::invalid;
+use argmin::core::{ArgminFloat, Error};
+
+/// The constraint x ≥ 0.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct NonNegative;
+
+impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for NonNegative {
+    fn value(&self, x: &P) -> F {
+        indicator(x.entries().all(|&x| x >= F::zero()))
+    }
+
+    fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
+        x.entries_mut().for_each(|x| *x = x.max(F::zero()));
+        Ok(())
+    }
+}
+
+/// The constraint lower ≤ x ≤ upper, entry by entry. A bound may be infinite.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct BoxConstraint<F> {
+    bounds: Vec<(F, F)>,
+    uniform: bool,
+}
+
+impl<F: ArgminFloat> BoxConstraint<F> {
+    /// One lower and one upper bound for each entry.
+    pub fn new(
+        lower: impl IntoIterator<Item = F>,
+        upper: impl IntoIterator<Item = F>,
+    ) -> Result<Self, Error> {
+        let (lower, upper) = (Vec::from_iter(lower), Vec::from_iter(upper));
+        if lower.len() != upper.len() {
+            return Err(invalid(format!("{} lower bounds but {} upper", lower.len(), upper.len())));
+        }
+        let bounds: Vec<(F, F)> = lower.into_iter().zip(upper).collect();
+        for (index, &(lower, upper)) in bounds.iter().enumerate() {
+            if !(lower <= upper && lower < F::infinity() && upper > F::neg_infinity()) {
+                return Err(invalid(format!(
+                    "bounds must have lower <= upper around a finite value, but entry {index} has \
+                     [{lower:?}, {upper:?}]"
+                )));
+            }
+        }
+        Ok(Self { bounds, uniform: false })
+    }
+
+    /// The same bounds for every entry.
+    pub fn uniform(lower: F, upper: F) -> Result<Self, Error> {
+        Ok(Self { uniform: true, ..Self::new([lower], [upper])? })
+    }
+
+    fn fits(&self, x: &impl Vector<F>) -> bool {
+        self.uniform || x.entries().count() == self.bounds.len()
+    }
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for BoxConstraint<F> {
+    fn value(&self, x: &P) -> F {
+        let mut bounded = x.entries().zip(self.bounds.iter().cycle());
+        indicator(self.fits(x) && bounded.all(|(x, (lower, upper))| lower <= x && x <= upper))
+    }
+
+    fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
+        if !self.fits(x) {
+            let (bounds, entries) = (self.bounds.len(), x.entries().count());
+            return Err(invalid(format!(
+                "the box has {bounds} bounds, but x has {entries} entries"
+            )));
+        }
+        for (x, &(lower, upper)) in x.entries_mut().zip(self.bounds.iter().cycle()) {
+            *x = x.max(lower).min(upper);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,75 @@
+//! Penalties ψ and constraint sets, for [`Fista`](crate::Fista) and
+//! [`ProximalGradient`](crate::ProximalGradient).
+//!
+//! | type | ψ(x) |
+//! |---|---|
+//! | [`NoPenalty`] | 0 |
+//! | [`L1`] | λ‖x‖₁ |
+//! | [`ElasticNet`] | λ₁‖x‖₁ + (λ₂/2)‖x‖² |
+//! | [`GroupL1`] | λ times the sum of the groups' Euclidean norms |
+//! | [`NonNegative`] | x ≥ 0 |
+//! | [`BoxConstraint`] | lower ≤ x ≤ upper |
+//! | [`L2Ball`] | ‖x‖₂ ≤ r |
+//! | [`L1Ball`] | ‖x‖₁ ≤ r |
+//! | [`Simplex`] | x ≥ 0 and Σxᵢ = t |
+//!
+//! A constraint is the penalty that is 0 inside its set and ∞ outside.
+
+mod bounds;
+mod group;
+mod l1;
+mod l2_ball;
+mod simplex;
+
+pub use bounds::{BoxConstraint, NonNegative};
+pub use group::GroupL1;
+pub use l1::{ElasticNet, L1};
+pub use l2_ball::L2Ball;
+pub use simplex::{L1Ball, Simplex};
+
+use crate::Vector;
+use crate::check::float;
+use argmin::core::{ArgminFloat, Error};
+
+/// A convex penalty ψ with a cheap proximal operator.
+pub trait Penalty<P, F> {
+    /// ψ(x), which is ∞ outside a constraint set and finite at every output of `prox`.
+    fn value(&self, x: &P) -> F;
+
+    /// Replaces `x` by the z that minimises ψ(z) + ‖z − x‖² / 2α, where α is `step`.
+    ///
+    /// # Errors
+    ///
+    /// If the penalty does not fit `x`, as with bounds of another length.
+    fn prox(&self, x: &mut P, step: F) -> Result<(), Error>;
+}
+
+/// ψ = 0, which turns a proximal method into its plain form.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct NoPenalty;
+
+impl<P, F: ArgminFloat> Penalty<P, F> for NoPenalty {
+    fn value(&self, _x: &P) -> F {
+        F::zero()
+    }
+
+    fn prox(&self, _x: &mut P, _step: F) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+fn indicator<F: ArgminFloat>(inside: bool) -> F {
+    if inside { F::zero() } else { F::infinity() }
+}
+
+/// How far rounding can put a sum over the entries of `x` from its intended `total`.
+fn rounding<P: Vector<F>, F: ArgminFloat>(x: &P, total: F) -> F {
+    float::<F>(2.0 * (x.entries().count() as f64 + 2.0)) * F::epsilon() * total
+}
+
+/// The Euclidean norm, safe from overflow.
+fn safe_norm<F: ArgminFloat, I: Iterator<Item = F>>(entries: impl Fn() -> I) -> F {
+    let plain = crate::vector::sum(entries().map(|x| x * x));
+    if plain.is_normal() { plain.sqrt() } else { entries().fold(F::zero(), F::hypot) }
+}

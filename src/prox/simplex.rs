@@ -1,0 +1,91 @@
+use super::{Penalty, indicator, rounding};
+use crate::Vector;
+use crate::check::{float, invalid, positive};
+use crate::vector::sum;
+use argmin::core::{ArgminFloat, Error};
+use std::cmp::Ordering;
+
+/// The constraint x ≥ 0 and Σxᵢ = t. A sum within rounding of t counts as inside.
+///
+/// # References
+///
+/// J. Duchi, S. Shalev-Shwartz, Y. Singer and T. Chandra, "Efficient projections onto the ℓ1-ball
+/// for learning in high dimensions", ICML 2008.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct Simplex<F> {
+    total: F,
+}
+
+impl<F: ArgminFloat> Simplex<F> {
+    /// `total` is t, in (0, ∞); 1 gives the probability simplex.
+    pub fn new(total: F) -> Result<Self, Error> {
+        Ok(Self { total: positive("total", total)? })
+    }
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for Simplex<F> {
+    fn value(&self, x: &P) -> F {
+        let miss = (sum(x.entries().copied()) - self.total).abs();
+        indicator(miss <= rounding(x, self.total) && x.entries().all(|&x| x >= F::zero()))
+    }
+
+    fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
+        if x.entries().next().is_none() {
+            return Err(invalid("a simplex needs at least one entry, but x has none"));
+        }
+        project(x, self.total);
+        Ok(())
+    }
+}
+
+/// The constraint ‖x‖₁ ≤ r. A point within rounding of the ball counts as inside.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct L1Ball<F> {
+    radius: F,
+}
+
+impl<F: ArgminFloat> L1Ball<F> {
+    /// `radius` is in (0, ∞).
+    pub fn new(radius: F) -> Result<Self, Error> {
+        Ok(Self { radius: positive("radius", radius)? })
+    }
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for L1Ball<F> {
+    fn value(&self, x: &P) -> F {
+        indicator(sum(x.entries().map(|x| x.abs())) <= self.radius + rounding(x, self.radius))
+    }
+
+    fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
+        if sum(x.entries().map(|x| x.abs())) > self.radius {
+            let mut sizes = x.clone();
+            sizes.entries_mut().for_each(|size| *size = size.abs());
+            project(&mut sizes, self.radius);
+            x.entries_mut().zip(sizes.entries()).for_each(|(x, size)| *x = size.copysign(*x));
+        }
+        Ok(())
+    }
+}
+
+/// Projects onto the simplex. Entries that are not finite give NaN, which a search rejects.
+fn project<P: Vector<F>, F: ArgminFloat>(x: &mut P, total: F) {
+    // Measured from the largest entry, a small total is not lost in rounding beside huge entries.
+    let largest = x.entries().copied().fold(F::neg_infinity(), F::max);
+    x.entries_mut().for_each(|x| *x = *x - largest);
+    let mut candidates: Vec<F> = x.entries().copied().filter(|&x| x > -total).collect();
+    candidates.sort_unstable_by(|a, b| b.partial_cmp(a).unwrap_or(Ordering::Equal));
+
+    let (mut kept, mut threshold) = (F::zero(), F::zero());
+    for (count, entry) in (1u32..).zip(candidates) {
+        kept = kept + entry;
+        let lowered = (kept - total) / float(count.into());
+        if entry > lowered {
+            threshold = lowered;
+        }
+    }
+    x.entries_mut().for_each(|x| *x = (*x - threshold).max(F::zero()));
+    let scale = total / sum(x.entries().copied());
+    x.entries_mut().for_each(|x| *x = *x * scale);
+}

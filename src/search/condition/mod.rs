@@ -1,0 +1,63 @@
+//! The conditions that a step can be asked to meet.
+
+mod armijo;
+mod descent_lemma;
+mod goldstein;
+mod grippo;
+mod zhang_hager;
+
+pub use armijo::Armijo;
+pub use descent_lemma::DescentLemma;
+pub use goldstein::Goldstein;
+pub use grippo::Grippo;
+pub use zhang_hager::ZhangHager;
+
+use super::Trial;
+use crate::check::float;
+use argmin::core::ArgminFloat;
+
+/// A test of a trial point, written as v(α) ≥ 1. Only `violation` is required.
+///
+/// ```
+/// use argmin_abls::{AdaptiveBacktracking, Condition, Trial};
+///
+/// /// Asks for a quarter of the decrease that the gradient predicts.
+/// #[derive(Clone)]
+/// struct Quarter;
+///
+/// impl Condition<f64> for Quarter {
+///     fn violation(&self, trial: &Trial<f64>) -> f64 {
+///         (trial.cost - trial.start_cost) / (0.25 * trial.linear())
+///     }
+/// }
+///
+/// let search: AdaptiveBacktracking<Vec<f64>, _, _> = AdaptiveBacktracking::new(Quarter);
+/// ```
+pub trait Condition<F: ArgminFloat> {
+    /// v(α): at least 1 if the step is acceptable. NaN rejects it.
+    fn violation(&self, trial: &Trial<F>) -> F;
+
+    /// The adaptive factor ρ̂(v) that shrinks a rejected step. The search keeps it between ε and ρ.
+    /// The default is ρ, which is regular backtracking.
+    fn factor(&self, _violation: F, rho: F) -> F {
+        rho
+    }
+
+    /// Whether an acceptable step should be lengthened all the same. By default, never.
+    fn too_short(&self, _trial: &Trial<F>) -> bool {
+        false
+    }
+
+    /// Receives F(x) at the start of each search, for conditions that look back.
+    fn remember(&mut self, _start_cost: F) {}
+
+    /// ρ, unless the search sets another. The default is 0.3.
+    fn default_rho(&self) -> F {
+        float(0.3)
+    }
+
+    /// ε, unless the search sets another. The default is 0.01.
+    fn default_epsilon(&self) -> F {
+        float(0.01)
+    }
+}

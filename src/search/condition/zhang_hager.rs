@@ -1,0 +1,51 @@
+use super::{Armijo, Condition, Trial};
+use crate::check::within;
+use argmin::core::{ArgminFloat, Error};
+
+/// The nonmonotone condition of Zhang and Hager: [`Armijo`], with a running average C of the costs
+/// in place of F(x).
+///
+/// Q⁺ = ξQ + 1 and C⁺ = max((ξQC + F(x)) / Q⁺, F(x)). The maximum matters only on mini-batches,
+/// where a new batch may cost more than the average.
+///
+/// # References
+///
+/// H. Zhang and W. W. Hager, "A nonmonotone line search technique and its application to
+/// unconstrained optimization", SIAM Journal on Optimization 14, 2004.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct ZhangHager<F> {
+    armijo: Armijo<F>,
+    decay: F,
+    weight: F,
+    average: F,
+}
+
+impl<F: ArgminFloat> ZhangHager<F> {
+    /// `c` is in (0, 1). `decay` is ξ, in [0, 1]: 0 is Armijo, 1 the mean of all costs, and 0.85
+    /// is usual.
+    pub fn new(c: F, decay: F) -> Result<Self, Error> {
+        let decay = within("decay", decay, "[0, 1]", decay >= F::zero() && decay <= F::one())?;
+        Ok(Self::unchecked(Armijo::new(c)?, decay))
+    }
+
+    pub(crate) fn unchecked(armijo: Armijo<F>, decay: F) -> Self {
+        Self { armijo, decay, weight: F::zero(), average: F::zero() }
+    }
+}
+
+impl<F: ArgminFloat> Condition<F> for ZhangHager<F> {
+    fn violation(&self, trial: &Trial<F>) -> F {
+        self.armijo.violation_from(self.average, trial)
+    }
+
+    fn factor(&self, violation: F, rho: F) -> F {
+        self.armijo.factor(violation, rho)
+    }
+
+    fn remember(&mut self, start_cost: F) {
+        let past = self.decay * self.weight;
+        self.weight = past + F::one();
+        self.average = ((past * self.average + start_cost) / self.weight).max(start_cost);
+    }
+}

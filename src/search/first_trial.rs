@@ -1,0 +1,137 @@
+//! The step that a search tries first.
+
+use super::Trial;
+use crate::check::float;
+use argmin::core::ArgminFloat;
+
+/// How a search chooses its first trial step, once it has a previous iteration to go by.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum FirstTrial<F> {
+    /// The initial step α₀, every time. The paper calls this *memoryless*.
+    Fixed,
+    /// The last accepted step. The paper calls this *monotone*.
+    Previous,
+    /// The last accepted step times this factor, which is in [1, ∞).
+    Grown(F),
+    /// A Barzilai–Borwein step, from the last move s and the change y in the gradient.
+    ///
+    /// It is the long step sᵀs / sᵀy, unless the short one sᵀy / yᵀy is much shorter; then it is
+    /// the least of the last three short steps. This is ABBmin (Frassoldati, Zanni and Zanghirati,
+    /// 2008) with a threshold that adapts (Bonettini, Zanella and Zanni, 2009). It needs a
+    /// nonmonotone condition to do well.
+    Spectral,
+}
+
+/// The products of the last move s and the change y in the gradient over it.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct Secant<F> {
+    pub ss: F,
+    pub sy: F,
+    pub yy: F,
+}
+
+impl<F: ArgminFloat> Secant<F> {
+    /// From the pairs (sᵢ, yᵢ). Entries that a constraint or a penalty held still are left out,
+    /// since their curvature does not limit the next step.
+    pub fn of(changes: impl Iterator<Item = (F, F)>) -> Self {
+        let zero = Self { ss: F::zero(), sy: F::zero(), yy: F::zero() };
+        changes.filter(|&(s, _)| s != F::zero()).fold(zero, |sum, (s, y)| Self {
+            ss: sum.ss + s * s,
+            sy: sum.sy + s * y,
+            yy: sum.yy + y * y,
+        })
+    }
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub(crate) struct StepMemory<F> {
+    pub(super) rule: FirstTrial<F>,
+    /// α₀, if the user chose one.
+    pub(super) initial: Option<F>,
+    /// Whether this is an `auto()` search, which takes a missing α₀ from the gradient.
+    pub(super) auto: bool,
+    pub previous: Option<F>,
+    /// The secant of the parabola through the last accepted trial, for callers that have no other.
+    parabola: Option<Secant<F>>,
+    short_steps: [Option<F>; 3],
+    threshold: F,
+}
+
+impl<F: ArgminFloat> StepMemory<F> {
+    pub fn new() -> Self {
+        Self {
+            rule: FirstTrial::Fixed,
+            initial: None,
+            auto: false,
+            previous: None,
+            parabola: None,
+            short_steps: [None; 3],
+            threshold: float(0.5),
+        }
+    }
+
+    pub fn is_spectral(&self) -> bool {
+        self.rule == FirstTrial::Spectral
+    }
+
+    pub(super) fn record(&mut self, trial: &Trial<F>) {
+        if trial.moved {
+            let two = float::<F>(2.0);
+            let ss = two * trial.step * trial.quadratic;
+            let sy = two * (trial.rise() - trial.linear());
+            self.parabola = Some(Secant { ss, sy, yy: sy * sy / ss });
+            self.previous = Some(trial.step);
+        }
+    }
+
+    /// The first trial. `norms` gives ‖x‖ and ‖∇F‖. `per_gradient` turns a step along −∇F into one
+    /// along the direction at hand.
+    pub fn first(
+        &mut self,
+        secant: Option<Secant<F>>,
+        per_gradient: F,
+        norms: impl FnOnce() -> (F, F),
+    ) -> F {
+        match (self.rule, self.previous) {
+            (FirstTrial::Fixed, _) | (_, None) => self.initial(norms),
+            (FirstTrial::Previous, Some(previous)) => previous,
+            (FirstTrial::Grown(factor), Some(previous)) => previous * factor,
+            (FirstTrial::Spectral, Some(previous)) => {
+                match secant.or(self.parabola).and_then(|secant| self.spectral(secant)) {
+                    Some(step) => step * per_gradient,
+                    // No curvature in sight, so the step was shorter than it could be.
+                    None => previous * float(4.0),
+                }
+            }
+        }
+    }
+
+    fn initial(&self, norms: impl FnOnce() -> (F, F)) -> F {
+        let from_gradient = || {
+            let (param, gradient) = norms();
+            // A move of unit length, or longer if that would barely change x.
+            Some((param * float(0.01)).max(F::one()) / gradient).filter(|step| step.is_normal())
+        };
+        self.initial.or_else(|| self.auto.then(from_gradient)?).unwrap_or(F::one())
+    }
+
+    fn spectral(&mut self, Secant { ss, sy, yy }: Secant<F>) -> Option<F> {
+        let (long, short) = (ss / sy, sy / yy);
+        if !(sy > F::zero() && long.is_normal() && short.is_normal()) {
+            return None;
+        }
+        self.short_steps.rotate_right(1);
+        self.short_steps[0] = Some(short);
+        if short < self.threshold * long {
+            self.threshold = self.threshold * float(0.9);
+            self.short_steps.into_iter().flatten().reduce(F::min)
+        } else {
+            self.threshold = (self.threshold * float(1.1)).min(float(0.99));
+            Some(long)
+        }
+    }
+}

@@ -1,0 +1,106 @@
+use super::path::Base;
+use super::progress::{Progress, resume_counts, start};
+use super::{Iteration, SolverState};
+use crate::check::missing_param;
+use crate::prox::NoPenalty;
+use crate::search::{Backtracking, Secant};
+use crate::vector::{pairs, zip_with};
+use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
+use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
+
+/// Adagrad, with the search along its scaled direction.
+///
+/// sᵢ⁺ = sᵢ + (∇F(x)ᵢ)² and xᵢ⁺ = xᵢ − α∇F(x)ᵢ / √sᵢ⁺. An entry whose gradient has always been
+/// zero stays where it is.
+///
+/// See the [crate's page](crate#stopping-and-observing) for when it stops and what observers get.
+///
+/// # Requirements on the optimization problem
+///
+/// `CostFunction` and `Gradient`.
+///
+/// # References
+///
+/// J. Duchi, E. Hazan and Y. Singer, "Adaptive subgradient methods for online learning and
+/// stochastic optimization", Journal of Machine Learning Research 12, 2011.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct Adagrad<P, C, F> {
+    search: Backtracking<C, F>,
+    progress: Progress<F>,
+    /// √s.
+    scales: Option<P>,
+    last_gradient: Option<P>,
+}
+
+impl<P, F: ArgminFloat> Adagrad<P, Auto<F>, F> {
+    /// Needs no tuning: a spectral first trial in Adagrad's scaling, and a nonmonotone condition.
+    pub fn auto() -> Self {
+        Self::new(AdaptiveBacktracking::auto())
+    }
+}
+
+impl<P, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
+    /// Adagrad with steps from `search`. The paper's search is Armijo with c = 1e-4 and ρ = 0.3.
+    pub fn new(search: AdaptiveBacktracking<P, C, F>) -> Self {
+        Self {
+            search: search.into_core(),
+            progress: Progress::new(),
+            scales: None,
+            last_gradient: None,
+        }
+    }
+
+    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+        self.progress.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+}
+
+impl<O, P, C, F> Solver<O, SolverState<P, F>> for Adagrad<P, C, F>
+where
+    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
+    P: Vector<F>,
+    C: Condition<F>,
+    F: ArgminFloat,
+{
+    fn name(&self) -> &str {
+        "Adagrad"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        (self.scales, self.last_gradient) = (None, None);
+        self.progress.reset();
+        start(problem, state, &NoPenalty)
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        resume_counts(problem, &state);
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let gradient = problem.gradient(x)?;
+        let base = Base::new(x, state.cost, &gradient)?;
+
+        let scales = match &self.scales {
+            Some(scales) => zip_with(scales, &gradient, F::hypot),
+            None => zip_with(&gradient, &gradient, |g, _| g.abs()),
+        };
+        let ascent =
+            zip_with(&gradient, &scales, |g, scale| if g == F::zero() { g } else { g / scale });
+        let last = state.prev_param.as_ref().zip(self.last_gradient.as_ref());
+        let secant = last.map(|(last_x, last_gradient)| {
+            let scaled =
+                pairs(x, last_x).zip(pairs(&gradient, last_gradient)).zip(scales.entries());
+            Secant::of(scaled.map(|(((x, x0), (g, g0)), scale)| {
+                ((x - x0) * scale.sqrt(), (g - g0) / scale.sqrt())
+            }))
+        });
+
+        let step = base.first_step(&mut self.search, secant, Some(&ascent));
+        let found = base.search_ray(&mut self.search, step, Some(&ascent), |p| problem.cost(p))?;
+        let residual = base.gradient_squared.sqrt();
+        self.scales = Some(scales);
+        self.last_gradient = self.search.steps.is_spectral().then_some(gradient);
+        self.progress.advance(state, found, residual, 0)
+    }
+}

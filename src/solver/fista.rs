@@ -1,0 +1,175 @@
+use super::path::Base;
+use super::progress::{Progress, resume_counts, start};
+use super::{Iteration, SolverState};
+use crate::check::{float, missing_param};
+use crate::prox::Penalty;
+use crate::search::Backtracking;
+use crate::vector::{dot, pairs, same, sum, zip_with};
+use crate::{AdaptiveBacktracking, Condition, DescentLemma, FirstTrial, Vector};
+use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
+
+/// The fast iterative shrinkage-thresholding algorithm, for f + ψ with f smooth and convex.
+///
+/// x⁺ = prox(y − α∇f(y)), t⁺ = (1 + √(1 + 4t²)) / 2, y⁺ = x⁺ + (t − 1)/t⁺ · (x⁺ − x), from t = 1.
+///
+/// The problem is f, and the solver holds the [`Penalty`] ψ. The state's parameter is x, the output
+/// of the prox, and its cost is f(x) + ψ(x). A start outside a constraint set is projected onto it.
+/// If the cost or the gradient at y is not finite, the momentum restarts.
+///
+/// ```
+/// use argmin_abls::{AdaptiveBacktracking, DescentLemma, FirstTrial, Fista, prox::L1};
+///
+/// let untuned: Fista<Vec<f64>, _, _, _> = Fista::auto(L1::new(0.1)?);
+///
+/// let monotone = AdaptiveBacktracking::new(DescentLemma).first_trial(FirstTrial::Previous)?;
+/// let papers: Fista<Vec<f64>, _, _, _> = Fista::new(L1::new(0.1)?, monotone);
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+///
+/// See the [crate's page](crate#stopping-and-observing) for when it stops and what observers get.
+///
+/// # Requirements on the optimization problem
+///
+/// `CostFunction` and `Gradient`. f is evaluated at y too, which may lie outside a constraint set.
+///
+/// # References
+///
+/// A. Beck and M. Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse
+/// problems", SIAM Journal on Imaging Sciences 2, 2009.
+///
+/// B. O'Donoghue and E. Candès, "Adaptive restart for accelerated gradient schemes", Foundations of
+/// Computational Mathematics 15, 2015.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct Fista<P, R, C, F> {
+    search: Backtracking<C, F>,
+    penalty: R,
+    progress: Progress<F>,
+    pub(super) momentum: Momentum<F>,
+    t: F,
+    restarts: u64,
+    /// y, unless it is x.
+    extrapolated: Option<P>,
+}
+
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub(super) enum Momentum<F> {
+    Sequence,
+    Restarted,
+    Constant { strong_convexity: F },
+}
+
+impl<P, R, F: ArgminFloat> Fista<P, R, DescentLemma, F> {
+    /// Needs no tuning: each first trial is 1.1 times the last step, and the momentum restarts
+    /// whenever it points uphill.
+    pub fn auto(penalty: R) -> Self {
+        let search = Backtracking::auto(DescentLemma, FirstTrial::Grown(float(1.1)));
+        Self::from_core(penalty, search, Momentum::Restarted)
+    }
+}
+
+impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
+    /// Beck and Teboulle's method, with steps from `search`. The paper's search is [`DescentLemma`]
+    /// with [`FirstTrial::Previous`].
+    pub fn new(penalty: R, search: AdaptiveBacktracking<P, C, F>) -> Self {
+        Self::from_core(penalty, search.into_core(), Momentum::Sequence)
+    }
+
+    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+        self.progress.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    fn from_core(penalty: R, search: Backtracking<C, F>, momentum: Momentum<F>) -> Self {
+        let progress = Progress::new();
+        Self { search, penalty, progress, momentum, t: F::one(), restarts: 0, extrapolated: None }
+    }
+
+    fn restart(&mut self) {
+        self.t = F::one();
+        self.restarts += 1;
+    }
+
+    /// β, the weight of the last move in the next extrapolation.
+    fn next_weight(&mut self, step: F) -> F {
+        if let Momentum::Constant { strong_convexity } = self.momentum {
+            let (root_l, root_m) = (step.recip().sqrt(), strong_convexity.sqrt());
+            return (root_l - root_m) / (root_l + root_m);
+        }
+        let t = self.t;
+        self.t = (F::one() + (F::one() + float::<F>(4.0) * t * t).sqrt()) / float(2.0);
+        (t - F::one()) / self.t
+    }
+}
+
+impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
+    /// y with its cost and gradient, if there is a y and they are finite.
+    fn evaluate_extrapolated<O>(
+        &mut self,
+        problem: &mut Problem<O>,
+    ) -> Result<Option<(P, F, P)>, Error>
+    where
+        O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
+    {
+        let Some(y) = self.extrapolated.take() else { return Ok(None) };
+        let smooth = problem.cost(&y)?;
+        if smooth.is_finite() {
+            let gradient = problem.gradient(&y)?;
+            if dot(&gradient, &gradient).is_finite() {
+                let penalty = self.penalty.value(&y);
+                let cost = if penalty.is_finite() { smooth + penalty } else { smooth };
+                return Ok(Some((y, cost, gradient)));
+            }
+        }
+        self.restart();
+        Ok(None)
+    }
+}
+
+impl<O, P, R, C, F> Solver<O, SolverState<P, F>> for Fista<P, R, C, F>
+where
+    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
+    P: Vector<F>,
+    R: Penalty<P, F>,
+    C: Condition<F>,
+    F: ArgminFloat,
+{
+    fn name(&self) -> &str {
+        "FISTA"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        (self.t, self.extrapolated) = (F::one(), None);
+        self.progress.reset();
+        start(problem, state, &self.penalty)
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        resume_counts(problem, &state);
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let (y, cost, gradient) = match self.evaluate_extrapolated(problem)? {
+            Some(evaluated) => evaluated,
+            None => (x.clone(), state.cost, problem.gradient(x)?),
+        };
+
+        let base = Base::new(&y, cost, &gradient)?;
+        let step = base.first_step(&mut self.search, None, None);
+        let known = Some((x, state.cost));
+        let found =
+            base.search_prox(&mut self.search, step, &self.penalty, known, |p| problem.cost(p))?;
+
+        let next = &found.point;
+        let uphill = || sum(pairs(next, x).zip(y.entries()).map(|((p, x), &y)| (y - p) * (p - x)));
+        if matches!(self.momentum, Momentum::Restarted) && uphill() > F::zero() {
+            self.restart();
+        }
+        let weight = self.next_weight(found.trial.step);
+        self.extrapolated =
+            Some(zip_with(next, x, |p, x| p + weight * (p - x))).filter(|y| !same(y, next));
+
+        let residual = found.residual();
+        self.progress.advance(state, found, residual, self.restarts)
+    }
+}

@@ -1,0 +1,127 @@
+//! The two maps from a step to a trial point: a ray, and a proximal path.
+
+use crate::check::{self, float, invalid};
+use crate::prox::Penalty;
+use crate::search::{Attempt, Backtracking, Found, Ray, Secant};
+use crate::vector::{dot, norm, pairs, same, zip_with};
+use crate::{Condition, Trial, Vector};
+use argmin::core::{ArgminFloat, Error};
+
+/// The point that a step starts from.
+pub(super) struct Base<'a, P, F> {
+    param: &'a P,
+    /// f + ψ, or f alone where an extrapolated point lies outside the constraint set.
+    cost: F,
+    gradient: &'a P,
+    pub gradient_squared: F,
+}
+
+impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
+    pub fn new(param: &'a P, cost: F, gradient: &'a P) -> Result<Self, Error> {
+        let (entries, slopes) = (param.entries().count(), gradient.entries().count());
+        if entries != slopes {
+            return Err(invalid(format!(
+                "the gradient has {slopes} entries, but the parameter vector has {entries}"
+            )));
+        }
+        let cost = check::start_cost(cost)?;
+        let gradient_squared = check::start_gradient(dot(gradient, gradient))?;
+        Ok(Self { param, cost, gradient, gradient_squared })
+    }
+
+    /// The first trial against `ascent`, or else the gradient.
+    pub fn first_step<C>(
+        &self,
+        search: &mut Backtracking<C, F>,
+        secant: Option<Secant<F>>,
+        ascent: Option<&P>,
+    ) -> F {
+        let norms = || (norm(self.param), norm(ascent.unwrap_or(self.gradient)));
+        search.steps.first(secant, F::one(), norms)
+    }
+
+    fn sensitivity(&self) -> F {
+        norm(self.param) * self.gradient_squared.sqrt()
+    }
+
+    /// Searches along x − αu, where u is `ascent`, or else the gradient.
+    pub fn search_ray<C: Condition<F>>(
+        &self,
+        search: &mut Backtracking<C, F>,
+        step: F,
+        ascent: Option<&P>,
+        mut cost: impl FnMut(&P) -> Result<F, Error>,
+    ) -> Result<Found<P, F>, Error> {
+        let squared = self.gradient_squared;
+        let (slope, length_squared) =
+            ascent.map_or((squared, squared), |u| (dot(u, self.gradient), dot(u, u)));
+        let ray = Ray { start_cost: self.cost, slope: -slope, length_squared, steepest: true };
+        let attempt = |step: F, _: Option<&Attempt<P, F>>| {
+            let point = zip_with(self.param, ascent.unwrap_or(self.gradient), |x, u| x - step * u);
+            let moved = !same(&point, self.param);
+            let cost = if moved { cost(&point)? } else { self.cost };
+            Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
+        };
+        search.begin(self.cost);
+        search.search(step, attempt, || self.sensitivity())
+    }
+
+    /// Searches along prox(x − α∇f). `cost` is f. `known` is another point, with its f + ψ.
+    pub fn search_prox<C: Condition<F>>(
+        &self,
+        search: &mut Backtracking<C, F>,
+        step: F,
+        penalty: &impl Penalty<P, F>,
+        known: Option<(&P, F)>,
+        mut cost: impl FnMut(&P) -> Result<F, Error>,
+    ) -> Result<Found<P, F>, Error> {
+        let base_penalty = Some(penalty.value(self.param)).filter(|value| value.is_finite());
+        let attempt = |step: F, rejected: Option<&Attempt<P, F>>| {
+            let mut point = zip_with(self.param, self.gradient, |x, g| x - step * g);
+            penalty.prox(&mut point, step)?;
+            let (mut slope, mut distance_squared) = (F::zero(), F::zero());
+            for ((p, x), &g) in pairs(&point, self.param).zip(self.gradient.entries()) {
+                slope = slope + g * (p - x);
+                distance_squared = distance_squared + (p - x) * (p - x);
+            }
+
+            // Different steps often end in the same corner of a set.
+            let moved = !same(&point, self.param);
+            let rejected = rejected.map(|attempt| (&attempt.point, attempt.trial.cost));
+            let mut seen = [Some((self.param, self.cost)), known, rejected].into_iter().flatten();
+            let point_penalty = penalty.value(&point);
+            let cost = match seen.find(|(other, _)| same(&point, other)) {
+                Some((_, cost)) => cost,
+                None => cost(&point)? + point_penalty,
+            };
+
+            let quadratic = float::<F>(0.5) * distance_squared / step;
+            let linear = match base_penalty {
+                // The bound holds for any exact prox; rounding alone can break it.
+                Some(base) => (slope + (point_penalty - base)).min(-quadratic),
+                None => slope + point_penalty,
+            };
+            let trial = Trial {
+                step,
+                start_cost: self.cost,
+                cost,
+                slope: linear / step,
+                quadratic,
+                expected: linear.abs().max(quadratic),
+                moved,
+                steepest: true,
+                shortest_rejected: None,
+            };
+            Ok(Attempt { point, trial })
+        };
+        search.begin(self.cost);
+        search.search(step, attempt, || self.sensitivity())
+    }
+}
+
+impl<P, F: ArgminFloat> Found<P, F> {
+    /// ‖p − x‖ / α, the norm of the gradient mapping; without a penalty, of the gradient.
+    pub(super) fn residual(&self) -> F {
+        (float::<F>(2.0) * self.trial.quadratic / self.trial.step).sqrt()
+    }
+}

@@ -1,0 +1,96 @@
+use super::path::Base;
+use super::progress::{Progress, resume_counts, start};
+use super::{Iteration, SolverState};
+use crate::check::missing_param;
+use crate::prox::Penalty;
+use crate::search::{Backtracking, Secant};
+use crate::vector::pairs;
+use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
+use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
+
+/// The proximal gradient method, x⁺ = prox(x − α∇f(x)), for f + ψ with f smooth.
+///
+/// With a constraint for ψ it is projected gradient descent, and never evaluates f outside the set;
+/// with [`NoPenalty`](crate::prox::NoPenalty) it is gradient descent. The problem is f, and the
+/// solver holds the [`Penalty`] ψ. The state's cost is f + ψ. A start outside a constraint set is
+/// projected onto it.
+///
+/// See the [crate's page](crate#stopping-and-observing) for when it stops and what observers get.
+///
+/// # Requirements on the optimization problem
+///
+/// `CostFunction` and `Gradient`.
+///
+/// # References
+///
+/// S. J. Wright, R. D. Nowak and M. A. T. Figueiredo, "Sparse reconstruction by separable
+/// approximation", IEEE Transactions on Signal Processing 57, 2009.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct ProximalGradient<P, R, C, F> {
+    search: Backtracking<C, F>,
+    penalty: R,
+    progress: Progress<F>,
+    last_gradient: Option<P>,
+}
+
+impl<P, R, F: ArgminFloat> ProximalGradient<P, R, Auto<F>, F> {
+    /// Needs no tuning: a [spectral](crate::FirstTrial::Spectral) first trial and a nonmonotone
+    /// condition. The cost may rise for a while, so read the result from `best_param`.
+    pub fn auto(penalty: R) -> Self {
+        Self::new(penalty, AdaptiveBacktracking::auto())
+    }
+}
+
+impl<P, R, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
+    /// The plain method, with steps from `search`. Its textbook condition is
+    /// [`DescentLemma`](crate::DescentLemma).
+    pub fn new(penalty: R, search: AdaptiveBacktracking<P, C, F>) -> Self {
+        Self { search: search.into_core(), penalty, progress: Progress::new(), last_gradient: None }
+    }
+
+    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+        self.progress.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+}
+
+impl<O, P, R, C, F> Solver<O, SolverState<P, F>> for ProximalGradient<P, R, C, F>
+where
+    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
+    P: Vector<F>,
+    R: Penalty<P, F>,
+    C: Condition<F>,
+    F: ArgminFloat,
+{
+    fn name(&self) -> &str {
+        "Proximal gradient"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        self.last_gradient = None;
+        self.progress.reset();
+        start(problem, state, &self.penalty)
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        resume_counts(problem, &state);
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let gradient = problem.gradient(x)?;
+        let base = Base::new(x, state.cost, &gradient)?;
+
+        let last = state.prev_param.as_ref().zip(self.last_gradient.as_ref());
+        let secant = last.map(|(last_x, last_gradient)| {
+            let changes = pairs(x, last_x).zip(pairs(&gradient, last_gradient));
+            Secant::of(changes.map(|((x, x0), (g, g0))| (x - x0, g - g0)))
+        });
+        let step = base.first_step(&mut self.search, secant, None);
+        let found =
+            base.search_prox(&mut self.search, step, &self.penalty, None, |p| problem.cost(p))?;
+
+        self.last_gradient = self.search.steps.is_spectral().then_some(gradient);
+        let residual = found.residual();
+        self.progress.advance(state, found, residual, 0)
+    }
+}

@@ -1,0 +1,175 @@
+use super::batch_step::BatchStep;
+use super::path::Base;
+use super::progress::{resume_counts, take_start};
+use super::{Iteration, SolverState};
+use crate::check::{self, at_least_one, float, missing_param, positive, violated};
+use crate::random::Random;
+use crate::search::Backtracking;
+use crate::{AdaptiveBacktracking, Armijo, Condition, MiniBatch, Vector, ZhangHager};
+use argmin::core::{ArgminFloat, Error, Problem, Solver, State, TerminationReason};
+use argmin::kv;
+
+/// Stochastic gradient descent with a line search on each mini-batch, for models that can fit their
+/// data exactly, so that the cost of every batch can fall to about 0.
+///
+/// On a batch with cost f and gradient g it steps to x − αg. The constructors differ in how they
+/// choose α:
+///
+/// | | first trial | condition | shrinking |
+/// |---|---|---|---|
+/// | [`auto`](Self::auto) | Polyak's step, with a cap that adapts | [`ZhangHager`], c = ½, ξ = 1 | adaptive |
+/// | [`paper`](Self::paper) | f / (½‖g‖²) | the same | adaptive, ρ = 0.9, ε = 0.5 |
+/// | [`ponos`](Self::ponos) | f / (0.1‖g‖² + 1e-8), halved for recent backtracks, in [1e-6, 10] | the same | by ½ |
+/// | [`sls`](Self::sls) | the last step × 2^(1/batches), from 1, at most 10 | [`Armijo`], c = 0.1 | by 0.9 |
+///
+/// **One iteration is one epoch**: every sample once, in an order drawn from the seed and the
+/// epoch's number. The state's cost is the cost of all samples after it. Give the executor a
+/// `target_cost` or `max_iters`, since the solver stops by itself only when no batch moves x.
+/// Observers get the epoch's mean `step` and its `trials`; the function counts are
+/// `batch_cost_count`, `batch_gradient_count` and, for all samples, `cost_count`.
+///
+/// # Requirements on the optimization problem
+///
+/// [`MiniBatch`], with a cost that is never negative.
+///
+/// # References
+///
+/// L. Galli, H. Rauhut and M. Schmidt, "Don't be so monotone: relaxing stochastic line search in
+/// over-parameterized models", NeurIPS 2023.
+///
+/// S. Vaswani et al., "Painless stochastic gradient: interpolation, line-search, and convergence
+/// rates", NeurIPS 2019.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct StochasticLineSearch<C, F> {
+    search: Backtracking<C, F>,
+    rule: BatchStep<F>,
+    batch_size: usize,
+    seed: u64,
+}
+
+impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
+    /// Needs no tuning, and takes the same steps if the cost or the parameters are rescaled.
+    pub fn auto() -> Self {
+        let rule = BatchStep::Averaged { cost: F::zero(), gradient_squared: F::zero() };
+        Self::from_core(Self::nonmonotone().adaptive(0.9, 0.5), rule)
+    }
+
+    /// The paper's variant of PoNoS, as printed.
+    pub fn paper() -> Self {
+        let rule = BatchStep::Polyak { c: float(0.5), max: F::max_value() };
+        Self::from_core(Self::nonmonotone().adaptive(0.9, 0.5), rule)
+    }
+
+    /// The Polyak nonmonotone stochastic method of Galli et al.
+    pub fn ponos() -> Self {
+        Self::from_core(Self::nonmonotone().regular(0.5), BatchStep::Discounted { discount: 0 })
+    }
+
+    fn nonmonotone() -> Backtracking<ZhangHager<F>, F> {
+        Backtracking::new(ZhangHager::unchecked(Armijo { c: float(0.5) }, F::one()))
+    }
+}
+
+impl<F: ArgminFloat> StochasticLineSearch<Armijo<F>, F> {
+    /// The stochastic line search of Vaswani et al.
+    pub fn sls() -> Self {
+        let search = Backtracking::new(Armijo { c: float(0.1) }).regular(0.9);
+        Self::from_core(search, BatchStep::Doubling)
+    }
+}
+
+impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
+    /// A first trial of f / (`c`·‖g‖²), at most `max_step`, both in (0, ∞). `search` gives the
+    /// condition and the shrinking; its own first trial is not used.
+    pub fn polyak(
+        search: AdaptiveBacktracking<(), C, F>,
+        c: F,
+        max_step: F,
+    ) -> Result<Self, Error> {
+        let rule = BatchStep::Polyak { c: positive("c", c)?, max: positive("max_step", max_step)? };
+        Ok(Self::from_core(search.into_core(), rule))
+    }
+
+    /// Sets the number of samples in a batch, at least 1. The default is 128.
+    pub fn with_batch_size(self, batch_size: usize) -> Result<Self, Error> {
+        Ok(Self { batch_size: at_least_one("the batch size", batch_size)?, ..self })
+    }
+
+    /// Sets the seed of the order of the samples. The default is 0.
+    #[must_use]
+    pub fn with_seed(self, seed: u64) -> Self {
+        Self { seed, ..self }
+    }
+
+    fn from_core(search: Backtracking<C, F>, rule: BatchStep<F>) -> Self {
+        Self { search, rule, batch_size: 128, seed: 0 }
+    }
+}
+
+fn samples<O: MiniBatch>(problem: &Problem<O>) -> usize {
+    problem.problem.as_ref().map_or(0, O::samples)
+}
+
+fn full_cost<O: MiniBatch>(problem: &mut Problem<O>, param: &O::Param) -> Result<O::Float, Error> {
+    let all = Vec::from_iter(0..at_least_one("the number of samples", samples(problem))?);
+    problem.problem("cost_count", |problem| problem.batch_cost(param, &all))
+}
+
+impl<O, P, C, F> Solver<O, SolverState<P, F>> for StochasticLineSearch<C, F>
+where
+    O: MiniBatch<Param = P, Float = F>,
+    P: Vector<F>,
+    C: Condition<F>,
+    F: ArgminFloat,
+{
+    fn name(&self) -> &str {
+        "Stochastic line search"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P, F>) -> Iteration<P, F> {
+        let param = take_start(&mut state)?;
+        let cost = check::start_cost(full_cost(problem, &param)?)?;
+        Ok((state.param(param).cost(cost), None))
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        resume_counts(problem, &state);
+        let mut param = state.param.clone().ok_or_else(missing_param)?;
+        let order = Random::new(self.seed, state.iter).permutation(samples(problem));
+        let batches = order.len().div_ceil(self.batch_size);
+        let (mut steps, mut trials, mut moved) = (F::zero(), 0, false);
+
+        for batch in order.chunks(self.batch_size) {
+            let (cost, gradient) = problem.problem("batch_gradient_count", |problem| {
+                problem.batch_cost_and_gradient(&param, batch)
+            })?;
+            let base = Base::new(&param, cost, &gradient)?;
+            if cost < F::zero() {
+                return Err(violated(format!("a batch costs {cost}, but no cost may be negative")));
+            }
+            let step =
+                self.rule.first(cost, base.gradient_squared, self.search.steps.previous, batches);
+            let found = base.search_ray(&mut self.search, step, None, |point| {
+                problem.problem("batch_cost_count", |problem| problem.batch_cost(point, batch))
+            })?;
+            self.rule.record(found.trials);
+            if found.trial.moved {
+                (steps, trials, moved) = (steps + found.trial.step, trials + found.trials, true);
+            }
+            param = found.point;
+        }
+
+        let kv = Some(
+            kv!("step" => steps / float(batches as f64); "trials" => trials; "restarts" => 0u64;),
+        );
+        if !moved {
+            return Ok((state.terminate_with(TerminationReason::SolverConverged), kv));
+        }
+        let cost = full_cost(problem, &param)?;
+        if !cost.is_finite() {
+            return Err(violated(format!("the cost of all samples is {cost} after an epoch")));
+        }
+        Ok((state.param(param).cost(cost), kv))
+    }
+}

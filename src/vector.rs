@@ -1,0 +1,63 @@
+//! Entry-wise access to parameter vectors, which argmin-math does not offer.
+
+use argmin::core::ArgminFloat;
+
+/// A parameter vector whose entries can be visited in order.
+///
+/// There is nothing to implement: it holds for every `Clone` type that iterates by reference, such
+/// as `Vec`, arrays, ndarray arrays of any dimension and nalgebra matrices.
+pub trait Vector<F: 'static>: Clone {
+    /// The entries, in order.
+    fn entries(&self) -> impl Iterator<Item = &F>;
+
+    /// The entries, in the same order, for writing.
+    fn entries_mut(&mut self) -> impl Iterator<Item = &mut F>;
+}
+
+impl<P: Clone, F: 'static> Vector<F> for P
+where
+    for<'a> &'a P: IntoIterator<Item = &'a F>,
+    for<'a> &'a mut P: IntoIterator<Item = &'a mut F>,
+{
+    fn entries(&self) -> impl Iterator<Item = &F> {
+        self.into_iter()
+    }
+
+    fn entries_mut(&mut self) -> impl Iterator<Item = &mut F> {
+        self.into_iter()
+    }
+}
+
+pub(crate) fn sum<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
+    terms.fold(F::zero(), |sum, term| sum + term)
+}
+
+pub(crate) fn pairs<'a, P: Vector<F>, F: ArgminFloat>(
+    a: &'a P,
+    b: &'a P,
+) -> impl Iterator<Item = (F, F)> {
+    a.entries().copied().zip(b.entries().copied())
+}
+
+pub(crate) fn dot<P: Vector<F>, F: ArgminFloat>(a: &P, b: &P) -> F {
+    sum(pairs(a, b).map(|(a, b)| a * b))
+}
+
+pub(crate) fn norm<P: Vector<F>, F: ArgminFloat>(a: &P) -> F {
+    dot(a, a).sqrt()
+}
+
+pub(crate) fn same<P: Vector<F>, F: ArgminFloat>(a: &P, b: &P) -> bool {
+    pairs(a, b).all(|(a, b)| a == b)
+}
+
+/// The vector with entries `combine(aᵢ, bᵢ)`.
+pub(crate) fn zip_with<P: Vector<F>, F: ArgminFloat>(
+    a: &P,
+    b: &P,
+    combine: impl Fn(F, F) -> F,
+) -> P {
+    let mut result = a.clone();
+    result.entries_mut().zip(b.entries()).for_each(|(a, &b)| *a = combine(*a, b));
+    result
+}

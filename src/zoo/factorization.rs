@@ -1,0 +1,120 @@
+use super::entries;
+use super::recent::Recent;
+use crate::check::invalid;
+use crate::data::SparseRows;
+use crate::matrix::dot;
+use crate::random::Random;
+use argmin::core::{CostFunction, Error, Gradient};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
+use std::sync::Arc;
+
+/// Matrix factorization, F(U, V) = ½‖UVᵀ − A‖², for a sparse m × n matrix A whose missing entries
+/// count as zeros.
+///
+/// The parameter vector holds the rows of U and then those of V. The cost is computed as
+/// ½(⟨UᵀU, VᵀV⟩ − 2⟨U, AV⟩ + ‖A‖²), so time and memory are linear in the entries of A and in
+/// m + n, and its rounding error is a few ε·‖A‖². Clones share the data.
+#[derive(Clone, Debug)]
+pub struct Factorization {
+    ratings: Arc<SparseRows>,
+    transposed: Arc<SparseRows>,
+    norm_squared: f64,
+    rank: usize,
+    recent: Recent<Products>,
+}
+
+#[derive(Debug, Default)]
+struct Products {
+    av: Array2<f64>,
+    utu: Array2<f64>,
+    vtv: Array2<f64>,
+}
+
+impl Factorization {
+    /// `rank` is the number of columns of U and V, from 1 to min(m, n).
+    pub fn new(ratings: SparseRows, rank: usize) -> Result<Self, Error> {
+        let (rows, columns) = ratings.shape();
+        let most = rows.min(columns);
+        if !(1..=most).contains(&rank) {
+            return Err(invalid(format!("the rank must be in [1, {most}], but is {rank}")));
+        }
+        let norm_squared = accurate_dot(&ratings.values, &ratings.values);
+        if !norm_squared.is_finite() {
+            return Err(invalid("the matrix holds a value that is not finite when squared"));
+        }
+        let transposed = Arc::new(ratings.transposed());
+        Ok(Self {
+            ratings: Arc::new(ratings),
+            transposed,
+            norm_squared,
+            rank,
+            recent: Recent::new(),
+        })
+    }
+
+    /// The paper's start: independent standard normal entries.
+    pub fn random_start(&self, seed: u64) -> Array1<f64> {
+        let mut random = Random::new(seed, u64::MAX);
+        Array1::from_shape_simple_fn(self.parameters(), || random.normal())
+    }
+
+    fn parameters(&self) -> usize {
+        (self.ratings.shape().0 + self.ratings.shape().1) * self.rank
+    }
+
+    fn at<R>(
+        &self,
+        param: &Array1<f64>,
+        read: impl FnOnce(ArrayView2<f64>, ArrayView2<f64>, &Products) -> R,
+    ) -> Result<R, Error> {
+        let x = entries(param, self.parameters())?;
+        let factors = ArrayView2::from_shape((x.len() / self.rank, self.rank), &x)?;
+        let (u, v) = factors.split_at(Axis(0), self.ratings.shape().0);
+        let update = |products: &mut Products| {
+            *products =
+                Products { av: self.ratings.times(v), utu: u.t().dot(&u), vtv: v.t().dot(&v) };
+        };
+        Ok(self.recent.at(&x, update, |products| read(u, v, products)))
+    }
+}
+
+/// Pairwise summation, since the cost is a small difference of such sums.
+fn accurate_dot(a: &[f64], b: &[f64]) -> f64 {
+    if a.len() <= 128 {
+        return dot(a, b);
+    }
+    let half = a.len() / 2;
+    accurate_dot(&a[..half], &b[..half]) + accurate_dot(&a[half..], &b[half..])
+}
+
+impl CostFunction for Factorization {
+    type Param = Array1<f64>;
+    type Output = f64;
+
+    fn cost(&self, param: &Array1<f64>) -> Result<f64, Error> {
+        self.at(param, |u, _, Products { av, utu, vtv }| {
+            let inner = |a: ArrayView2<f64>, b: &Array2<f64>| {
+                // Both are contiguous, and either laid out alike or symmetric.
+                let (a, b) = (a.as_slice_memory_order(), b.as_slice_memory_order());
+                a.zip(b).map_or(f64::NAN, |(a, b)| accurate_dot(a, b))
+            };
+            (0.5 * (inner(utu.view(), vtv) + self.norm_squared) - inner(u, av)).abs()
+        })
+    }
+}
+
+impl Gradient for Factorization {
+    type Param = Array1<f64>;
+    type Gradient = Array1<f64>;
+
+    fn gradient(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
+        self.at(param, |u, v, Products { av, utu, vtv }| {
+            let mut gradient = concatenate(Axis(0), &[av.view(), self.transposed.times(u).view()])?;
+            let (mut in_u, mut in_v) = gradient.view_mut().split_at(Axis(0), u.nrows());
+            general_mat_mul(1.0, &u, vtv, -1.0, &mut in_u);
+            general_mat_mul(1.0, &v, utu, -1.0, &mut in_v);
+            Ok(gradient.into_flat())
+        })?
+    }
+}

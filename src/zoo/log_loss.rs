@@ -1,0 +1,65 @@
+//! The logistic loss in vector instructions, accurate at any margin.
+
+use crate::matrix::{BLOCK, LANES, vectorised};
+
+/// Given labels y = ±1 and at most `BLOCK` scores z, returns Σ ln(1 + exp(−yz)) and replaces each
+/// score by the derivative, −y / (1 + exp(yz)).
+///
+/// With e = exp(−|yz|) a term is max(−yz, 0) + ln(1 + e). The logarithms are taken as one, of the
+/// product of the 1 + e. That is at most 2²⁵⁶, and is carried less 1 to keep tiny losses exact.
+pub(super) fn log_loss(labels: &[f64], scores: &mut [f64]) -> f64 {
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut tails, mut hinges) = ([0.0; BLOCK], [0.0; BLOCK]);
+            for (((score, label), tail), hinge) in
+                scores.iter_mut().zip(labels).zip(&mut tails).zip(&mut hinges)
+            {
+                let margin = *score * label;
+                *tail = exp_of_negative(-margin.abs());
+                *hinge = if margin > 0.0 { 0.0 } else { -margin };
+                *score = -label * if margin > 0.0 { *tail } else { 1.0 } / (1.0 + *tail);
+            }
+
+            let times = |a: f64, b: f64| a * b + (a + b);
+            let (mut products, mut sums) = ([0.0; LANES], [0.0; LANES]);
+            let groups = tails.as_chunks::<LANES>().0.iter().zip(hinges.as_chunks::<LANES>().0);
+            for (tails, hinges) in groups.take(scores.len().div_ceil(LANES)) {
+                for lane in 0..LANES {
+                    products[lane] = times(products[lane], tails[lane]);
+                    sums[lane] += hinges[lane];
+                }
+            }
+            sums.iter().sum::<f64>() + products.into_iter().fold(0.0, times).ln_1p()
+        },
+    )
+}
+
+/// exp(x) for x ≤ 0, free of branches and calls: 2ᵏ exp(r) with |r| ≤ ½ ln 2, by Taylor's series.
+#[inline(always)]
+fn exp_of_negative(x: f64) -> f64 {
+    // Adding 1.5·2⁵² rounds to an integer, and leaves it in the low bits.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    // ln 2 in two parts, the first so short that k times it is exact.
+    const LN_2_HIGH: f64 = 0.693_147_180_369_123_8;
+    const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+    const TAYLOR: [f64; 13] = {
+        let mut terms = [1.0; 13];
+        let mut n = 1;
+        while n < terms.len() {
+            terms[n] = terms[n - 1] / n as f64;
+            n += 1;
+        }
+        terms
+    };
+
+    let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
+    let k = shifted - ROUNDER;
+    let r = (x - k * LN_2_HIGH) - k * LN_2_LOW;
+    let (r2, mut series) = (r * r, TAYLOR[12]);
+    for n in [10, 8, 6, 4, 2, 0] {
+        series = series * r2 + (TAYLOR[n] + TAYLOR[n + 1] * r);
+    }
+    let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
+    if x < -708.0 { 0.0 } else { series * power }
+}

@@ -1,0 +1,193 @@
+use super::linear::Linear;
+use super::log_loss::log_loss;
+use super::{check_batch, entries};
+use crate::MiniBatch;
+use crate::check::{invalid, non_negative};
+use crate::data::Features;
+use crate::matrix::BLOCK;
+use argmin::core::{CostFunction, Error, Gradient, Hessian};
+use ndarray::{Array1, Array2};
+use std::sync::OnceLock;
+
+/// L2-regularised logistic regression without an intercept, on sparse or dense data.
+///
+/// F(x) = (1/n) Σ ln(1 + exp(−yᵢ⟨aᵢ, x⟩)) + (γ/2)‖x‖², with yᵢ = ±1. It is accurate at any margin.
+/// A cost and a gradient at the same point share the product Ax. Clones share the data.
+///
+/// ```
+/// use argmin::core::CostFunction;
+/// use argmin_abls::{ndarray::array, zoo::Logistic};
+///
+/// let problem = Logistic::new(array![[1.0, 2.0], [3.0, -1.0]], &[1.0, -1.0])?.with_l2(0.1)?;
+/// assert!((problem.cost(&array![0.0, 0.0])? - 2f64.ln()).abs() < 1e-15);
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Logistic {
+    linear: Linear,
+    l2: f64,
+    smoothness: OnceLock<f64>,
+}
+
+impl Logistic {
+    /// The problem with γ = 0. A label above zero is the positive class; any other is the negative.
+    pub fn new(features: impl Into<Features>, labels: &[f64]) -> Result<Self, Error> {
+        let sign = |&label: &f64| if label <= 0.0 { -1.0 } else { label.signum() };
+        let linear = Linear::new(features.into(), labels.iter().map(sign).collect(), log_loss)?;
+        Ok(Self { linear, l2: 0.0, smoothness: OnceLock::new() })
+    }
+
+    /// Sets γ, in [0, ∞).
+    pub fn with_l2(self, l2: f64) -> Result<Self, Error> {
+        Ok(Self { l2: non_negative("l2", l2)?, ..self })
+    }
+
+    /// Sets the paper's γ = L̄ / 10n.
+    pub fn with_papers_l2(self) -> Result<Self, Error> {
+        let l2 = self.smoothness() / (10.0 * self.rows());
+        if !l2.is_finite() {
+            return Err(invalid("the data overflows when squared; scale it down"));
+        }
+        self.with_l2(l2)
+    }
+
+    /// γ, which is also a bound on the strong convexity.
+    pub fn l2(&self) -> f64 {
+        self.l2
+    }
+
+    /// L̄ = λmax(AᵀA) / 4n, which bounds the curvature of the mean loss.
+    pub fn smoothness(&self) -> f64 {
+        let compute = || self.linear.matrix.largest_gram_eigenvalue() / (4.0 * self.rows());
+        *self.smoothness.get_or_init(compute)
+    }
+
+    /// The number of rows and of features.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.linear.matrix.rows, self.linear.matrix.columns)
+    }
+
+    /// A duality gap of F + `l1`·‖x‖₁: a bound on how far that lies above its minimum. With
+    /// γ > 0 and no L1 it is ‖∇F‖² / 2γ. With neither penalty it is just F, and of little use.
+    pub fn gap(&self, param: &Array1<f64>, l1: f64) -> Result<f64, Error> {
+        let (l1, n) = (non_negative("l1", l1)?, self.rows());
+        self.linear.gradient_at(param, |at, gradient| {
+            let entries = param.iter().zip(gradient).map(|(&x, &g)| (x, g / n));
+            if self.l2 > 0.0 {
+                let fenchel = |(x, g): (f64, f64)| {
+                    let absorbed = g.clamp(-l1, l1);
+                    (g - absorbed + self.l2 * x).powi(2) / (2.0 * self.l2)
+                        + (l1 * x.abs() + absorbed * x)
+                };
+                return entries.map(fenchel).sum();
+            }
+            // The residuals, scaled into the dual's feasible set.
+            let largest = entries.fold(0.0, |largest: f64, (_, g)| largest.max(g.abs()));
+            let scale = if largest > l1 { l1 / largest } else { 1.0 };
+            let entropy = |p: f64| {
+                if p > 0.0 && p < 1.0 { -p * p.ln() - (1.0 - p) * (-p).ln_1p() } else { 0.0 }
+            };
+            let dual: f64 =
+                at.residuals.iter().map(|residual| entropy(scale * residual.abs())).sum();
+            (at.loss - dual) / n + l1 * param.iter().map(|x| x.abs()).sum::<f64>()
+        })
+    }
+
+    /// The diagonal of the Hessian, for about the price of a gradient.
+    pub fn hessian_diagonal(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
+        Ok(Array1::from(self.linear.matrix.gram_diagonal(&self.curvatures(param)?)) + self.l2)
+    }
+
+    /// Roughly how many evaluations of cost and gradient take as long as forming the Hessian and
+    /// factoring it, from the data's shape.
+    pub fn hessian_price(&self) -> f64 {
+        let (gram, evaluation) = self.linear.matrix.work();
+        let n = self.linear.matrix.columns as f64;
+        (gram as f64 + n * n * (n / 12.0 + 8.0)) / evaluation as f64
+    }
+
+    fn rows(&self) -> f64 {
+        self.linear.matrix.rows as f64
+    }
+
+    fn curvatures(&self, param: &Array1<f64>) -> Result<Vec<f64>, Error> {
+        let curvature = |residual: &f64| residual.abs() * (1.0 - residual.abs()) / self.rows();
+        self.linear.at(param, |at| at.residuals.iter().map(curvature).collect())
+    }
+
+    /// The cost of a batch, and the derivative of each of its losses.
+    fn on_batch(&self, param: &Array1<f64>, batch: &[usize]) -> Result<(f64, Vec<f64>), Error> {
+        let Linear { matrix, targets, .. } = &self.linear;
+        check_batch(batch, matrix.rows)?;
+        let x = entries(param, matrix.columns)?;
+        let (labels, mut scores): (Vec<f64>, Vec<f64>) =
+            batch.iter().map(|&row| (targets[row], matrix.row_times(row, &x))).unzip();
+        let blocks = labels.chunks(BLOCK).zip(scores.chunks_mut(BLOCK));
+        let loss: f64 = blocks.map(|(labels, scores)| log_loss(labels, scores)).sum();
+        Ok((loss / batch.len() as f64 + self.penalty(param), scores))
+    }
+
+    fn penalty(&self, param: &Array1<f64>) -> f64 {
+        if self.l2 > 0.0 { 0.5 * self.l2 * param.dot(param) } else { 0.0 }
+    }
+
+    fn mean_gradient(&self, param: &Array1<f64>, sum: &[f64], rows: f64) -> Array1<f64> {
+        let share = rows.recip();
+        ndarray::Zip::from(param).and(sum).map_collect(|x, sum| share * sum + self.l2 * x)
+    }
+}
+
+impl CostFunction for Logistic {
+    type Param = Array1<f64>;
+    type Output = f64;
+
+    fn cost(&self, param: &Array1<f64>) -> Result<f64, Error> {
+        self.linear.at(param, |at| at.loss / self.rows() + self.penalty(param))
+    }
+}
+
+impl Gradient for Logistic {
+    type Param = Array1<f64>;
+    type Gradient = Array1<f64>;
+
+    fn gradient(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
+        self.linear.gradient_at(param, |_, sum| self.mean_gradient(param, sum, self.rows()))
+    }
+}
+
+impl Hessian for Logistic {
+    type Param = Array1<f64>;
+    type Hessian = Array2<f64>;
+
+    fn hessian(&self, param: &Array1<f64>) -> Result<Array2<f64>, Error> {
+        let mut hessian = self.linear.matrix.gram(&self.curvatures(param)?)?;
+        hessian.diag_mut().map_inplace(|entry| *entry += self.l2);
+        Ok(hessian)
+    }
+}
+
+impl MiniBatch for Logistic {
+    type Param = Array1<f64>;
+    type Float = f64;
+
+    fn samples(&self) -> usize {
+        self.linear.matrix.rows
+    }
+
+    fn batch_cost(&self, param: &Array1<f64>, batch: &[usize]) -> Result<f64, Error> {
+        Ok(self.on_batch(param, batch)?.0)
+    }
+
+    fn batch_cost_and_gradient(
+        &self,
+        param: &Array1<f64>,
+        batch: &[usize],
+    ) -> Result<(f64, Array1<f64>), Error> {
+        let (cost, residuals) = self.on_batch(param, batch)?;
+        let mut sum = vec![0.0; param.len()];
+        for (&row, residual) in batch.iter().zip(residuals) {
+            self.linear.matrix.add_row(row, residual, &mut sum);
+        }
+        Ok((cost, self.mean_gradient(param, &sum, batch.len() as f64)))
+    }
+}

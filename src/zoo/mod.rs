@@ -1,0 +1,44 @@
+//! Ready-made problems. Each implements argmin's `CostFunction` and `Gradient` on ndarray vectors,
+//! and knows no solver.
+//!
+//! Large problems run on rayon's thread pool, and all use the widest vector instructions that the
+//! processor has. Results do not depend on the number of threads.
+
+mod factorization;
+mod least_squares;
+mod linear;
+mod log_loss;
+mod logistic;
+mod mlp;
+mod recent;
+mod rosenbrock;
+
+pub use factorization::Factorization;
+pub use least_squares::LeastSquares;
+pub use logistic::Logistic;
+pub use mlp::Mlp;
+pub use rosenbrock::Rosenbrock;
+
+use crate::check::invalid;
+use argmin::core::Error;
+use ndarray::Array1;
+use std::borrow::Cow;
+
+/// The entries of a parameter vector, which must have `length` of them.
+fn entries<F: Clone>(param: &Array1<F>, length: usize) -> Result<Cow<'_, [F]>, Error> {
+    if param.len() != length {
+        let given = param.len();
+        return Err(invalid(format!("the problem has {length} parameters, but got {given}")));
+    }
+    Ok(param.as_slice().map_or_else(|| Cow::Owned(param.to_vec()), Cow::Borrowed))
+}
+
+fn check_batch(batch: &[usize], samples: usize) -> Result<(), Error> {
+    match batch.iter().max() {
+        None => Err(invalid("the batch is empty")),
+        Some(index) if *index >= samples => {
+            Err(invalid(format!("the batch holds index {index}, but there are {samples} samples")))
+        }
+        Some(_) => Ok(()),
+    }
+}
