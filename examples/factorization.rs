@@ -1,0 +1,82 @@
+//! Factors a matrix of MovieLens ratings.
+
+mod support;
+
+use argmin::core::Error;
+use argmin_abls::data::{Source, SparseRows};
+use argmin_abls::zoo::Factorization;
+use clap::Parser;
+use serde_json::json;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+use support::fit::{Fit, FitArgs};
+use support::input::LimitArgs;
+use support::table_file::Columns;
+
+/// Minimises |UV' - A|^2 / 2, where missing ratings count as zeros. The weights are the rows of U,
+/// one for each user in order of id, and then those of V, one for each item.
+#[derive(Parser)]
+#[command(name = "factorization", allow_negative_numbers = true)]
+struct Args {
+    /// u.data, ratings.csv or ratings.dat; - is standard input [default: the bundled digits]
+    file: Option<PathBuf>,
+    /// The columns of U and V
+    #[arg(long, default_value = "10")]
+    rank: usize,
+    /// The seed of the random start
+    #[arg(long, default_value = "0")]
+    seed: u64,
+    #[command(flatten)]
+    fit: FitArgs,
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+fn main() -> ExitCode {
+    support::exit(run(&Args::parse()))
+}
+
+fn run(args: &Args) -> Result<(), Error> {
+    let reading = Instant::now();
+    let (ratings, about) = match &args.file {
+        Some(file) => {
+            (args.limits.reader()?.ratings(Source::path(file))?, file.display().to_string())
+        }
+        None => (bundled_pixels()?, "the bundled digits (Alpaydin and Kaynak, UCI)".into()),
+    };
+    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+
+    let (shape, rank) = (ratings.shape(), args.rank);
+    let problem = Factorization::new(ratings, rank)?;
+    args.fit.fit(Fit {
+        title: format!("Factorization of {about}, rank {rank}"),
+        objective: &problem,
+        l1: 0.0,
+        // From a small start U and V grow alike, which conditions the problem far better.
+        start: problem.random_start(args.seed) * 1e-2,
+        rows: shape.0,
+        columns: Columns::all(shape.1),
+        read_seconds,
+        clock,
+        extra: json!({ "rank": rank, "seed": args.seed }),
+        weight_name: &|at| match (at / rank).checked_sub(shape.0) {
+            None => format!("U[{}][{}]", at / rank, at % rank),
+            Some(item) => format!("V[{item}][{}]", at % rank),
+        },
+        list_weights: false,
+    })
+}
+
+fn bundled_pixels() -> Result<SparseRows, Error> {
+    let (pixels, _) = support::bundled::digits()?;
+    let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+    for image in pixels.rows() {
+        for (index, &pixel) in (0..).zip(image).filter(|(_, pixel)| **pixel != 0.0) {
+            indices.push(index);
+            values.push(pixel);
+        }
+        offsets.push(values.len());
+    }
+    SparseRows::new(pixels.ncols(), offsets, indices, values)
+}

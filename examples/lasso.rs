@@ -1,0 +1,54 @@
+//! Fits a Lasso to a LIBSVM or CSV file.
+
+mod support;
+
+use argmin::core::Error;
+use argmin_abls::data::Dataset;
+use argmin_abls::zoo::LeastSquares;
+use clap::Parser;
+use serde_json::json;
+use std::process::ExitCode;
+use std::time::Instant;
+use support::Vector;
+use support::fit::{Fit, FitArgs, non_negative};
+use support::table_file::{Columns, TableArgs};
+
+/// Minimises |Ax - y|^2 / 2 + lambda |x|_1, without an intercept. y is the label column, or -1 and
+/// +1 for two --classes. The gap is the duality gap over the cost.
+#[derive(Parser)]
+#[command(name = "lasso", allow_negative_numbers = true)]
+struct Args {
+    /// The L1 penalty
+    #[arg(long, default_value = "0.01", value_parser = non_negative)]
+    lambda: f64,
+    #[command(flatten)]
+    fit: FitArgs,
+    #[command(flatten)]
+    table: TableArgs,
+}
+
+fn main() -> ExitCode {
+    support::exit(run(&Args::parse()))
+}
+
+fn run(args: &Args) -> Result<(), Error> {
+    let reading = Instant::now();
+    let (mut samples, about) = args.table.read(Dataset::numeric)?;
+    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+
+    let columns = Columns::trim(&mut samples.features);
+    let problem = LeastSquares::new(samples.features, &samples.targets)?;
+    args.fit.fit(Fit {
+        title: format!("Lasso on {about}, lambda = {}", args.lambda),
+        objective: &problem,
+        l1: args.lambda,
+        start: Vector::zeros(problem.shape().1),
+        rows: problem.shape().0,
+        columns,
+        read_seconds,
+        clock,
+        extra: json!({ "lambda": args.lambda, "classes": samples.classes }),
+        weight_name: &|column| samples.names.get(column),
+        list_weights: true,
+    })
+}

@@ -1,0 +1,60 @@
+//! Fits a logistic regression to a LIBSVM or CSV file.
+
+mod support;
+
+use argmin::core::Error;
+use argmin_abls::zoo::Logistic;
+use clap::Parser;
+use serde_json::json;
+use std::process::ExitCode;
+use std::time::Instant;
+use support::Vector;
+use support::fit::{Fit, FitArgs, non_negative};
+use support::table_file::{Columns, TableArgs};
+
+/// Minimises the mean log loss + (l2/2)|x|^2 + l1 |x|_1, without an intercept.
+#[derive(Parser)]
+#[command(name = "logistic", allow_negative_numbers = true)]
+struct Args {
+    /// The L2 penalty [default: the paper's, a tenth of the smoothness bound over the rows]
+    #[arg(long, value_parser = non_negative)]
+    l2: Option<f64>,
+    /// The L1 penalty
+    #[arg(long, default_value = "0", value_parser = non_negative)]
+    l1: f64,
+    #[command(flatten)]
+    fit: FitArgs,
+    #[command(flatten)]
+    table: TableArgs,
+}
+
+fn main() -> ExitCode {
+    support::exit(run(&Args::parse()))
+}
+
+fn run(args: &Args) -> Result<(), Error> {
+    let reading = Instant::now();
+    let (mut samples, about) = args.table.read(|dataset| dataset.two_classes(None))?;
+    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+
+    let columns = Columns::trim(&mut samples.features);
+    let problem = Logistic::new(samples.features, &samples.targets)?;
+    drop(samples.targets);
+    let problem = match args.l2 {
+        Some(l2) => problem.with_l2(l2)?,
+        None => problem.with_papers_l2()?,
+    };
+    args.fit.fit(Fit {
+        title: format!("Logistic regression on {about}, l2 = {:.3e}", problem.l2()),
+        objective: &problem,
+        l1: args.l1,
+        start: Vector::zeros(problem.shape().1),
+        rows: problem.shape().0,
+        columns,
+        read_seconds,
+        clock,
+        extra: json!({ "l2": problem.l2(), "l1": args.l1, "classes": samples.classes }),
+        weight_name: &|column| samples.names.get(column),
+        list_weights: args.l1 > 0.0 || problem.shape().1 <= 20,
+    })
+}

@@ -1,0 +1,90 @@
+//! Adam and SPS, which the paper compares with. Like the library's solver, they run an epoch in each
+//! iteration.
+
+use crate::train::State;
+use argmin::core::{CostFunction, Error, KV, Problem, Solver};
+use argmin_abls::MiniBatch;
+use argmin_abls::ndarray::{Array1, Zip};
+use argmin_abls::zoo::Mlp;
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+
+pub enum Update {
+    /// Kingma and Ba (2015), with their default constants.
+    Adam { mean: Array1<f32>, square: Array1<f32>, steps: i32 },
+    /// The stochastic Polyak step of Loizou et al. (2021).
+    Sps { step: f32 },
+}
+
+pub struct Baseline {
+    update: Update,
+    batch_size: usize,
+    random: StdRng,
+}
+
+impl Baseline {
+    pub fn new(update: Update, batch_size: usize, seed: u64) -> Self {
+        Self { update, batch_size, random: StdRng::seed_from_u64(seed) }
+    }
+}
+
+impl Update {
+    pub fn adam(parameters: usize) -> Self {
+        Self::Adam { mean: Array1::zeros(parameters), square: Array1::zeros(parameters), steps: 0 }
+    }
+
+    fn apply(
+        &mut self,
+        param: &mut Array1<f32>,
+        cost: f32,
+        gradient: &Array1<f32>,
+        batches: usize,
+    ) {
+        match self {
+            Self::Adam { mean, square, steps } => {
+                *steps = steps.saturating_add(1);
+                let (mean_bias, square_bias) =
+                    (1.0 - 0.9f32.powi(*steps), 1.0 - 0.999f32.powi(*steps));
+                // The averages of a dead unit would decay into slow subnormal numbers.
+                let flush = |value: f32| if value.abs() < 1e-30 { 0.0 } else { value };
+                Zip::from(param).and(mean).and(square).and(gradient).for_each(
+                    |x, mean, square, &g| {
+                        *mean = flush(0.9 * *mean + 0.1 * g);
+                        *square = flush(0.999 * *square + 0.001 * g * g);
+                        *x -= 1e-3 * (*mean / mean_bias) / ((*square / square_bias).sqrt() + 1e-8);
+                    },
+                );
+            }
+            Self::Sps { step } => {
+                let polyak = cost / (0.2 * gradient.dot(gradient) + 1e-8);
+                *step = polyak.min(*step * (batches as f32).recip().exp2());
+                param.scaled_add(-*step, gradient);
+            }
+        }
+    }
+}
+
+impl Solver<Mlp, State> for Baseline {
+    fn name(&self) -> &str {
+        "Baseline"
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<Mlp>,
+        mut state: State,
+    ) -> Result<(State, Option<KV>), Error> {
+        let mut param = state.take_param().ok_or_else(|| Error::msg("no starting point"))?;
+        let mut order = Vec::from_iter(0..problem.problem.as_ref().map_or(0, Mlp::samples));
+        order.shuffle(&mut self.random);
+        for batch in order.chunks(self.batch_size) {
+            let (cost, gradient) = problem.problem("batch_gradient_count", |mlp| {
+                mlp.batch_cost_and_gradient(&param, batch)
+            })?;
+            self.update.apply(&mut param, cost, &gradient, order.len().div_ceil(self.batch_size));
+        }
+        let cost = problem.problem("cost_count", |mlp| mlp.cost(&param))?;
+        Ok((state.param(param).cost(cost), None))
+    }
+}

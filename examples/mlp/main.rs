@@ -1,0 +1,192 @@
+//! Trains the paper's network on MNIST, or a small one on the bundled digits.
+
+mod baselines;
+#[path = "../support/mod.rs"]
+mod support;
+mod train;
+
+use argmin::core::Error;
+use argmin_abls::MiniBatch;
+use argmin_abls::ndarray::{Array2, Axis};
+use argmin_abls::zoo::Mlp;
+use clap::{Parser, ValueEnum};
+use serde_json::{Value, json};
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+use support::fit::{Report, ReportArgs, non_negative};
+use support::folder::read_mnist;
+use support::input::LimitArgs;
+use support::method::name;
+use support::output::{cells, table};
+use support::plot::{Panel, Scale};
+use train::{Method, Trained, Training};
+
+/// Trains a ReLU network with a stochastic line search until the training loss is under a target.
+#[derive(Parser)]
+#[command(name = "mlp", allow_negative_numbers = true)]
+struct Args {
+    /// A folder with the four MNIST files [default: the bundled digits]
+    dir: Option<PathBuf>,
+    /// The method; --compare runs them all
+    #[arg(long, default_value = "auto")]
+    solver: Method,
+    /// The seed of the start and of the order of the samples
+    #[arg(long, default_value = "0")]
+    seed: u64,
+    /// The widths of the hidden layers [default: 512,256, or 128 for the bundled digits]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    hidden: Option<Vec<u16>>,
+    /// The samples in a batch
+    #[arg(long, value_name = "N", default_value = "128")]
+    batch_size: NonZeroUsize,
+    /// Stop at this training loss
+    #[arg(long, value_name = "COST", default_value = "1e-6", value_parser = non_negative)]
+    target_cost: f64,
+    /// Stop after so many epochs [default: 75, or 500 for the bundled digits]
+    #[arg(long, visible_alias = "epochs", value_name = "N")]
+    max_iters: Option<u64>,
+    #[command(flatten)]
+    report: ReportArgs,
+    #[command(flatten)]
+    limits: LimitArgs,
+}
+
+/// Pixels in [−1, 1], and labels.
+type Images = (Array2<f32>, Vec<usize>);
+
+fn main() -> ExitCode {
+    support::exit(run(&Args::parse()))
+}
+
+fn run(args: &Args) -> Result<(), Error> {
+    let reading = Instant::now();
+    let [train, test] = read(args)?;
+    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+
+    let (hidden, max_epochs) =
+        if args.dir.is_some() { (vec![512, 256], 75) } else { (vec![128], 500) };
+    let classes = train.1.iter().chain(&test.1).max().map_or(0, |last| last + 1);
+    let hidden = args.hidden.clone().unwrap_or(hidden);
+    let layers = Vec::from_iter(hidden.into_iter().map(usize::from).chain([classes]));
+    let features = train.0.ncols();
+    let training = Training {
+        train: &Mlp::new(train.0, &train.1, &layers)?,
+        test: &Mlp::new(test.0, &test.1, &layers)?,
+        seed: args.seed,
+        batch_size: args.batch_size.get(),
+        max_epochs: args.max_iters.unwrap_or(max_epochs),
+        target_loss: args.target_cost as f32,
+        log: args.report.log,
+    };
+    let mut runs = vec![training.run(args.solver)?];
+    let solve_seconds = clock.elapsed().as_secs_f64();
+    for &method in Method::value_variants()
+        .iter()
+        .filter(|&&other| args.report.compare && other != args.solver)
+    {
+        match training.run(method) {
+            Ok(run) => runs.push(run),
+            Err(error) => support::note(&format!("warning: {} failed: {error}", name(method))),
+        }
+    }
+
+    let chosen = &runs[0];
+    let mut extra = to_json(chosen);
+    if args.report.compare {
+        extra["compare"] = runs.iter().map(to_json).collect();
+    }
+    let report = Report {
+        rows: training.train.samples(),
+        features,
+        cost: chosen.loss,
+        iterations: chosen.epochs.len() as u64,
+        cost_evals: chosen.costs,
+        gradient_evals: chosen.gradients,
+        converged: chosen.converged,
+        read_seconds,
+        solve_seconds,
+        extra,
+        weights: chosen.weights.as_slice().unwrap_or_default(),
+    };
+    let title = format!("{} images of {features} pixels, layers {layers:?}\n\n", report.rows);
+    report.publish(&args.report, || title + &to_table(&runs), |at| at.to_string(), || panels(&runs))
+}
+
+fn read(args: &Args) -> Result<[Images; 2], Error> {
+    let Some(folder) = &args.dir else {
+        let (pixels, digits) = support::bundled::digits()?;
+        let images = |rows: Vec<usize>| {
+            let labels = rows.iter().map(|&row| digits[row] as usize).collect();
+            (pixels.select(Axis(0), &rows).mapv(|pixel| pixel as f32 / 8.0 - 1.0), labels)
+        };
+        let (test, train) = (0..digits.len()).partition(|row| row % 5 == 0);
+        return Ok([images(train), images(test)]);
+    };
+    let reader = args.limits.reader()?;
+    let images = |part: &str| {
+        let (pixels, labels) = read_mnist(&reader, folder, part)?;
+        Ok::<Images, Error>((pixels.mapv(|pixel| f32::from(pixel) / 127.5 - 1.0), labels))
+    };
+    let (train, test) = (images("train")?, images("test")?);
+    let (ours, theirs) = (train.0.ncols(), test.0.ncols());
+    if ours != theirs {
+        let folder = folder.display();
+        return Err(Error::msg(format!(
+            "{folder}: training images have {ours} pixels, test images {theirs}"
+        )));
+    }
+    Ok([train, test])
+}
+
+fn to_json(run: &Trained) -> Value {
+    json!({
+        "solver": name(run.method), "epochs": run.epochs.len(), "train_loss": run.loss,
+        "test_accuracy": run.accuracy, "train_seconds": run.seconds,
+    })
+}
+
+fn to_table(runs: &[Trained]) -> String {
+    let header = cells([
+        &"solver",
+        &"result",
+        &"epochs",
+        &"training loss",
+        &"test accuracy",
+        &"costs",
+        &"gradients",
+        &"seconds",
+    ]);
+    let row = |run: &Trained| {
+        let result = if run.converged { "converged" } else { "not converged" };
+        let (loss, accuracy) =
+            (format!("{:.2e}", run.loss), format!("{:.2} %", 100.0 * run.accuracy));
+        let seconds = format!("{:.1}", run.seconds);
+        cells([
+            &name(run.method),
+            &result,
+            &run.epochs.len(),
+            &loss,
+            &accuracy,
+            &run.costs,
+            &run.gradients,
+            &seconds,
+        ])
+    };
+    table(&Vec::from_iter([header].into_iter().chain(runs.iter().map(row))), 2)
+}
+
+fn panels(runs: &[Trained]) -> Vec<Panel> {
+    let against = |x: &'static str, of: fn(u32, f64) -> f64| {
+        let line = |run: &Trained| {
+            (1..)
+                .zip(&run.epochs)
+                .map(|(epoch, &(seconds, loss))| (of(epoch, seconds), loss))
+                .collect()
+        };
+        let series = runs.iter().map(|run| (name(run.method), line(run))).collect();
+        Panel::new("Multilayer perceptron", Scale::Linear(x), Scale::Log("training loss"), series)
+    };
+    vec![against("epochs", |epoch, _| epoch.into()), against("seconds", |_, seconds| seconds)]
+}

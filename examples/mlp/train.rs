@@ -1,0 +1,136 @@
+//! One training run.
+
+use crate::baselines::{Baseline, Update};
+use crate::support::method::name;
+use crate::support::progress_bar;
+use argmin::core::observers::{Observe, ObserverMode};
+use argmin::core::{CostFunction, Error, Executor, IterState, KV, Solver};
+use argmin_abls::StochasticLineSearch;
+use argmin_abls::ndarray::Array1;
+use argmin_abls::zoo::Mlp;
+use argmin_observer_slog::SlogLogger;
+use indicatif::ProgressBar;
+use std::sync::mpsc::{Sender, channel};
+use std::time::Instant;
+
+pub type State = IterState<Array1<f32>, Array1<f32>, (), (), (), f32>;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Method {
+    /// Nothing to tune
+    Auto,
+    /// The paper's adaptive variant of PoNoS, as printed
+    Paper,
+    Ponos,
+    Sls,
+    Sps,
+    Adam,
+}
+
+pub struct Training<'a> {
+    pub train: &'a Mlp,
+    pub test: &'a Mlp,
+    pub seed: u64,
+    pub batch_size: usize,
+    pub max_epochs: u64,
+    pub target_loss: f32,
+    pub log: bool,
+}
+
+pub struct Trained {
+    pub method: Method,
+    pub weights: Array1<f32>,
+    pub loss: f32,
+    pub accuracy: f64,
+    pub converged: bool,
+    pub costs: u64,
+    pub gradients: u64,
+    pub seconds: f64,
+    /// The seconds so far and the training loss, after each epoch.
+    pub epochs: Vec<(f64, f64)>,
+}
+
+struct Watcher {
+    bar: ProgressBar,
+    clock: Instant,
+    epochs: Sender<(f64, f64)>,
+}
+
+impl Observe<State> for Watcher {
+    fn observe_iter(&mut self, state: &State, _kv: &KV) -> Result<(), Error> {
+        self.bar.inc(1);
+        self.bar.set_message(format!("{}: loss {:.2e}", self.bar.prefix(), state.cost));
+        Ok(self.epochs.send((self.clock.elapsed().as_secs_f64(), state.cost.into()))?)
+    }
+}
+
+impl Training<'_> {
+    pub fn run(&self, method: Method) -> Result<Trained, Error> {
+        let start = self.train.random_start(self.seed);
+        let (size, seed) = (self.batch_size, self.seed);
+        let nonmonotone = match method {
+            Method::Auto => StochasticLineSearch::auto(),
+            Method::Paper => StochasticLineSearch::paper(),
+            Method::Ponos => StochasticLineSearch::ponos(),
+            Method::Sls => {
+                return self.with(
+                    method,
+                    StochasticLineSearch::sls().with_batch_size(size)?.with_seed(seed),
+                    start,
+                );
+            }
+            Method::Sps => {
+                return self.with(
+                    method,
+                    Baseline::new(Update::Sps { step: 1.0 }, size, seed),
+                    start,
+                );
+            }
+            Method::Adam => {
+                return self.with(
+                    method,
+                    Baseline::new(Update::adam(start.len()), size, seed),
+                    start,
+                );
+            }
+        };
+        self.with(method, nonmonotone.with_batch_size(size)?.with_seed(seed), start)
+    }
+
+    fn with(
+        &self,
+        method: Method,
+        solver: impl Solver<Mlp, State>,
+        start: Array1<f32>,
+    ) -> Result<Trained, Error> {
+        let (clock, (sender, receiver)) = (Instant::now(), channel());
+        let bar = progress_bar(self.max_epochs)?.with_prefix(name(method));
+        bar.tick();
+        let mut executor = Executor::new(self.train.clone(), solver)
+            .configure(|state| {
+                state.param(start).max_iters(self.max_epochs).target_cost(self.target_loss)
+            })
+            .add_observer(Watcher { bar, clock, epochs: sender }, ObserverMode::Always);
+        if self.log {
+            executor = executor.add_observer(SlogLogger::term(), ObserverMode::Always);
+        }
+        let result = executor.run()?;
+        let seconds = clock.elapsed().as_secs_f64();
+
+        let count = |name: &str| result.problem.counts.get(name).copied().unwrap_or(0);
+        let weights =
+            result.state.best_param.ok_or_else(|| Error::msg("training left no weights"))?;
+        let loss = self.train.cost(&weights)?;
+        Ok(Trained {
+            method,
+            loss,
+            accuracy: self.test.accuracy(&weights)?,
+            converged: loss <= self.target_loss,
+            weights,
+            costs: count("batch_cost_count"),
+            gradients: count("batch_gradient_count"),
+            seconds,
+            epochs: receiver.try_iter().collect(),
+        })
+    }
+}

@@ -1,0 +1,244 @@
+//! One experiment's runs, with its table and plots.
+
+use crate::Args;
+use crate::support::method::{Method, SearchName, SolverName, name};
+use crate::support::output::{cells, print, table, write_csv, write_file};
+use crate::support::plot::{self, Panel, Scale};
+use crate::support::run::{Outcome, Task};
+use crate::support::{folder, progress_bar};
+use argmin::core::Error;
+use argmin_abls::data::{Reader, Source};
+
+/// Costs and gradients in the paper, or NaN where it gives none.
+pub type Published = (f64, f64);
+pub const UNPUBLISHED: Published = (f64::NAN, f64::NAN);
+
+/// A row of a table: one method, run once from each initial step.
+pub struct Row {
+    pub label: String,
+    method: Method,
+    steps: Vec<Option<f64>>,
+    published: Published,
+}
+
+impl Row {
+    pub fn regular(solver: SolverName, rho: f64, steps: &[f64], published: Published) -> Self {
+        let method = Method { rho: Some(rho), ..Method::new(solver, SearchName::Regular) };
+        Self { label: format!("regular {rho:.2}"), ..Self::new(method, steps, published) }
+    }
+
+    pub fn adaptive(solver: SolverName, steps: &[f64], published: Published) -> Self {
+        Self::new(Method::new(solver, SearchName::Adaptive), steps, published)
+    }
+
+    pub fn fixed(solver: SolverName, step: f64) -> Self {
+        Self::new(Method::new(solver, SearchName::Fixed), &[step], UNPUBLISHED)
+    }
+
+    pub fn auto(solver: SolverName) -> Self {
+        Self {
+            steps: vec![None],
+            ..Self::new(Method::new(solver, SearchName::Auto), &[], UNPUBLISHED)
+        }
+    }
+
+    pub fn monotone(self) -> Self {
+        let method = Method { monotone: true, ..self.method };
+        Self { label: format!("{}, monotone", self.label), method, ..self }
+    }
+
+    fn new(method: Method, steps: &[f64], published: Published) -> Self {
+        let steps = steps.iter().copied().map(Some).collect();
+        Self { label: name(method.search), method, steps, published }
+    }
+
+    pub fn run(&self, task: &Task, at: usize) -> Result<Outcome, Error> {
+        task.run(Method { step: self.steps[at], ..self.method })
+    }
+}
+
+pub struct Study<'a> {
+    args: &'a Args,
+    pub reader: Reader,
+    name: String,
+    pub about: &'static str,
+    /// The header, and then the results.
+    pub rows: Vec<Vec<String>>,
+    missing: Vec<String>,
+}
+
+impl<'a> Study<'a> {
+    pub fn new(args: &'a Args, name: String) -> Result<Self, Error> {
+        let cannot = |error: std::io::Error| {
+            Error::msg(format!("cannot create {}: {error}", args.out.display()))
+        };
+        std::fs::create_dir_all(&args.out).map_err(cannot)?;
+        let header = [
+            "data",
+            "solver",
+            "search",
+            "gap",
+            "costs",
+            "paper's costs",
+            "gradients",
+            "paper's gradients",
+            "seconds",
+            "unfinished",
+        ];
+        let rows = vec![header.map(String::from).to_vec()];
+        Ok(Self { args, reader: args.limits.reader()?, name, about: "", rows, missing: Vec::new() })
+    }
+
+    pub fn wants(&self, data: &str, solvers: &[SolverName]) -> bool {
+        (self.args.only.is_empty() || self.args.only.iter().any(|name| name == data))
+            && self.args.solver.is_none_or(|solver| solvers.contains(&solver))
+    }
+
+    pub fn folder(&self) -> Option<&std::path::Path> {
+        self.args.data.as_deref()
+    }
+
+    pub fn find(&self, file: &str) -> Option<Source> {
+        folder::find(self.folder()?, &[file]).map(Source::path)
+    }
+
+    pub fn lacks(&mut self, file: &str, publisher: &str) {
+        self.missing.push(format!("- `{file}`: {publisher}\n"));
+    }
+
+    pub fn cap(&self, default: u64) -> u64 {
+        self.args.max_iters.unwrap_or(default)
+    }
+
+    pub fn plot(&self, name: &str, panels: &[Panel]) -> Result<(), Error> {
+        plot::save(&self.args.out.join(format!("{name}.svg")), panels, panels.len())
+    }
+
+    /// Runs each row to within `gap` of `optimum`, and plots its run from the second initial step.
+    pub fn measure(
+        &mut self,
+        data: &str,
+        task: &Task,
+        optimum: f64,
+        gap: f64,
+        rows: &[Row],
+    ) -> Result<(), Error> {
+        let Some(first) = rows.first().filter(|row| self.wants(data, &[row.method.solver])) else {
+            return Ok(());
+        };
+        let solver = name(first.method.solver);
+        let title = format!(
+            "{solver} on {data}{}",
+            if first.label.ends_with("monotone") { ", monotone" } else { "" }
+        );
+        let bar = progress_bar(rows.iter().map(|row| row.steps.len() as u64).sum())?
+            .with_message(title.clone());
+        bar.tick();
+
+        let mut shown = Vec::new();
+        for row in rows {
+            let plotted = 1.min(row.steps.len() - 1);
+            let run = |at: usize| {
+                row.run(
+                    &Task { target_cost: optimum + gap, trace: at == plotted, ..task.clone() },
+                    at,
+                )
+            };
+            let mut runs: Vec<_> = (0..row.steps.len()).map(run).inspect(|_| bar.inc(1)).collect();
+            let [costs, gradients, seconds, unfinished] = summarise(&runs);
+            let published =
+                |count: f64| if count.is_nan() { String::new() } else { count.to_string() };
+            let (papers_costs, papers_gradients) =
+                (published(row.published.0), published(row.published.1));
+            let gap = format!("{gap:e}");
+            self.rows.push(cells([
+                &data,
+                &solver,
+                &row.label,
+                &gap,
+                &costs,
+                &papers_costs,
+                &gradients,
+                &papers_gradients,
+                &seconds,
+                &unfinished,
+            ]));
+            shown.extend(
+                runs.swap_remove(plotted).map(|run| (row.label.replace(", monotone", ""), run)),
+            );
+        }
+
+        let shown = Vec::from_iter(shown.iter().map(|(label, run)| (label.clone(), run)));
+        let [by_evaluations, by_time] = Panel::gaps(&title, &shown, optimum);
+        let scales = (Scale::Log("iteration"), Scale::Log("step"));
+        let steps = Panel::of_runs(&title, scales, &shown, |at| (at.iteration as f64, at.step));
+        let file = format!("{}-{}", self.name, title.replace(" on ", "-").replace(", ", "-"));
+        self.plot(&file, &[by_evaluations, by_time, steps])?;
+        // Hours of work should not be lost to a later failure.
+        self.save().map(drop)
+    }
+
+    /// Prints the page, and says whether it holds anything.
+    pub fn finish(self) -> Result<bool, Error> {
+        let any = self.rows.len() > 1 || !self.missing.is_empty();
+        if any {
+            print(&self.save()?)?;
+        }
+        Ok(any)
+    }
+
+    fn save(&self) -> Result<String, Error> {
+        let mut page = format!("## {}\n\n", self.name);
+        if self.rows.len() > 1 {
+            page += &format!("{}\n\n{}\n", self.about, table(&self.rows, 3));
+            write_csv(&self.args.out.join(format!("{}.csv", self.name)), self.rows.clone())?;
+        }
+        if !self.missing.is_empty() {
+            page += &format!(
+                "Not run, for want of these files in --data:\n\n{}\n",
+                self.missing.concat()
+            );
+        }
+        write_file(&self.args.out.join(format!("{}.md", self.name)), |out| {
+            Ok(out.write_all(page.as_bytes())?)
+        })?;
+        Ok(page)
+    }
+}
+
+/// Mean costs, gradients and seconds. With an unfinished run among them they are lower bounds, and
+/// marked so.
+fn summarise(runs: &[Result<Outcome, Error>]) -> [String; 4] {
+    let reasons = Vec::from_iter(runs.iter().filter_map(|run| match run {
+        Ok(run) => run.shortfall.as_deref().map(crate::support::fit::brief),
+        Err(_) => Some("failed"),
+    }));
+    let mean = |of: fn(&Outcome) -> f64, decimals: i32| {
+        let mean = runs.iter().flatten().map(of).sum::<f64>() / runs.len() as f64;
+        let rounded = (mean * 10f64.powi(decimals)).round() / 10f64.powi(decimals) + 0.0;
+        format!("{}{rounded}", if reasons.is_empty() { "" } else { ">" })
+    };
+    let mut kinds = reasons.clone();
+    kinds.sort_unstable();
+    kinds.dedup();
+    let unfinished = match reasons.len() {
+        0 => String::new(),
+        count => format!("{count} of {}: {}", runs.len(), kinds.join(", ")),
+    };
+    [
+        mean(|run| run.costs as f64, 2),
+        mean(|run| run.gradients as f64, 2),
+        mean(|run| run.seconds, 3),
+        unfinished,
+    ]
+}
+
+/// The least cost, from the default solver, certified to a hundredth of the finest gap measured.
+pub fn optimum(task: &Task) -> Result<f64, Error> {
+    let task = Task { tolerance: Some(1e-11), max_iters: 10_000_000, ..task.clone() };
+    let run = task.run(Method::new(SolverName::Auto, SearchName::Auto))?;
+    if let Some(shortfall) = run.shortfall {
+        crate::support::note(&format!("warning: the optimum is not certified: {shortfall}"));
+    }
+    Ok(run.cost)
+}

@@ -1,0 +1,47 @@
+//! What the examples share: flags, running a solver, and output.
+
+// Each example uses only a part.
+#![allow(dead_code)]
+
+pub mod active_set;
+pub mod bundled;
+pub mod fit;
+pub mod folder;
+pub mod input;
+pub mod method;
+pub mod newton;
+pub mod objective;
+pub mod output;
+pub mod plot;
+pub mod run;
+pub mod table_file;
+
+use argmin::core::Error;
+use std::io::{ErrorKind, Write};
+use std::process::ExitCode;
+
+pub type Vector = argmin_abls::ndarray::Array1<f64>;
+
+/// Ends with a message and status 1 on an error, and quietly on a closed pipe.
+pub fn exit(result: Result<(), Error>) -> ExitCode {
+    let closed = |error: &std::io::Error| error.kind() == ErrorKind::BrokenPipe;
+    match result {
+        Err(error) if !error.downcast_ref().is_some_and(closed) => {
+            note(&format!("error: {error:#}"));
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+/// A line on standard error, which may be closed too.
+pub fn note(line: &str) {
+    let _ = writeln!(std::io::stderr(), "{line}");
+}
+
+/// A progress bar, drawn only on a terminal.
+pub fn progress_bar(length: u64) -> Result<indicatif::ProgressBar, Error> {
+    let style = indicatif::ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed} {msg}")?;
+    let bar = indicatif::ProgressBar::new(length).with_style(style);
+    Ok(bar.with_finish(indicatif::ProgressFinish::AndClear))
+}
