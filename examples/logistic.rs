@@ -29,7 +29,7 @@ struct Args {
 }
 
 fn main() -> ExitCode {
-    support::exit(run(&Args::parse()))
+    support::main(run)
 }
 
 fn run(args: &Args) -> Result<(), Error> {

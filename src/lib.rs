@@ -1,4 +1,52 @@
-//! Adaptive backtracking line search for argmin.
+//! Adaptive backtracking line search for [argmin], and the accelerated, proximal and stochastic
+//! solvers that go with it.
+//!
+//! [`AdaptiveBacktracking`] takes the place of any of argmin's line searches:
+//!
+//! ```
+//! # #[cfg(feature = "zoo")] {
+//! use argmin::{core::Executor, solver::quasinewton::LBFGS};
+//! use argmin_abls::{AdaptiveBacktracking, ndarray::array, zoo::Rosenbrock};
+//!
+//! let solver = LBFGS::new(AdaptiveBacktracking::auto(), 7);
+//! let result = Executor::new(Rosenbrock, solver)
+//!     .configure(|state| state.param(array![-1.2, 1.0]).max_iters(100))
+//!     .run()?;
+//! assert!(result.state.best_cost < 1e-12);
+//! # }
+//! # Ok::<(), argmin::core::Error>(())
+//! ```
+//!
+//! Each method has the published form, and an `auto()` form that needs no tuning.
+//!
+//! | to minimise | use |
+//! |---|---|
+//! | a smooth cost | [`AdaptiveBacktracking`] in one of argmin's solvers, [`AcceleratedGradient`], [`Adagrad`] |
+//! | a smooth cost with a [penalty or constraint](prox) | [`ProximalGradient`], [`Fista`] |
+//! | a mean over many samples | [`StochasticLineSearch`] |
+//!
+//! # Stopping and observing
+//!
+//! [`AcceleratedGradient`], [`Adagrad`], [`Fista`] and [`ProximalGradient`] honour the executor's
+//! `target_cost`, `max_iters` and `timeout`, and also stop by themselves:
+//!
+//! - They have converged when the norm of the gradient (with a penalty, of the gradient mapping
+//!   (x − x⁺)/α) is at most the tolerance, which `with_tolerance` sets. The default is ε^⅔: 4e-11 in
+//!   f64 and 2e-5 in f32. If the first such norm is under 1, the tolerance is relative to it.
+//! - They have converged, too, when rounding is all that is left: no step moves x, or the cost has
+//!   settled and neither it nor that norm has improved for long.
+//! - They exit with "no progress" after a very long run without either, as a fixed step can cause.
+//!
+//! Observers get the accepted `step`, this iteration's `trials`, and the `restarts` so far. The line
+//! search reports the same when an executor runs it directly, counting a fall-back to −∇F as a
+//! restart; argmin's solvers do not pass its reports on.
+//!
+//! # Features
+//!
+//! | feature | default | adds |
+//! |---|---|---|
+//! | `zoo` | yes | the modules `zoo` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
+//! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, for checkpoints |
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
@@ -11,7 +59,17 @@ mod search;
 mod solver;
 mod vector;
 
+#[cfg(feature = "zoo")]
+pub mod data;
+#[cfg(feature = "zoo")]
+mod matrix;
+#[cfg(feature = "zoo")]
+pub mod zoo;
+
 pub use mini_batch::MiniBatch;
+/// The version of ndarray that argmin-math supports.
+#[cfg(feature = "zoo")]
+pub use ndarray;
 pub use search::{
     AdaptiveBacktracking, Armijo, Auto, Condition, DescentLemma, FirstTrial, Goldstein, Grippo,
     Trial, ZhangHager,
@@ -19,11 +77,13 @@ pub use search::{
 pub use solver::{AcceleratedGradient, Adagrad, Fista, ProximalGradient, StochasticLineSearch};
 pub use vector::Vector;
 
-#[cfg(feature = "zoo")]
-pub mod data;
-#[cfg(feature = "zoo")]
-pub use ndarray;
-#[cfg(feature = "zoo")]
-mod matrix;
-#[cfg(feature = "zoo")]
-pub mod zoo;
+/// Runs the snippets of the README and the manual as doctests.
+#[cfg(all(doctest, feature = "zoo"))]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/choosing.md")]
+#[doc = include_str!("../docs/migrating.md")]
+#[doc = include_str!("../docs/extending.md")]
+#[doc = include_str!("../docs/examples.md")]
+#[doc = include_str!("../docs/file-formats.md")]
+#[doc = include_str!("../docs/architecture.md")]
+struct Manual;

@@ -29,7 +29,9 @@ where
 }
 
 pub(crate) fn sum<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
-    terms.fold(F::zero(), |sum, term| sum + term)
+    // Four sums in rotation, so that no addition waits for the one before it.
+    let [a, b, c, d] = terms.fold([F::zero(); 4], |[a, b, c, d], term| [b, c, d, a + term]);
+    (a + b) + (c + d)
 }
 
 pub(crate) fn pairs<'a, P: Vector<F>, F: ArgminFloat>(

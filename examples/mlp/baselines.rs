@@ -4,7 +4,7 @@
 use crate::train::State;
 use argmin::core::{CostFunction, Error, KV, Problem, Solver};
 use argmin_abls::MiniBatch;
-use argmin_abls::ndarray::{Array1, Zip};
+use argmin_abls::ndarray::{Zip, aview_mut1, aview1};
 use argmin_abls::zoo::Mlp;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
@@ -12,7 +12,7 @@ use rand::seq::SliceRandom;
 
 pub enum Update {
     /// Kingma and Ba (2015), with their default constants.
-    Adam { mean: Array1<f32>, square: Array1<f32>, steps: i32 },
+    Adam { mean: Vec<f32>, square: Vec<f32>, steps: i32 },
     /// The stochastic Polyak step of Loizou et al. (2021).
     Sps { step: f32 },
 }
@@ -31,16 +31,11 @@ impl Baseline {
 
 impl Update {
     pub fn adam(parameters: usize) -> Self {
-        Self::Adam { mean: Array1::zeros(parameters), square: Array1::zeros(parameters), steps: 0 }
+        Self::Adam { mean: vec![0.0; parameters], square: vec![0.0; parameters], steps: 0 }
     }
 
-    fn apply(
-        &mut self,
-        param: &mut Array1<f32>,
-        cost: f32,
-        gradient: &Array1<f32>,
-        batches: usize,
-    ) {
+    fn apply(&mut self, param: &mut [f32], cost: f32, gradient: &[f32], batches: usize) {
+        let (mut param, gradient) = (aview_mut1(param), aview1(gradient));
         match self {
             Self::Adam { mean, square, steps } => {
                 *steps = steps.saturating_add(1);
@@ -57,9 +52,9 @@ impl Update {
                 );
             }
             Self::Sps { step } => {
-                let polyak = cost / (0.2 * gradient.dot(gradient) + 1e-8);
+                let polyak = cost / (0.2 * gradient.dot(&gradient) + 1e-8);
                 *step = polyak.min(*step * (batches as f32).recip().exp2());
-                param.scaled_add(-*step, gradient);
+                param.scaled_add(-*step, &gradient);
             }
         }
     }

@@ -57,7 +57,7 @@ struct Args {
 type Images = (Array2<f32>, Vec<usize>);
 
 fn main() -> ExitCode {
-    support::exit(run(&Args::parse()))
+    support::main(run)
 }
 
 fn run(args: &Args) -> Result<(), Error> {
@@ -108,7 +108,7 @@ fn run(args: &Args) -> Result<(), Error> {
         read_seconds,
         solve_seconds,
         extra,
-        weights: chosen.weights.as_slice().unwrap_or_default(),
+        weights: &chosen.weights,
     };
     let title = format!("{} images of {features} pixels, layers {layers:?}\n\n", report.rows);
     report.publish(&args.report, || title + &to_table(&runs), |at| at.to_string(), || panels(&runs))

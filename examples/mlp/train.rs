@@ -6,14 +6,13 @@ use crate::support::progress_bar;
 use argmin::core::observers::{Observe, ObserverMode};
 use argmin::core::{CostFunction, Error, Executor, IterState, KV, Solver};
 use argmin_abls::StochasticLineSearch;
-use argmin_abls::ndarray::Array1;
 use argmin_abls::zoo::Mlp;
 use argmin_observer_slog::SlogLogger;
 use indicatif::ProgressBar;
 use std::sync::mpsc::{Sender, channel};
 use std::time::Instant;
 
-pub type State = IterState<Array1<f32>, Array1<f32>, (), (), (), f32>;
+pub type State = IterState<Vec<f32>, Vec<f32>, (), (), (), f32>;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Method {
@@ -39,7 +38,7 @@ pub struct Training<'a> {
 
 pub struct Trained {
     pub method: Method,
-    pub weights: Array1<f32>,
+    pub weights: Vec<f32>,
     pub loss: f32,
     pub accuracy: f64,
     pub converged: bool,
@@ -101,7 +100,7 @@ impl Training<'_> {
         &self,
         method: Method,
         solver: impl Solver<Mlp, State>,
-        start: Array1<f32>,
+        start: Vec<f32>,
     ) -> Result<Trained, Error> {
         let (clock, (sender, receiver)) = (Instant::now(), channel());
         let bar = progress_bar(self.max_epochs)?.with_prefix(name(method));

@@ -54,7 +54,7 @@ pub struct Args {
 type Runner = fn(&mut Study) -> Result<(), Error>;
 
 fn main() -> ExitCode {
-    support::exit(run(&Args::parse()))
+    support::main(run)
 }
 
 fn run(args: &Args) -> Result<(), Error> {

@@ -46,7 +46,7 @@ pub struct FitArgs {
     /// The factor that shrinks a rejected step [default: the paper's]
     #[arg(long)]
     rho: Option<f64>,
-    /// Stop at this gap; without a penalty, at this fraction of the first gradient's norm
+    /// Stop at this gap; without a penalty, at this fraction of the largest gradient's norm
     #[arg(long, default_value = "1e-9", value_parser = non_negative)]
     tol: f64,
     /// Stop at this cost

@@ -22,8 +22,12 @@ use std::process::ExitCode;
 
 pub type Vector = argmin_abls::ndarray::Array1<f64>;
 
-/// Ends with a message and status 1 on an error, and quietly on a closed pipe.
-pub fn exit(result: Result<(), Error>) -> ExitCode {
+/// Runs an example. It ends with a message and status 1 on an error, and quietly on a closed pipe.
+pub fn main<A: clap::Parser>(run: fn(&A) -> Result<(), Error>) -> ExitCode {
+    let args = A::parse();
+    // As one of the pool, this thread takes back any task that the others are slow to wake for.
+    let pool = rayon::ThreadPoolBuilder::new().use_current_thread().build_global();
+    let result = pool.map_err(Error::from).and_then(|()| run(&args));
     let closed = |error: &std::io::Error| error.kind() == ErrorKind::BrokenPipe;
     match result {
         Err(error) if !error.downcast_ref().is_some_and(closed) => {

@@ -50,7 +50,7 @@ impl<'a> QuasiNewton<'a> {
         Self {
             objective,
             period: price.ceil() as u64,
-            memory: ((1 << 20) / features).clamp(3, 20),
+            memory: ((1 << 18) / features).clamp(3, 20),
             preconditioner: Preconditioner::Diagonal(Vector::zeros(0)),
             secants: VecDeque::new(),
         }
@@ -120,8 +120,8 @@ impl<'a> Solver<Counted<'a>, State> for QuasiNewton<'a> {
         else {
             return Err(Error::msg("the solver was not initialised"));
         };
-        // With a million features every vector counts.
-        state.prev_best_param = None;
+        // With a million features every vector counts, and the last point is the best.
+        (state.best_param, state.prev_best_param) = (None, None);
         if (state.iter + 1).is_multiple_of(self.period) {
             self.renew(&x)?;
         }
@@ -146,7 +146,7 @@ impl<'a> Solver<Counted<'a>, State> for QuasiNewton<'a> {
     }
 
     fn terminate(&mut self, state: &State) -> TerminationStatus {
-        if state.iter > 100 + 2 * state.last_best_iter {
+        if state.iter > 100 + state.last_best_iter * 5 / 4 {
             return TerminationStatus::Terminated(TerminationReason::SolverConverged);
         }
         TerminationStatus::NotTerminated

@@ -21,7 +21,7 @@ pub struct Task<'a> {
     pub objective: &'a dyn Objective,
     pub l1: f64,
     pub start: Vector,
-    /// Bounds the objective's gap; if it has none, the gradient's norm relative to that at the start.
+    /// Bounds the objective's gap; if it has none, the gradient's norm relative to the largest so far.
     pub tolerance: Option<f64>,
     pub target_cost: f64,
     pub max_iters: u64,
@@ -138,7 +138,7 @@ impl<'a> Task<'a> {
             } else {
                 1
             },
-            first_gradient: None,
+            gradient_norms: (0.0, f64::INFINITY),
             clock,
             trace: Vec::new(),
         };
@@ -160,11 +160,20 @@ impl<'a> Task<'a> {
             _ if certified => None,
             TerminationReason::TargetCostReached => None,
             TerminationReason::MaxItersReached => Some("iteration cap".into()),
+            // Rounding in the cost can hide the second half of the gradient's digits.
+            TerminationReason::SolverConverged
+                if self.tolerance >= Some(result.solver.gradient_norms.1.powi(2)) =>
+            {
+                None
+            }
             TerminationReason::SolverConverged => Some("stalled".into()),
             reason => Some(reason.to_string()),
         };
-        let (param, cost) =
-            if certified { (state.param, state.cost) } else { (state.best_param, state.best_cost) };
+        let (param, cost) = if certified || state.best_param.is_none() {
+            (state.param, state.cost)
+        } else {
+            (state.best_param, state.best_cost)
+        };
         Ok(Outcome {
             method,
             weights: problem.weights(param.as_ref().unwrap_or(&self.start)).into_owned(),
@@ -187,7 +196,8 @@ struct Watched<'a> {
     task: &'a Task<'a>,
     problem: Counted<'a>,
     check_every: u64,
-    first_gradient: Option<f64>,
+    /// The largest norm of a gradient so far, and the least fraction of it.
+    gradient_norms: (f64, f64),
     clock: Instant,
     trace: Vec<Snapshot>,
 }
@@ -209,7 +219,10 @@ impl Watched<'_> {
             Some(gap) => gap <= tolerance,
             None => {
                 let norm = self.gradient_norm(&weights)?;
-                norm <= tolerance * *self.first_gradient.get_or_insert(norm)
+                let (largest, least) = &mut self.gradient_norms;
+                *largest = largest.max(norm);
+                *least = least.min(norm / *largest);
+                norm <= tolerance * *largest
             }
         };
         if certified {

@@ -1,33 +1,19 @@
 //! Kernels for a row-major matrix.
 
 use super::simd::{LANES, dot, total, vectorised};
-use super::{BLOCK, Rows, check_finite};
-use argmin::core::Error;
+use super::{BLOCK, Loss, Rows, sweep_in_turn};
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis};
-use std::sync::Arc;
+use ndarray::{ArrayView1, ArrayView2, ArrayViewMut2, Axis};
 
 /// Rows handled together, which share their loads of x or of the sum.
 const GROUP: usize = 4;
+/// Entries in a block that is to stay in the cache between its two products.
+const CACHED_ENTRIES: usize = 1 << 14;
 
 #[derive(Debug)]
-struct Dense {
-    columns: usize,
-    values: Vec<f64>,
-}
-
-pub(super) fn store(matrix: Array2<f64>) -> Result<Arc<dyn Rows>, Error> {
-    let (columns, length) = (matrix.ncols(), matrix.len());
-    let values = if matrix.is_standard_layout() {
-        let (mut values, offset) = matrix.into_raw_vec_and_offset();
-        values.drain(..offset.unwrap_or(0));
-        values.truncate(length);
-        values
-    } else {
-        matrix.iter().copied().collect()
-    };
-    check_finite(&values, |at| at / columns)?;
-    Ok(Arc::new(Dense { columns, values }))
+pub(super) struct Dense {
+    pub columns: usize,
+    pub values: Vec<f64>,
 }
 
 impl Dense {
@@ -45,6 +31,43 @@ impl Dense {
             self.rows(first + 3, 1),
         ]
     }
+
+    /// `multiply` on whole groups of rows, and `add_rows` on as many before them.
+    fn multiply_and_add(
+        &self,
+        first: usize,
+        x: &[f64],
+        out: &mut [f64],
+        weights: &[f64],
+        sum: &mut [f64],
+    ) {
+        vectorised(
+            #[inline(always)]
+            || {
+                let (sums, rest) = sum.as_chunks_mut::<LANES>();
+                let groups = out.as_chunks_mut::<GROUP>().0.iter_mut().zip(weights.as_chunks().0);
+                for ((out, &w), row) in groups.zip((first..).step_by(GROUP)) {
+                    let earlier = self.group(row - weights.len());
+                    let [a, b, c, d] = in_lanes(earlier);
+                    *out = dots(
+                        self.group(row),
+                        x,
+                        #[inline(always)]
+                        |at| {
+                            let (mut sum, a, b, c, d) = (sums[at], a[at], b[at], c[at], d[at]);
+                            for lane in 0..LANES {
+                                sum[lane] += combine(w, [a[lane], b[lane], c[lane], d[lane]]);
+                            }
+                            sums[at] = sum;
+                        },
+                    );
+                    for (sum, column) in rest.iter_mut().zip(sums.len() * LANES..) {
+                        *sum += combine(w, earlier.map(|row| row[column]));
+                    }
+                }
+            },
+        );
+    }
 }
 
 impl Rows for Dense {
@@ -55,7 +78,7 @@ impl Rows for Dense {
                 let (groups, rest) = out.as_chunks_mut::<GROUP>();
                 let mut row = first;
                 for out in groups {
-                    *out = dots(self.group(row), x);
+                    *out = dots(self.group(row), x, |_| ());
                     row += GROUP;
                 }
                 for (out, row) in rest.iter_mut().zip(row..) {
@@ -74,7 +97,7 @@ impl Rows for Dense {
                 for &w in groups {
                     let [a, b, c, d] = self.group(row);
                     for ((((sum, a), b), c), d) in sum.iter_mut().zip(a).zip(b).zip(c).zip(d) {
-                        *sum += (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d);
+                        *sum += combine(w, [*a, *b, *c, *d]);
                     }
                     row += GROUP;
                 }
@@ -85,6 +108,32 @@ impl Rows for Dense {
                 }
             },
         );
+    }
+
+    /// Reads the matrix once. Each block is added to the sum from the cache while the next comes
+    /// from memory, so that the memory is never idle.
+    fn sweep(
+        &self,
+        first: usize,
+        x: &[f64],
+        out: &mut [f64],
+        loss: Loss,
+        sum: Option<&mut [f64]>,
+    ) -> f64 {
+        let block = (CACHED_ENTRIES / self.columns).clamp(1, BLOCK).next_multiple_of(GROUP);
+        let whole = out.len() / block * block;
+        let sum = match sum {
+            Some(sum) if whole > 0 => sum,
+            sum => return sweep_in_turn(self, first, x, out, loss, sum),
+        };
+        let mut total = sweep_in_turn(self, first, x, &mut out[..block], loss, None);
+        for start in (block..whole).step_by(block) {
+            let (weights, next) = out[start - block..start + block].split_at_mut(block);
+            self.multiply_and_add(first + start, x, next, weights, sum);
+            total += loss(first + start, next);
+        }
+        self.add_rows(first + whole - block, &out[whole - block..whole], sum);
+        total + sweep_in_turn(self, first + whole, x, &mut out[whole..], loss, Some(sum))
     }
 
     fn add_squares(&self, first: usize, weights: &[f64], sum: &mut [f64]) {
@@ -110,15 +159,14 @@ impl Rows for Dense {
     }
 }
 
-/// `dot` for several rows at once.
+/// `dot` for several rows at once. `meanwhile` is called with the number of each run of lanes.
 #[inline(always)]
-fn dots(rows: [&[f64]; GROUP], x: &[f64]) -> [f64; GROUP] {
+fn dots(rows: [&[f64]; GROUP], x: &[f64], mut meanwhile: impl FnMut(usize)) -> [f64; GROUP] {
     let (whole, rest) = x.as_chunks::<LANES>();
-    let [a, b, c, d] = rows;
-    let [a, b, c, d] =
-        [a.as_chunks::<LANES>().0, b.as_chunks().0, c.as_chunks().0, d.as_chunks().0];
+    let [a, b, c, d] = in_lanes(rows);
     let mut lanes = [[0.0; LANES]; GROUP];
-    for ((((x, a), b), c), d) in whole.iter().zip(a).zip(b).zip(c).zip(d) {
+    for (at, ((((x, a), b), c), d)) in whole.iter().zip(a).zip(b).zip(c).zip(d).enumerate() {
+        meanwhile(at);
         for (lanes, row) in lanes.iter_mut().zip([a, b, c, d]) {
             for lane in 0..LANES {
                 lanes[lane] += row[lane] * x[lane];
@@ -131,4 +179,14 @@ fn dots(rows: [&[f64]; GROUP], x: &[f64]) -> [f64; GROUP] {
         *dot = total(lanes) + tail.sum::<f64>();
     }
     dots
+}
+
+#[inline(always)]
+fn in_lanes([a, b, c, d]: [&[f64]; GROUP]) -> [&[[f64; LANES]]; GROUP] {
+    [a.as_chunks().0, b.as_chunks().0, c.as_chunks().0, d.as_chunks().0]
+}
+
+#[inline(always)]
+fn combine(w: [f64; GROUP], [a, b, c, d]: [f64; GROUP]) -> f64 {
+    (w[0] * a + w[1] * b) + (w[2] * c + w[3] * d)
 }

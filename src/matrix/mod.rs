@@ -5,30 +5,37 @@
 //! vector instructions at hand.
 
 mod dense;
+mod entry;
 mod lanczos;
+mod layout;
 mod panel;
 mod parallel;
 mod product;
 mod simd;
 mod sparse;
+#[cfg(test)]
+pub(crate) mod tests;
+mod wide;
 
-pub(crate) use parallel::run_tasks;
-pub(crate) use product::multiply;
+pub(crate) use parallel::{join, run_tasks};
+pub(crate) use product::{multiply, product_tasks};
+#[cfg(test)]
+pub(crate) use simd::on_every_instruction_set;
 pub(crate) use simd::{LANES, dot, vectorised};
 
 use crate::check::invalid;
 use crate::data::Features;
 use argmin::core::Error;
 use ndarray::Array2;
-use std::ops::Range;
 use std::sync::Arc;
 
-/// The most rows that a kernel is given at once.
+/// The most rows that a loss is given at once.
 pub(crate) const BLOCK: usize = 256;
-/// Entries in a block that is to stay in the cache between its two products.
-const CACHED_ENTRIES: usize = 1 << 13;
 /// Entries above which a matrix is taken to come from memory at every pass.
 const STREAMED_ENTRIES: usize = 1 << 21;
+
+/// Rewrites a block of Ax, given its first row, and returns the block's share of a sum.
+type Loss<'a> = &'a (dyn Fn(usize, &mut [f64]) -> f64 + Sync);
 
 /// The products of a run of rows, which starts at row `first` and is as long as `out` or `weights`.
 trait Rows: Send + Sync + std::fmt::Debug {
@@ -42,6 +49,18 @@ trait Rows: Send + Sync + std::fmt::Debug {
     fn add_outer_products(&self, first: usize, weights: &[f64], sum: &mut [f64]);
     /// The work of `add_outer_products` on all rows, in entries of `multiply`.
     fn outer_product_work(&self) -> usize;
+
+    /// `multiply`, then `loss`, then `add_rows` if there is a `sum`. Returns the summed loss.
+    fn sweep(
+        &self,
+        first: usize,
+        x: &[f64],
+        out: &mut [f64],
+        loss: Loss,
+        sum: Option<&mut [f64]>,
+    ) -> f64 {
+        sweep_in_turn(self, first, x, out, loss, sum)
+    }
 }
 
 /// A data matrix A, laid out for Ax and Aᵀr. Clones share it.
@@ -56,13 +75,7 @@ pub(crate) struct Matrix {
 impl Matrix {
     pub fn new(features: Features) -> Result<Self, Error> {
         let (rows, columns) = features.shape();
-        if rows == 0 || columns == 0 {
-            return Err(invalid(format!("the data matrix is empty: {rows} x {columns}")));
-        }
-        let (entries, storage) = match features {
-            Features::Dense(dense) => (dense.len(), dense::store(dense)?),
-            Features::Sparse(sparse) => (sparse.values.len(), sparse::store(sparse)?),
-        };
+        let (storage, entries) = layout::store(features)?;
         Ok(Self { storage, rows, columns, entries })
     }
 
@@ -81,18 +94,11 @@ impl Matrix {
         transposed: bool,
     ) -> (f64, Option<Vec<f64>>) {
         let width = if transposed { self.columns } else { 0 };
-        let cached = (CACHED_ENTRIES * self.rows / self.entries.max(1)).clamp(4, BLOCK);
-        let block = if transposed { cached } else { BLOCK };
-        let chunk = self.chunk(self.entries, width);
+        let chunk = self.chunk(self.entries, self.columns);
         let parts = residuals.chunks_mut(chunk).zip((0..).step_by(chunk));
-        let mut sum = parallel::sum(parts, width + 1, |(part, start), sum| {
-            for (residuals, first) in part.chunks_mut(block).zip((start..).step_by(block)) {
-                self.storage.multiply(first, x, residuals);
-                sum[width] += loss(first, residuals);
-                if transposed {
-                    self.storage.add_rows(first, residuals, &mut sum[..width]);
-                }
-            }
+        let mut sum = parallel::sum(parts, width + 1, |(part, first), sum| {
+            sum[width] =
+                self.storage.sweep(first, x, part, &loss, transposed.then_some(&mut sum[..width]));
         });
         (sum.pop().unwrap_or_default(), transposed.then_some(sum))
     }
@@ -154,13 +160,19 @@ impl Matrix {
     }
 }
 
-fn check_finite(values: &[f64], row_of: impl Fn(usize) -> usize) -> Result<(), Error> {
-    match values.iter().position(|value| !value.is_finite()) {
-        Some(at) => Err(invalid(format!("row {} of the data holds {}", row_of(at), values[at]))),
-        None => Ok(()),
+fn sweep_in_turn(
+    rows: &(impl Rows + ?Sized),
+    first: usize,
+    x: &[f64],
+    out: &mut [f64],
+    loss: Loss,
+    sum: Option<&mut [f64]>,
+) -> f64 {
+    rows.multiply(first, x, out);
+    let blocks = out.chunks_mut(BLOCK).zip((first..).step_by(BLOCK));
+    let total = blocks.map(|(block, first)| loss(first, block)).sum();
+    if let Some(sum) = sum {
+        rows.add_rows(first, out, sum);
     }
-}
-
-fn run_of(first: usize, length: usize) -> Range<usize> {
-    first..first + length
+    total
 }

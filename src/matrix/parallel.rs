@@ -29,6 +29,15 @@ pub(crate) fn run_tasks<T: Send>(tasks: impl IntoIterator<Item = T>, run: impl F
     });
 }
 
+/// Runs both, side by side if the `work` repays it.
+pub(crate) fn join<A: Send, B: Send>(
+    work: usize,
+    a: impl FnOnce() -> A + Send,
+    b: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    if task_count(work, 0) > 1 { rayon::join(a, b) } else { (a(), b()) }
+}
+
 /// Lets each task `add` to a vector of its own, and sums those in the order of the tasks.
 pub(crate) fn sum<T: Send>(
     tasks: impl Iterator<Item = T>,

@@ -44,5 +44,6 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
 
 #[inline(always)]
 pub(crate) fn total(lanes: [f64; LANES]) -> f64 {
-    lanes.iter().sum()
+    // Hidden from the optimiser, which would otherwise vectorise across sums instead of lanes.
+    std::hint::black_box(lanes).iter().sum()
 }

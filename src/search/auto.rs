@@ -7,10 +7,6 @@ use super::{
 use crate::check::float;
 use argmin::core::{ArgminFloat, Error};
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 /// How many times one search may lengthen its step.
 const MAX_EXTENSIONS: u32 = 20;
 
@@ -55,8 +51,8 @@ impl<G, F: ArgminFloat> AdaptiveBacktracking<G, Auto<F>, F> {
     ///   nonmonotone, so the cost may rise for a while: read the result from `best_param`. The very
     ///   first trial is a move of about unit length.
     /// - Along any other direction the first trial is 1, and the cost must fall.
-    /// - A rejected step shrinks by quadratic interpolation. A first trial with no curvature behind
-    ///   it is lengthened for as long as the cost falls almost linearly.
+    /// - A rejected step shrinks by quadratic interpolation. Unless the first trial was spectral, the
+    ///   step found is then lengthened for as long as the cost falls almost linearly.
     pub fn auto() -> Self {
         let condition = Grippo::unchecked(Armijo { c: float(1e-4) }, 20);
         Self::from_core(Backtracking::auto(Auto(condition), FirstTrial::Spectral))
@@ -71,7 +67,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         core
     }
 
-    /// Searches from `step`, and lengthens it if it passes with room to spare.
+    /// Searches from `step`, and lengthens what it finds if that passes with room to spare.
     pub(super) fn search_both_ways<P>(
         &mut self,
         step: F,
@@ -79,7 +75,8 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         sensitivity: impl Fn() -> F,
     ) -> Result<Found<P, F>, Error> {
         let mut found = self.search(step, |step, _| attempt(step), sensitivity)?;
-        if found.trials > 1 || self.is_fixed_step() {
+        let limit = found.trial.shortest_rejected.unwrap_or(F::max_value()) * float(0.5);
+        if self.is_fixed_step() {
             return Ok(found);
         }
         for _ in 0..MAX_EXTENSIONS {
@@ -90,7 +87,11 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
                 break;
             }
             let to_minimum = float::<F>(0.5) / (F::one() - straightness).max(F::zero());
-            let longer = attempt((trial.step * to_minimum.min(float(4.0))).min(F::max_value()))?;
+            let step = trial.step * to_minimum.min(float(4.0));
+            if step > limit {
+                break;
+            }
+            let longer = attempt(step)?;
             found.trials += 1;
             if !(longer.trial.cost.is_finite() && longer.trial.cost < trial.cost) {
                 break;

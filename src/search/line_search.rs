@@ -4,8 +4,8 @@ use super::handoff::Handoff;
 use super::{AdaptiveBacktracking, Attempt, Backtracking, Condition, Found, Ray, Secant};
 use crate::check::{self, float, missing_param};
 use argmin::core::{
-    ArgminFloat, CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver, State,
-    TerminationReason,
+    ArgminFloat, CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver,
+    TerminationReason, TerminationStatus,
 };
 use argmin::{argmin_error, kv};
 use argmin_math::{ArgminDot, ArgminL2Norm, ArgminMul, ArgminScaledAdd, ArgminSub};
@@ -176,8 +176,10 @@ where
         _problem: &mut Problem<O>,
         mut state: IterState<P, G, (), (), R, F>,
     ) -> Result<(IterState<P, G, (), (), R, F>, Option<KV>), Error> {
-        // Spares the executor a copy of the start, which the one iteration replaces anyway.
-        state.best_cost = state.cost;
+        if state.cost != F::infinity() {
+            // Spares the executor a copy of the start, which the one iteration replaces anyway.
+            state.best_cost = check::start_cost(state.cost)?;
+        }
         Ok((state, None))
     }
 
@@ -197,7 +199,7 @@ where
 
         let param = state.take_param().ok_or_else(missing_param)?;
         let unset = state.cost == F::infinity();
-        let cost = check::start_cost(if unset { problem.cost(&param)? } else { state.cost })?;
+        let cost = if unset { check::start_cost(problem.cost(&param)?)? } else { state.cost };
         let gradient = state.take_gradient().map_or_else(|| problem.gradient(&param), Ok)?;
 
         let start = Start { param, cost, gradient };
@@ -208,7 +210,9 @@ where
             kv!("step" => found.trial.step; "trials" => found.trials; "restarts" => u64::from(restarted);)
         });
         state.best_cost = F::infinity();
-        let state = state.param(found.point).cost(found.trial.cost);
-        Ok((state.terminate_with(TerminationReason::SolverConverged), kv))
+        (state.param, state.prev_cost, state.cost) = (Some(found.point), cost, found.trial.cost);
+        state.termination_status =
+            TerminationStatus::Terminated(TerminationReason::SolverConverged);
+        Ok((state, kv))
     }
 }

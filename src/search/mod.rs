@@ -11,7 +11,6 @@ mod settings;
 mod trial;
 
 pub use auto::Auto;
-pub(crate) use auto::knob;
 pub(crate) use backtrack::{Attempt, Backtracking, Found};
 pub use condition::{Armijo, Condition, DescentLemma, Goldstein, Grippo, ZhangHager};
 pub use first_trial::FirstTrial;

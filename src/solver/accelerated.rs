@@ -14,10 +14,10 @@ use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 /// ```
 /// use argmin_abls::{AcceleratedGradient, AdaptiveBacktracking, Armijo};
 ///
-/// let untuned: AcceleratedGradient<Vec<f64>, _, _> = AcceleratedGradient::auto();
+/// let untuned: AcceleratedGradient<Vec<f64>, _, f64> = AcceleratedGradient::auto();
 ///
 /// let search = AdaptiveBacktracking::new(Armijo::new(0.5)?).rho(0.9)?;
-/// let papers: AcceleratedGradient<Vec<f64>, _, _> =
+/// let papers: AcceleratedGradient<Vec<f64>, _, f64> =
 ///     AcceleratedGradient::new(search).with_strong_convexity(1e-3)?;
 /// # Ok::<(), argmin::core::Error>(())
 /// ```

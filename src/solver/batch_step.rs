@@ -1,27 +1,30 @@
 //! The first trial on a mini-batch.
 
 use crate::check::float;
-use crate::search::knob;
 use argmin::core::ArgminFloat;
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum BatchStep<F> {
     /// f / (c‖g‖²), at most `max`.
-    Polyak { c: F, max: F },
+    Polyak {
+        c: F,
+        max: F,
+    },
     /// PoNoS: Polyak's step, halved `discount` times.
-    Discounted { discount: i32 },
+    Discounted {
+        discount: i32,
+    },
     /// SLS: the last step, grown so as to double in an epoch.
     Doubling,
-    /// Polyak's step, capped by that of running averages of f and ‖g‖².
-    Averaged { cost: F, gradient_squared: F },
+    Auto(AutoPolyak<F>),
 }
 
 impl<F: ArgminFloat> BatchStep<F> {
+    /// For a batch with this cost and `squared` norm of its gradient.
     pub fn first(&mut self, cost: F, squared: F, previous: Option<F>, batches: usize) -> F {
-        let polyak = |c: F| cost / (c * squared);
         match self {
-            Self::Polyak { c, max } => polyak(*c).min(*max),
+            Self::Polyak { c, max } => (cost / (*c * squared)).min(*max),
             Self::Discounted { discount } => {
                 let step = cost / (float::<F>(0.1) * squared + float(1e-8));
                 (step * float::<F>(0.5).powi(*discount)).max(float(1e-6)).min(float(10.0))
@@ -30,20 +33,62 @@ impl<F: ArgminFloat> BatchStep<F> {
                 let growth = float::<F>((batches as f64).recip().exp2());
                 previous.map_or(F::one(), |previous| (previous * growth).min(float(10.0)))
             }
-            Self::Averaged { cost: mean_cost, gradient_squared } => {
-                let keep = float::<F>(1.0 - 1.0 / (1.0 + knob("MEM", 1.0) * batches as f64));
-                *mean_cost = keep * *mean_cost + cost;
-                *gradient_squared = keep * *gradient_squared + squared;
-                let cap = float::<F>(knob("K", 5.0)) * *mean_cost / *gradient_squared;
-                polyak(float(knob("CP", 0.2))).min(cap)
-            }
+            Self::Auto(auto) => auto.first(cost, squared, batches),
         }
     }
 
-    pub fn record(&mut self, trials: u64) {
+    pub fn end_batch(&mut self, trials: u64) {
         if let Self::Discounted { discount } = self {
             let backtracks = trials as i32 - 1;
             *discount = discount.saturating_add(backtracks - 1).max(0);
+        }
+    }
+
+    pub fn end_epoch(&mut self, cost: F) {
+        if let Self::Auto(auto) = self {
+            auto.end_epoch(cost);
+        }
+    }
+}
+
+/// Polyak's step f / (c‖g‖²), under a cap that has no unit.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct AutoPolyak<F> {
+    c: F,
+    /// Means of f and ‖g‖² over about the last epoch.
+    means: Option<(F, F)>,
+    first_cost: Option<F>,
+    /// The cost after the last epoch that made good progress, and the epochs since.
+    milestone: Option<F>,
+    slow_epochs: u32,
+}
+
+impl<F: ArgminFloat> AutoPolyak<F> {
+    pub fn new() -> Self {
+        Self { c: float(0.15), means: None, first_cost: None, milestone: None, slow_epochs: 0 }
+    }
+
+    fn first(&mut self, cost: F, squared: F, batches: usize) -> F {
+        let share = float::<F>((1.0 + batches as f64).recip());
+        let (mean_cost, mean_squared) = self.means.get_or_insert((cost, squared));
+        *mean_cost = *mean_cost + share * (cost - *mean_cost);
+        *mean_squared = *mean_squared + share * (squared - *mean_squared);
+
+        // Uncapped, an easy batch moves x as far as a hard one, and undoes its work. Long steps pay
+        // only once most samples are fitted, so the cap loosens as the cost falls.
+        let progress = *self.first_cost.get_or_insert(cost) / *mean_cost;
+        let slack = (progress * float(0.01)).max(float(5.0)).min(float(300.0));
+        (cost / (self.c * squared)).min(slack * *mean_cost / *mean_squared)
+    }
+
+    /// A small c suits losses with an exponential tail. On a quadratic it overshoots, and ½ is exact.
+    fn end_epoch(&mut self, cost: F) {
+        self.slow_epochs += 1;
+        if self.milestone.is_none_or(|milestone| cost < milestone * float(0.7)) {
+            (self.milestone, self.slow_epochs) = (Some(cost), 0);
+        } else if self.slow_epochs == 6 {
+            (self.c, self.slow_epochs) = ((self.c + self.c).min(float(0.5)), 0);
         }
     }
 }

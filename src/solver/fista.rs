@@ -19,10 +19,10 @@ use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 /// ```
 /// use argmin_abls::{AdaptiveBacktracking, DescentLemma, FirstTrial, Fista, prox::L1};
 ///
-/// let untuned: Fista<Vec<f64>, _, _, _> = Fista::auto(L1::new(0.1)?);
+/// let untuned: Fista<Vec<f64>, _, _, f64> = Fista::auto(L1::new(0.1)?);
 ///
 /// let monotone = AdaptiveBacktracking::new(DescentLemma).first_trial(FirstTrial::Previous)?;
-/// let papers: Fista<Vec<f64>, _, _, _> = Fista::new(L1::new(0.1)?, monotone);
+/// let papers: Fista<Vec<f64>, _, _, f64> = Fista::new(L1::new(0.1)?, monotone);
 /// # Ok::<(), argmin::core::Error>(())
 /// ```
 ///

@@ -1,4 +1,4 @@
-use super::batch_step::BatchStep;
+use super::batch_step::{AutoPolyak, BatchStep};
 use super::path::Base;
 use super::progress::{resume_counts, take_start};
 use super::{Iteration, SolverState};
@@ -49,9 +49,13 @@ pub struct StochasticLineSearch<C, F> {
 }
 
 impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
-    /// Needs no tuning, and takes the same steps if the cost or the parameters are rescaled.
+    /// Needs no tuning, and visits the same points if the cost is rescaled.
+    ///
+    /// The first trial is f / (c‖g‖²), at most K times the ratio of the recent means of f and ‖g‖².
+    /// K grows from 5 to 300 as the cost falls. c starts at 0.15, and doubles, up to ½, whenever six
+    /// epochs fail to cut the cost by 30 %.
     pub fn auto() -> Self {
-        let rule = BatchStep::Averaged { cost: F::zero(), gradient_squared: F::zero() };
+        let rule = BatchStep::Auto(AutoPolyak::new());
         Self::from_core(Self::nonmonotone().adaptive(0.9, 0.5), rule)
     }
 
@@ -153,7 +157,7 @@ where
             let found = base.search_ray(&mut self.search, step, None, |point| {
                 problem.problem("batch_cost_count", |problem| problem.batch_cost(point, batch))
             })?;
-            self.rule.record(found.trials);
+            self.rule.end_batch(found.trials);
             if found.trial.moved {
                 (steps, trials, moved) = (steps + found.trial.step, trials + found.trials, true);
             }
@@ -170,6 +174,7 @@ where
         if !cost.is_finite() {
             return Err(violated(format!("the cost of all samples is {cost} after an epoch")));
         }
+        self.rule.end_epoch(cost);
         Ok((state.param(param).cost(cost), kv))
     }
 }

@@ -2,11 +2,11 @@ use super::entries;
 use super::recent::Recent;
 use crate::check::invalid;
 use crate::data::SparseRows;
-use crate::matrix::dot;
+use crate::matrix::{dot, join};
 use crate::random::Random;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use std::sync::Arc;
 
 /// Matrix factorization, F(U, V) = ½‖UVᵀ − A‖², for a sparse m × n matrix A whose missing entries
@@ -59,6 +59,10 @@ impl Factorization {
         Array1::from_shape_simple_fn(self.parameters(), || random.normal())
     }
 
+    fn work(&self) -> usize {
+        self.ratings.values.len() * self.rank
+    }
+
     fn parameters(&self) -> usize {
         (self.ratings.shape().0 + self.ratings.shape().1) * self.rank
     }
@@ -72,8 +76,9 @@ impl Factorization {
         let factors = ArrayView2::from_shape((x.len() / self.rank, self.rank), &x)?;
         let (u, v) = factors.split_at(Axis(0), self.ratings.shape().0);
         let update = |products: &mut Products| {
-            *products =
-                Products { av: self.ratings.times(v), utu: u.t().dot(&u), vtv: v.t().dot(&v) };
+            let grams = || (u.t().dot(&u), v.t().dot(&v));
+            let (av, (utu, vtv)) = join(self.work(), || self.ratings.times(v), grams);
+            *products = Products { av, utu, vtv };
         };
         Ok(self.recent.at(&x, update, |products| read(u, v, products)))
     }
@@ -110,11 +115,17 @@ impl Gradient for Factorization {
 
     fn gradient(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
         self.at(param, |u, v, Products { av, utu, vtv }| {
-            let mut gradient = concatenate(Axis(0), &[av.view(), self.transposed.times(u).view()])?;
-            let (mut in_u, mut in_v) = gradient.view_mut().split_at(Axis(0), u.nrows());
-            general_mat_mul(1.0, &u, vtv, -1.0, &mut in_u);
-            general_mat_mul(1.0, &v, utu, -1.0, &mut in_v);
-            Ok(gradient.into_flat())
-        })?
+            let in_u_and_v = || {
+                let mut gradient = Array2::zeros((u.nrows() + v.nrows(), self.rank));
+                let (mut in_u, mut in_v) = gradient.view_mut().split_at(Axis(0), u.nrows());
+                in_u.assign(av);
+                general_mat_mul(1.0, &u, vtv, -1.0, &mut in_u);
+                general_mat_mul(1.0, &v, utu, 0.0, &mut in_v);
+                gradient
+            };
+            let (atu, mut gradient) = join(self.work(), || self.transposed.times(u), in_u_and_v);
+            gradient.slice_mut(s![u.nrows().., ..]).scaled_add(-1.0, &atu);
+            gradient.into_flat()
+        })
     }
 }

@@ -63,3 +63,42 @@ fn exp_of_negative(x: f64) -> f64 {
     let power = f64::from_bits(shifted.to_bits().wrapping_add(1023) << 52);
     if x < -708.0 { 0.0 } else { series * power }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matrix::{on_every_instruction_set, tests::seeded};
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn matches_the_standard_library(
+            fractions in prop::collection::vec(0.0..1.0, 1..=BLOCK),
+            (low, high) in prop::sample::select(vec![(-1.0, 1.0), (-40.0, 40.0), (30.0, 60.0), (600.0, 700.0), (-1e3, 1e3), (-1e300, 1e300)]),
+        ) {
+            let margins: Vec<f64> = fractions.iter().map(|fraction| low + fraction * (high - low)).collect();
+            let labels = Vec::from_iter([1.0, -1.0, -1.0].into_iter().cycle().take(margins.len()));
+            let results = on_every_instruction_set(|| {
+                let mut scores = Vec::from_iter(margins.iter().zip(&labels).map(|(margin, label)| margin * label));
+                (log_loss(&labels, &mut scores), scores)
+            });
+            prop_assert!(results.iter().all(|result| result == &results[0]));
+
+            let close = |found: f64, expected: f64| (found - expected).abs() <= 1e-14 * expected.abs() + 1e-305;
+            let loss = margins.iter().map(|margin| (-margin).max(0.0) + (-margin.abs()).exp().ln_1p()).sum();
+            prop_assert!(close(results[0].0, loss));
+            for ((margin, label), &derivative) in margins.iter().zip(&labels).zip(&results[0].1) {
+                prop_assert!(close(derivative, -label / (1.0 + margin.exp())));
+            }
+        }
+    }
+
+    #[test]
+    fn scores_that_are_not_finite_give_their_limits() {
+        assert_eq!(log_loss(&[1.0], &mut [f64::INFINITY]), 0.0);
+        assert_eq!(log_loss(&[-1.0], &mut [f64::INFINITY]), f64::INFINITY);
+        assert!(log_loss(&[1.0], &mut [f64::NAN]).is_nan());
+    }
+}

@@ -1,18 +1,22 @@
-use super::{check_batch, entries};
+use super::{check_batch, check_length};
 use crate::MiniBatch;
 use crate::check::invalid;
-use crate::matrix::{multiply, run_tasks};
+use crate::matrix::{multiply, product_tasks, run_tasks};
 use crate::random::Random;
 use argmin::core::{CostFunction, Error, Gradient};
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut1, Axis, s};
+use ndarray::{Array2, ArrayView1, ArrayView2, ArrayViewMut1, ArrayViewMut2, Axis, s};
 use std::sync::Arc;
 
-/// Rows that go through the network together when there are many.
-const CHUNK: usize = 512;
+/// The fewest and the most samples that go through the network together.
+const MIN_ROWS: usize = 32;
+const MAX_ROWS: usize = 512;
+
+/// A number from the scores of a sample and its label. It may overwrite the scores.
+type Measure = fn(ArrayViewMut1<f32>, usize) -> f64;
 
 /// A multilayer perceptron in f32: ReLU layers, and the mean cross-entropy of a softmax.
 ///
-/// The parameter vector holds, layer by layer, an inputs × outputs matrix of weights by rows, and
+/// The parameter vector is a `Vec<f32>`, which the solver steps through fastest. It holds, layer by layer, an inputs × outputs matrix of weights by rows, and
 /// then the biases. Clones share the data.
 #[derive(Clone, Debug)]
 pub struct Mlp {
@@ -47,7 +51,7 @@ impl Mlp {
     }
 
     /// Weights and biases uniform in ±1/√(the layer's inputs), as PyTorch starts them.
-    pub fn random_start(&self, seed: u64) -> Array1<f32> {
+    pub fn random_start(&self, seed: u64) -> Vec<f32> {
         let mut random = Random::new(seed, u64::MAX);
         let bounds = self.shapes().flat_map(|(rows, columns)| {
             std::iter::repeat_n(((rows - 1) as f64).sqrt().recip(), rows * columns)
@@ -56,7 +60,7 @@ impl Mlp {
     }
 
     /// The fraction of the samples whose class gets the highest score.
-    pub fn accuracy(&self, param: &Array1<f32>) -> Result<f64, Error> {
+    pub fn accuracy(&self, param: &[f32]) -> Result<f64, Error> {
         self.mean(param, &self.all(), |scores, label| {
             let beats = |(class, &score): (usize, &f32)| class == label || score < scores[label];
             f64::from(scores.iter().enumerate().all(beats))
@@ -77,6 +81,7 @@ impl Mlp {
     }
 
     fn layers<'a>(&self, mut param: &'a [f32]) -> Result<Vec<ArrayView2<'a, f32>>, Error> {
+        check_length(param.len(), self.parameters())?;
         let layer = |(rows, columns): (usize, usize)| {
             let entries = param.split_off(..rows * columns).unwrap_or_default();
             Ok(ArrayView2::from_shape((rows, columns), entries)?)
@@ -84,46 +89,61 @@ impl Mlp {
         self.shapes().map(layer).collect()
     }
 
-    /// The input of each layer, and the scores.
-    fn forward(
+    /// Sends `batch` through the network in parts, each on one thread from input to scores, and
+    /// returns what `finish` makes of each part, the input of each of its layers, and its scores.
+    fn forward<T: Send>(
         &self,
         layers: &[ArrayView2<f32>],
         batch: &[usize],
-        threads: usize,
-    ) -> (Vec<Array2<f32>>, Array2<f32>) {
-        let mut inputs = Vec::new();
-        let mut current = self.inputs.select(Axis(0), batch);
-        for (depth, layer) in (1..).zip(layers) {
-            let mut next = Array2::zeros((batch.len(), layer.ncols()));
-            multiply(current.view(), layer.slice(s![..-1, ..]), next.view_mut(), threads);
-            let floor = if depth < layers.len() { 0.0 } else { f32::NEG_INFINITY };
-            // Unlike `max`, this lets NaN through to the cost.
-            let activate = |sum: f32| if sum < floor { floor } else { sum };
-            next.zip_mut_with(&layer.slice(s![-1, ..]), |sum, bias| *sum = activate(*sum + bias));
-            inputs.push(std::mem::replace(&mut current, next));
-        }
-        (inputs, current)
+        finish: impl Fn(&[usize], Vec<Array2<f32>>, Array2<f32>) -> T + Sync,
+    ) -> Result<Vec<T>, Error> {
+        check_batch(batch, self.labels.len())?;
+        let rows = batch
+            .len()
+            .div_ceil(product_tasks(batch.len() * self.parameters()))
+            .clamp(MIN_ROWS, MAX_ROWS);
+        let mut results = Vec::from_iter(batch.chunks(rows).map(|_| None));
+        run_tasks(batch.chunks(rows).zip(&mut results), |(part, result)| {
+            let mut inputs = Vec::new();
+            let mut current =
+                rows_of(part.iter().map(|&sample| self.inputs.row(sample)), self.widths[0]);
+            for (depth, layer) in (1..).zip(layers) {
+                let mut next = current.dot(&layer.slice(s![..-1, ..]));
+                let floor = if depth < layers.len() { 0.0 } else { f32::NEG_INFINITY };
+                // Unlike `max`, this lets NaN through to the cost.
+                let activate = |sum: f32| if sum < floor { floor } else { sum };
+                next.zip_mut_with(&layer.slice(s![-1, ..]), |sum, bias| {
+                    *sum = activate(*sum + bias)
+                });
+                inputs.push(std::mem::replace(&mut current, next));
+            }
+            *result = Some(finish(part, inputs, current));
+        });
+        Ok(results.into_iter().flatten().collect())
     }
 
-    /// The mean over `batch` of `measure(scores, label)`.
-    fn mean(
-        &self,
-        param: &Array1<f32>,
-        batch: &[usize],
-        measure: impl Fn(ArrayViewMut1<f32>, usize) -> f64 + Sync,
-    ) -> Result<f64, Error> {
-        check_batch(batch, self.labels.len())?;
-        let param = entries(param, self.parameters())?;
-        let layers = self.layers(&param)?;
-        let mut sums = vec![0.0; batch.len().div_ceil(CHUNK)];
-        let threads = if sums.len() == 1 { rayon::current_num_threads() } else { 1 };
-        run_tasks(batch.chunks(CHUNK).zip(&mut sums), |(chunk, sum)| {
-            let (_, mut scores) = self.forward(&layers, chunk, threads);
-            let samples = scores.rows_mut().into_iter().zip(chunk);
-            *sum = samples.map(|(scores, &sample)| measure(scores, self.labels[sample])).sum();
-        });
-        Ok(sums.iter().sum::<f64>() / batch.len() as f64)
+    /// `measure(scores, label)` for each sample of a part.
+    fn measures(&self, part: &[usize], scores: &mut Array2<f32>, measure: Measure) -> Vec<f64> {
+        let samples = scores.rows_mut().into_iter().zip(part);
+        samples.map(|(scores, &sample)| measure(scores, self.labels[sample])).collect()
     }
+
+    fn mean(&self, param: &[f32], batch: &[usize], measure: Measure) -> Result<f64, Error> {
+        let layers = self.layers(param)?;
+        let parts = self.forward(&layers, batch, |part, _, mut scores| {
+            self.measures(part, &mut scores, measure)
+        })?;
+        Ok(parts.iter().flatten().sum::<f64>() / batch.len() as f64)
+    }
+}
+
+fn rows_of<'a>(
+    rows: impl ExactSizeIterator<Item = ArrayView1<'a, f32>>,
+    width: usize,
+) -> Array2<f32> {
+    let mut matrix = Array2::zeros((rows.len(), width));
+    matrix.rows_mut().into_iter().zip(rows).for_each(|(mut copy, row)| copy.assign(&row));
+    matrix
 }
 
 /// Returns the loss, accurate however small, and replaces the scores by its derivatives.
@@ -143,67 +163,75 @@ fn cross_entropy(mut scores: ArrayViewMut1<f32>, label: usize) -> f64 {
 }
 
 impl MiniBatch for Mlp {
-    type Param = Array1<f32>;
+    type Param = Vec<f32>;
     type Float = f32;
 
     fn samples(&self) -> usize {
         self.labels.len()
     }
 
-    fn batch_cost(&self, param: &Array1<f32>, batch: &[usize]) -> Result<f32, Error> {
+    fn batch_cost(&self, param: &Vec<f32>, batch: &[usize]) -> Result<f32, Error> {
         Ok(self.mean(param, batch, cross_entropy)? as f32)
     }
 
     fn batch_cost_and_gradient(
         &self,
-        param: &Array1<f32>,
+        param: &Vec<f32>,
         batch: &[usize],
-    ) -> Result<(f32, Array1<f32>), Error> {
-        check_batch(batch, self.labels.len())?;
-        let param = entries(param, self.parameters())?;
-        let (layers, threads) = (self.layers(&param)?, rayon::current_num_threads());
-        let (inputs, mut delta) = self.forward(&layers, batch, threads);
-        let samples = delta.rows_mut().into_iter().zip(batch);
-        let loss: f64 =
-            samples.map(|(scores, &sample)| cross_entropy(scores, self.labels[sample])).sum();
-        delta /= batch.len() as f32;
+    ) -> Result<(f32, Vec<f32>), Error> {
+        let layers = self.layers(param)?;
+        let parts = self.forward(&layers, batch, |part, inputs, mut deltas| {
+            (self.measures(part, &mut deltas, cross_entropy), inputs, deltas)
+        })?;
+        let losses = Vec::from_iter(parts.iter().flat_map(|part| &part.0).copied());
+        let loss: f64 = losses.iter().sum();
 
-        let mut gradient = Array1::zeros(param.len());
-        let mut end = param.len();
-        for (layer, input) in layers.iter().zip(&inputs).rev() {
-            let start = end - layer.len();
-            let mut of_layer =
-                gradient.slice_mut(s![start..end]).into_shape_with_order(layer.dim())?;
-            multiply(input.t(), delta.view(), of_layer.slice_mut(s![..-1, ..]), threads);
+        // A sample's share of the gradient is about its loss, up to 1. Late in training most shares
+        // are lost in the rounding of the largest, and those samples need no backward pass.
+        let negligible =
+            f64::from(f32::EPSILON) * losses.iter().fold(0.0, |a: f64, &b| a.max(b)).min(1.0);
+        let kept = |matrices: Vec<&Array2<f32>>| {
+            let rows = matrices.iter().flat_map(|matrix| matrix.rows()).zip(&losses);
+            let rows = rows.filter(|(_, loss)| loss.is_nan() || **loss >= negligible);
+            rows_of(Vec::from_iter(rows.map(|(row, _)| row)).into_iter(), matrices[0].ncols())
+        };
+        let mut delta = kept(parts.iter().map(|part| &part.2).collect()) / batch.len() as f32;
+
+        let mut gradient = vec![0.0; param.len()];
+        let mut rest = gradient.as_mut_slice();
+        for (depth, layer) in layers.iter().enumerate().rev() {
+            let input = kept(parts.iter().map(|part| &part.1[depth]).collect());
+            let entries = rest.split_off_mut(rest.len() - layer.len()..).unwrap_or_default();
+            let mut of_layer = ArrayViewMut2::from_shape(layer.dim(), entries)?;
+            multiply(input.t(), delta.view(), of_layer.slice_mut(s![..-1, ..]));
             of_layer.slice_mut(s![-1, ..]).assign(&delta.sum_axis(Axis(0)));
-            if start > 0 {
+            if depth > 0 {
                 let mut below = Array2::zeros(input.dim());
-                multiply(delta.view(), layer.slice(s![..-1, ..]).t(), below.view_mut(), threads);
-                below.zip_mut_with(input, |delta, &input| {
+                multiply(delta.view(), layer.slice(s![..-1, ..]).t(), below.view_mut());
+                below.zip_mut_with(&input, |delta, &input| {
                     *delta = if input > 0.0 { *delta } else { 0.0 }
                 });
                 delta = below;
             }
-            end = start;
         }
         Ok(((loss / batch.len() as f64) as f32, gradient))
     }
 }
 
 impl CostFunction for Mlp {
-    type Param = Array1<f32>;
+    type Param = Vec<f32>;
     type Output = f32;
 
-    fn cost(&self, param: &Array1<f32>) -> Result<f32, Error> {
+    fn cost(&self, param: &Vec<f32>) -> Result<f32, Error> {
         self.batch_cost(param, &self.all())
     }
 }
 
 impl Gradient for Mlp {
-    type Param = Array1<f32>;
-    type Gradient = Array1<f32>;
+    type Param = Vec<f32>;
+    type Gradient = Vec<f32>;
 
-    fn gradient(&self, param: &Array1<f32>) -> Result<Array1<f32>, Error> {
+    fn gradient(&self, param: &Vec<f32>) -> Result<Vec<f32>, Error> {
         Ok(self.batch_cost_and_gradient(param, &self.all())?.1)
     }
 }

@@ -1,5 +1,5 @@
-//! Ready-made problems. Each implements argmin's `CostFunction` and `Gradient` on ndarray vectors,
-//! and knows no solver.
+//! Ready-made problems. Each implements argmin's `CostFunction` and `Gradient`, and knows
+//! no solver.
 //!
 //! Large problems run on rayon's thread pool, and all use the widest vector instructions that the
 //! processor has. Results do not depend on the number of threads.
@@ -25,12 +25,16 @@ use ndarray::Array1;
 use std::borrow::Cow;
 
 /// The entries of a parameter vector, which must have `length` of them.
-fn entries<F: Clone>(param: &Array1<F>, length: usize) -> Result<Cow<'_, [F]>, Error> {
-    if param.len() != length {
-        let given = param.len();
+fn entries(param: &Array1<f64>, length: usize) -> Result<Cow<'_, [f64]>, Error> {
+    check_length(param.len(), length)?;
+    Ok(param.as_slice().map_or_else(|| Cow::Owned(param.to_vec()), Cow::Borrowed))
+}
+
+fn check_length(given: usize, length: usize) -> Result<(), Error> {
+    if given != length {
         return Err(invalid(format!("the problem has {length} parameters, but got {given}")));
     }
-    Ok(param.as_slice().map_or_else(|| Cow::Owned(param.to_vec()), Cow::Borrowed))
+    Ok(())
 }
 
 fn check_batch(batch: &[usize], samples: usize) -> Result<(), Error> {

@@ -1,0 +1,25 @@
+"""Runs the named comparisons, or all. `benches/peers/run` prepares what this needs."""
+
+import sys
+import warnings
+
+import lasso
+import logistic
+import numpy_models
+
+PARTS = {
+    "fits": logistic.fits,
+    "evaluations": logistic.evaluations,
+    "reading": logistic.reading,
+    "lasso": lasso.fits,
+    "factorization": numpy_models.factorization,
+    "mlp": numpy_models.mlp,
+}
+
+if __name__ == "__main__":
+    # Loose tolerances and iteration caps make the peers warn; the gap is checked here instead.
+    warnings.simplefilter("ignore")
+    if unknown := set(sys.argv[1:]) - set(PARTS):
+        sys.exit(f"no such part: {', '.join(unknown)}; there are {', '.join(PARTS)}")
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,149 @@
+//! Stopping and resuming, and checkpoints that earlier releases wrote.
+
+use crate::common::*;
+use crate::stochastic::Equations;
+use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use argmin::core::observers::{Observe, ObserverMode};
+use argmin::core::{Error, Executor, KV, Solver};
+use argmin::solver::gradientdescent::SteepestDescent;
+use argmin::solver::quasinewton::LBFGS;
+use argmin_abls::prox::*;
+use argmin_abls::*;
+use argmin_checkpointing_file::FileCheckpoint;
+use serde::{Serialize, de::DeserializeOwned};
+
+const CRASH: u64 = 2;
+
+struct Crash;
+
+impl Observe<State> for Crash {
+    fn observe_iter(&mut self, state: &State, _: &KV) -> Result<(), Error> {
+        if state.iter == CRASH { Err(Error::msg("crash")) } else { Ok(()) }
+    }
+}
+
+/// Checks a resume from a fresh checkpoint, and from the fixture `name`.
+///
+/// A fixture is what users have stored, so it is never rewritten. To add one, run this with
+/// `ABLS_ADD_FIXTURES` set.
+fn resumes<O: Clone, S>(
+    name: &str,
+    problem: O,
+    solver: S,
+    optimum: [f64; 3],
+) -> Result<(State, State), Error>
+where
+    S: Solver<O, State> + Clone + Serialize + DeserializeOwned,
+{
+    let folder = tempfile::tempdir()?;
+    let fresh =
+        FileCheckpoint::new(folder.path().to_str().unwrap(), name, CheckpointingFrequency::Always);
+    let executor = |start: f64| {
+        Executor::new(problem.clone(), solver.clone()).configure(|state: State| {
+            state.param(vec![start, -0.5, 0.1]).max_iters(400).counting(true)
+        })
+    };
+    assert_refused(
+        executor(0.2).checkpointing(fresh.clone()).add_observer(Crash, ObserverMode::Always).run(),
+        "crash",
+    );
+
+    let directory = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/checkpoints/v1").into();
+    let fixture =
+        FileCheckpoint { directory, frequency: CheckpointingFrequency::Never, ..fresh.clone() };
+    let path = fixture.directory.join(&fixture.filename);
+    if std::env::var_os("ABLS_ADD_FIXTURES").is_some() && !path.exists() {
+        std::fs::copy(fresh.directory.join(&fresh.filename), path)?;
+    }
+
+    // A run that ignored its checkpoint would fail on this start.
+    let resumed = executor(f64::NAN).checkpointing(fresh).run()?.state;
+    let unbroken = executor(0.2).run()?.state;
+    assert_eq!(
+        (&resumed.param, resumed.cost, resumed.iter),
+        (&unbroken.param, unbroken.cost, unbroken.iter),
+        "{name}"
+    );
+
+    let (_, stored): (S, State) =
+        fixture.load()?.unwrap_or_else(|| panic!("no fixture for {name}"));
+    assert_eq!(stored.iter, CRASH);
+    assert_near(&executor(f64::NAN).checkpointing(fixture).run()?.state, &optimum, 1e-4, name);
+    Ok((resumed, unbroken))
+}
+
+fn bowl() -> Recorded {
+    Recorded::quadratic(&[1.0, 4.0, 10.0], &[1.0; 3])
+}
+
+#[test]
+fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
+    macro_rules! check {
+        ($name:expr, $solver:expr) => {
+            check!($name, $solver, bowl(), [1.0; 3])
+        };
+        ($name:expr, $solver:expr, $problem:expr, $optimum:expr) => {
+            let (resumed, unbroken) =
+                resumes(&$name.replace(' ', "-"), $problem, $solver, $optimum)?;
+            assert_eq!(resumed.counts, unbroken.counts, $name);
+        };
+    }
+    each_solver!(check);
+    check!("agd constant", AcceleratedGradient::new(armijo(0.5)).with_strong_convexity(1.0)?);
+    check!("l1", Fista::auto(L1::new(0.4)?), bowl(), [0.6, 0.9, 0.96]);
+    check!("elastic net", Fista::auto(ElasticNet::new(0.4, 1.0)?), bowl(), [0.3, 0.72, 9.6 / 11.0]);
+    check!("group", Fista::auto(GroupL1::new(0.4, [0..1, 1..2])?), bowl(), [0.6, 0.9, 1.0]);
+    check!("non-negative", Fista::auto(NonNegative));
+    check!(
+        "box",
+        Fista::auto(BoxConstraint::new([0.0; 3], [2.0, 2.0, 0.5])?),
+        bowl(),
+        [1.0, 1.0, 0.5]
+    );
+    check!("l2 ball", Fista::auto(L2Ball::new(2.0)?));
+    check!("l1 ball", Fista::auto(L1Ball::new(4.0)?));
+    check!("simplex", Fista::auto(Simplex::new(1.65)?), bowl(), [0.0, 0.75, 0.9]);
+
+    let equations = || Equations::new(12, 3, 1.0);
+    check!(
+        "stochastic auto",
+        StochasticLineSearch::auto().with_batch_size(5)?.with_seed(3),
+        equations(),
+        [1.0; 3]
+    );
+    check!(
+        "stochastic paper",
+        StochasticLineSearch::paper().with_batch_size(5)?,
+        equations(),
+        [1.0; 3]
+    );
+    check!(
+        "stochastic ponos",
+        StochasticLineSearch::ponos().with_batch_size(5)?,
+        equations(),
+        [1.0; 3]
+    );
+    check!(
+        "stochastic sls",
+        StochasticLineSearch::sls().with_batch_size(5)?,
+        equations(),
+        [1.0; 3]
+    );
+    Ok(())
+}
+
+#[test]
+fn the_search_resumes_bit_for_bit_inside_argmins_solvers() -> Result<(), Error> {
+    let grown =
+        AdaptiveBacktracking::new(Grippo::new(0.1, 3)?).first_trial(FirstTrial::Grown(1.5))?;
+    resumes("gd-grippo", bowl(), SteepestDescent::new(grown), [1.0; 3])?;
+    resumes(
+        "gd-goldstein",
+        bowl(),
+        SteepestDescent::new(AdaptiveBacktracking::new(Goldstein::new(0.25)?)),
+        [1.0; 3],
+    )?;
+    resumes("gd-auto", bowl(), SteepestDescent::new(AdaptiveBacktracking::auto()), [1.0; 3])?;
+    resumes("lbfgs-auto", bowl(), LBFGS::new(AdaptiveBacktracking::auto(), 7), [1.0; 3])?;
+    Ok(())
+}

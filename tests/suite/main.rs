@@ -1,0 +1,21 @@
+//! The library's behaviour, through its public API. Tests that are `#[ignore]`d need the folder of
+//! data sets that `ABLS_DATA` names.
+
+mod argmin_solvers;
+#[cfg(feature = "serde1")]
+mod checkpoints;
+mod common;
+#[cfg(feature = "zoo")]
+mod examples;
+mod failures;
+mod observers;
+#[cfg(feature = "zoo")]
+mod paper;
+mod prox;
+mod settings;
+mod solvers;
+mod stochastic;
+mod test_functions;
+mod theory;
+#[cfg(feature = "zoo")]
+mod zoo;

@@ -1,0 +1,177 @@
+//! The stochastic line search, on consistent linear equations.
+
+use crate::common::*;
+use argmin::core::{Error, State as _, TerminationReason};
+use argmin_abls::*;
+use std::cell::RefCell;
+use std::rc::Rc;
+
+type Batches = Rc<RefCell<Vec<Vec<usize>>>>;
+
+/// The mean of ½·scale·(⟨aᵢ, x − 1⟩)², which x = 1 brings to zero on every batch.
+#[derive(Clone)]
+pub struct Equations {
+    rows: Vec<V>,
+    scale: f64,
+    batches: Batches,
+}
+
+impl Equations {
+    pub fn new(samples: usize, unknowns: usize, scale: f64) -> Self {
+        let row = |i: usize| {
+            (0..unknowns)
+                .map(|j| (((i * 37 + j * 11 + i * j * 5) % 23) as f64 - 11.0) / 8.0)
+                .collect()
+        };
+        Self { rows: (0..samples).map(row).collect(), scale, batches: Rc::default() }
+    }
+
+    fn residual(&self, x: &[f64], sample: usize) -> f64 {
+        self.rows[sample].iter().zip(x).map(|(a, x)| a * (x - 1.0)).sum()
+    }
+}
+
+impl MiniBatch for Equations {
+    type Param = V;
+    type Float = f64;
+
+    fn samples(&self) -> usize {
+        self.rows.len()
+    }
+
+    fn batch_cost(&self, x: &V, batch: &[usize]) -> Result<f64, Error> {
+        Ok(batch.iter().map(|&i| 0.5 * self.scale * self.residual(x, i).powi(2)).sum::<f64>()
+            / batch.len() as f64)
+    }
+
+    fn batch_cost_and_gradient(&self, x: &V, batch: &[usize]) -> Result<(f64, V), Error> {
+        self.batches.borrow_mut().push(batch.to_vec());
+        let slope = |j: usize| {
+            batch.iter().map(|&i| self.scale * self.residual(x, i) * self.rows[i][j]).sum::<f64>()
+        };
+        Ok((
+            self.batch_cost(x, batch)?,
+            (0..x.len()).map(|j| slope(j) / batch.len() as f64).collect(),
+        ))
+    }
+}
+
+/// A full-batch problem, so that the deterministic failure cases apply.
+impl MiniBatch for Recorded {
+    type Param = V;
+    type Float = f64;
+
+    fn samples(&self) -> usize {
+        1
+    }
+
+    fn batch_cost(&self, x: &V, _: &[usize]) -> Result<f64, Error> {
+        Ok((self.f)(x))
+    }
+
+    fn batch_cost_and_gradient(&self, x: &V, _: &[usize]) -> Result<(f64, V), Error> {
+        Ok(((self.f)(x), (self.g)(x)))
+    }
+}
+
+fn each_setting<O>(problem: &O, start: &[f64], epochs: u64) -> [Result<State, Error>; 4]
+where
+    O: MiniBatch<Param = V, Float = f64> + Clone,
+{
+    [
+        run(problem, StochasticLineSearch::auto().with_batch_size(4).unwrap(), start, epochs),
+        run(problem, StochasticLineSearch::paper().with_batch_size(4).unwrap(), start, epochs),
+        run(problem, StochasticLineSearch::ponos().with_batch_size(4).unwrap(), start, epochs),
+        run(problem, StochasticLineSearch::sls().with_batch_size(4).unwrap(), start, epochs),
+    ]
+}
+
+#[test]
+fn every_setting_solves_the_equations() {
+    for state in each_setting(&Equations::new(42, 5, 1.0), &[0.0; 5], 100) {
+        assert_near(&state.unwrap(), &[1.0; 5], 1e-4, "stochastic");
+    }
+}
+
+#[test]
+fn first_trials_are_the_published_ones() -> Result<(), Error> {
+    // f = x²/200 + 1e-4 at x = 1, so f = 0.0051 and ‖g‖² = 1e-4.
+    let problem = Recorded::scalar(|x| x * x / 200.0 + 1e-4, |x| x / 100.0);
+    let steps = |log: Vec<(State, _)>| Vec::from_iter(log.iter().map(|(_, kv)| number(kv, "step")));
+    assert_eq!(
+        steps(observed(&problem, StochasticLineSearch::sls(), &[1.0], 5)),
+        [1.0, 2.0, 4.0, 8.0, 10.0]
+    );
+    assert_eq!(steps(observed(&problem, StochasticLineSearch::ponos(), &[1.0], 1)), [10.0]);
+    // 102 fails c = ½, which allows 1/L = 100; on a parabola the factor then gives ρ/L.
+    assert!(
+        (steps(observed(&problem, StochasticLineSearch::paper(), &[1.0], 1))[0] - 90.0).abs()
+            < 1e-9
+    );
+    let own = StochasticLineSearch::polyak(AdaptiveBacktracking::new(Armijo::new(0.1)?), 2.0, 1e3)?;
+    assert!((steps(observed(&problem, own, &[1.0], 1))[0] - 25.5).abs() < 1e-9);
+    Ok(())
+}
+
+#[test]
+fn an_epoch_visits_each_sample_once_in_the_order_of_its_seed() -> Result<(), Error> {
+    let orders = |seed| {
+        let problem = Equations::new(10, 3, 1.0);
+        let solver = StochasticLineSearch::auto().with_batch_size(4).unwrap().with_seed(seed);
+        let state = run(&problem, solver, &[0.0; 3], 2).unwrap();
+        assert_eq!((state.counts["batch_gradient_count"], state.counts["cost_count"]), (6, 3));
+        problem.batches.borrow().chunks(3).map(<[_]>::concat).collect::<Vec<_>>()
+    };
+    assert_eq!(orders(1), orders(1));
+    assert!(orders(1) != orders(2) && orders(1)[0] != orders(1)[1]);
+    for mut order in orders(1) {
+        order.sort();
+        assert_eq!(order, Vec::from_iter(0..10));
+    }
+    Ok(())
+}
+
+#[test]
+fn auto_does_not_mind_the_scale_of_the_cost() -> Result<(), Error> {
+    let solver = StochasticLineSearch::auto().with_batch_size(4)?;
+    let end =
+        |scale| run(&Equations::new(42, 5, scale), solver.clone(), &[0.0; 5], 3).unwrap().param;
+    assert_eq!(end(1.0), end(2f64.powi(-40)));
+    Ok(())
+}
+
+#[test]
+fn failures_have_their_outcomes() {
+    let domain = Recorded::scalar(|x| 100.0 * (x - x.ln() - 1.0), |x| 100.0 * (1.0 - 1.0 / x));
+    let overflow = Recorded::scalar(|x| x.exp() + (-x).exp() - 2.0, |x| x.exp() - (-x).exp());
+    let huber = Recorded::scalar(
+        |x| if x.abs() < 1.0 { 0.5 * x * x } else { x.abs() - 0.5 },
+        |x| x.clamp(-1.0, 1.0),
+    );
+    for (problem, start, optimum) in [(domain, 3.0, 1.0), (overflow, 15.0, 0.0), (huber, 50.0, 0.0)]
+    {
+        for state in each_setting(&problem, &[start], 5000) {
+            assert_near(&state.unwrap(), &[optimum], 1e-3, "stochastic");
+        }
+    }
+    for state in each_setting(&Equations::new(9, 2, 1.0), &[1.0; 2], u64::MAX) {
+        assert_eq!(
+            state.unwrap().get_termination_reason(),
+            Some(&TerminationReason::SolverConverged)
+        );
+    }
+    for (problem, expected) in [
+        (Recorded::scalar(|_| f64::NAN, |x| x), "the cost at the start"),
+        (Recorded::scalar(|x| x, |_| f64::NAN), "the gradient at the start"),
+        (Recorded::scalar(|x| x * x, |x| -2.0 * x), "check the gradient"),
+        (Recorded::scalar(|x| -x, |_| -1.0), "no cost may be negative"),
+    ] {
+        each_setting(&problem, &[1.0], 100)
+            .into_iter()
+            .for_each(|result| assert_refused(result, expected));
+    }
+    assert_refused(
+        run(&Equations::new(0, 1, 1.0), StochasticLineSearch::auto(), &[0.0], 1),
+        "number of samples",
+    );
+}
