@@ -39,7 +39,8 @@
 //!
 //! Observers get the accepted `step`, this iteration's `trials`, and the `restarts` so far. The line
 //! search reports the same when an executor runs it directly, counting a fall-back to −∇F as a
-//! restart; argmin's solvers do not pass its reports on.
+//! restart. It skips the report where it looks nested in one of argmin's solvers, which would drop it:
+//! as a clone of a search that still exists, with the cost and the gradient given.
 //!
 //! # Features
 //!

@@ -7,8 +7,9 @@ from typing import Any
 import copt
 import copt.penalty
 import numpy as np
-from common import GAP, Timer, Vector, example, loosest, race, show, show_mean, timer
 from sklearn.linear_model import Lasso
+
+from common import GAP, Timer, Vector, example, loosest, race, show, show_mean, timer
 
 SETS = {"iris.csv": 0.01, "digits.csv.gz": 0.1, "wine.csv": 0.01}
 FISTA_CAP = 50_000
@@ -39,18 +40,27 @@ class Problem:
     def fista(self, iterations: int, callback: Any = None) -> Any:
         def evaluate(x: Vector) -> tuple[float, Vector]:
             residual = self.a @ x - self.y
-            return 0.5 * residual @ residual, self.a.T @ residual
+            return float(0.5 * residual @ residual), self.a.T @ residual
 
         start, prox = np.zeros(self.a.shape[1]), copt.penalty.L1Norm(self.penalty).prox
         return copt.minimize_proximal_gradient(
-            evaluate, start, prox, jac=True, tol=0, max_iter=iterations, accelerated=True, callback=callback
+            evaluate,
+            start,
+            prox,
+            jac=True,
+            tol=0,
+            max_iter=iterations,
+            accelerated=True,
+            callback=callback,
         )
 
     def fista_seconds(self) -> float:
         """Untimed, find the iterations that reach the gap; then time that many."""
         iterations = self.fista(FISTA_CAP, lambda state: not self.solved_by(state["x"])).nit
         if iterations >= FISTA_CAP:
-            print(f"  {self.file}: copt is short of the gap at its cap, so its time is a lower bound")
+            print(
+                f"  {self.file}: copt is short of the gap at its cap, so its time is a lower bound"
+            )
         start = time.perf_counter()
         self.fista(iterations)
         return time.perf_counter() - start

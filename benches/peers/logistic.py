@@ -7,6 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import expit
+from sklearn.datasets import load_svmlight_file
+from sklearn.linear_model import LogisticRegression
+
 from common import (
     GAP,
     Timer,
@@ -21,9 +25,6 @@ from common import (
     show_mean,
     timer,
 )
-from scipy.special import expit
-from sklearn.datasets import load_svmlight_file
-from sklearn.linear_model import LogisticRegression
 
 SETS = ["w1a", "mushrooms", "phishing", "a9a"]
 SOLVERS = ["lbfgs", "liblinear", "newton-cg", "newton-cholesky"]
@@ -85,9 +86,14 @@ def fits() -> None:
             peers["linfa"] = problem.linfa(Path(folder) / "table")
             for peer in (peer for peer, run in peers.items() if not run):
                 print(f"  {name}: {peer} does not reach the gap")
-            results.append(race({"ours": problem.ours} | {p: run for p, run in peers.items() if run}))
+            results.append(
+                race({"ours": problem.ours} | {p: run for p, run in peers.items() if run})
+            )
         show(name, results[-1])
-    show_mean("fastest of scikit-learn", (min(r[s] for s in SOLVERS if s in r) / r["ours"] for r in results))
+    show_mean(
+        "fastest of scikit-learn",
+        (min(r[s] for s in SOLVERS if s in r) / r["ours"] for r in results),
+    )
     show_mean("linfa", (r["linfa"] / r["ours"] for r in results if "linfa" in r))
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from common import Timer, data, example, kernel, race, show, timer
 
 

@@ -88,6 +88,9 @@ impl Method {
         if auto && (self.step.is_some() || self.rho.is_some()) {
             return Err(Error::msg("--step and --rho need a --search other than auto"));
         }
+        if self.rho.is_some() && matches!(self.search, By::Fixed | By::MoreThuente) {
+            return Err(Error::msg("--rho has no meaning for this --search"));
+        }
 
         // L-BFGS hides the type of its line search's problem, so no function can be generic here.
         macro_rules! around {

@@ -65,11 +65,16 @@ fn indicator<F: ArgminFloat>(inside: bool) -> F {
 
 /// How far rounding can put a sum over the entries of `x` from its intended `total`.
 fn rounding<P: Vector<F>, F: ArgminFloat>(x: &P, total: F) -> F {
-    float::<F>(2.0 * (x.entries().count() as f64 + 2.0)) * F::epsilon() * total
+    (float::<F>(8.0) * F::epsilon() + float(x.entries().count() as f64 * f64::EPSILON)) * total
+}
+
+/// A sum in f64, so that in f32 the edge of a set does not blur with the number of entries.
+fn sum<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
+    float(terms.map(|term| term.to_f64().unwrap_or(f64::NAN)).sum())
 }
 
 /// The Euclidean norm, safe from overflow.
 fn safe_norm<F: ArgminFloat, I: Iterator<Item = F>>(entries: impl Fn() -> I) -> F {
-    let plain = crate::vector::sum(entries().map(|x| x * x));
+    let plain = sum(entries().map(|x| x * x));
     if plain.is_normal() { plain.sqrt() } else { entries().fold(F::zero(), F::hypot) }
 }

@@ -1,7 +1,6 @@
-use super::{Penalty, indicator, rounding};
+use super::{Penalty, indicator, rounding, sum};
 use crate::Vector;
 use crate::check::{float, invalid, positive};
-use crate::vector::sum;
 use argmin::core::{ArgminFloat, Error};
 use std::cmp::Ordering;
 

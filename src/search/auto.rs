@@ -35,6 +35,10 @@ impl<F: ArgminFloat> Condition<F> for Auto<F> {
         self.0.factor(violation, rho)
     }
 
+    fn forget(&mut self) {
+        self.0.forget();
+    }
+
     fn remember(&mut self, start_cost: F) {
         self.0.remember(start_cost);
     }

@@ -82,6 +82,13 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         *self = Self { shrink: self.shrink, rho: self.rho, epsilon: self.epsilon, ..clone };
     }
 
+    /// Forgets an earlier run, and keeps the settings.
+    pub fn reset(&mut self) {
+        self.condition.forget();
+        self.steps.reset();
+        self.first_cost = None;
+    }
+
     /// Opens an iteration that starts at `cost`.
     pub fn begin(&mut self, cost: F) {
         self.first_cost.get_or_insert(cost);
@@ -106,6 +113,11 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             let mut current = attempt(step, rejected.as_ref())?;
             current.trial.shortest_rejected = rejected.as_ref().map(|last| last.trial.step);
             let trial = current.trial;
+            if !trial.moved && rejected.is_none() && trials <= 3 && !self.is_fixed_step() {
+                // Too short to change x, which does not yet show that x is optimal.
+                step = step * float(1024.0);
+                continue;
+            }
             let exhausted = evidence.exhausted_by(&trial);
             let violation = self.violation(&trial, exhausted);
 
@@ -114,7 +126,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
                 let lengthen = !self.is_fixed_step() && lengthenings <= MAX_LENGTHENINGS;
                 if !(lengthen && self.condition.too_short(&trial)) {
                     if exhausted || (trial.lost_in_noise() && trial.rise() >= F::zero()) {
-                        evidence.verdict(&trial, || sensitivity() + self.progress(&trial))?;
+                        evidence.verdict(&trial, self.progress(&trial), &sensitivity)?;
                     }
                     return self.accept(current, trials);
                 }

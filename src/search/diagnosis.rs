@@ -10,16 +10,21 @@ pub(super) struct Evidence<F> {
     promised: F,
     /// The decrease expected of the first trial.
     expected: Option<F>,
+    /// The largest expected decrease that left the cost exactly as it was, which shows its grain.
+    unseen: F,
     saw_finite_cost: bool,
 }
 
 impl<F: ArgminFloat> Evidence<F> {
     pub fn new() -> Self {
-        Self { promised: F::zero(), expected: None, saw_finite_cost: false }
+        Self { promised: F::zero(), expected: None, unseen: F::zero(), saw_finite_cost: false }
     }
 
     pub fn add_rejected(&mut self, trial: &Trial<F>) {
         self.expected.get_or_insert(trial.expected);
+        if trial.cost == trial.start_cost {
+            self.unseen = self.unseen.max(trial.expected);
+        }
         if trial.cost.is_finite() {
             self.saw_finite_cost = true;
             let share = trial.expected / (trial.expected + trial.rise().max(F::zero()));
@@ -33,11 +38,19 @@ impl<F: ArgminFloat> Evidence<F> {
         trial.below_resolution() || trial.expected <= F::epsilon().powi(2) * self.promised
     }
 
-    /// With a right gradient the promised decrease can be found, unless it is lost in rounding or
-    /// tiny beside the `scale` of the problem. Otherwise the problem is at fault.
-    pub fn verdict(&self, trial: &Trial<F>, scale: impl FnOnce() -> F) -> Result<(), Error> {
+    /// With a right gradient the promised decrease can be found, unless it is lost in the rounding
+    /// of the cost or of x, or tiny beside the `progress` so far. Otherwise the problem is at fault.
+    pub fn verdict(
+        &self,
+        trial: &Trial<F>,
+        progress: F,
+        sensitivity: impl FnOnce() -> F,
+    ) -> Result<(), Error> {
         let Some(expected) = self.expected else { return Ok(()) };
-        let negligible = float::<F>(4.0) * trial.noise() + F::epsilon().sqrt() * scale();
+        let negligible = float::<F>(4.0) * trial.noise()
+            + self.unseen
+            + float::<F>(64.0) * F::epsilon() * sensitivity()
+            + F::epsilon().sqrt() * progress;
         if !self.saw_finite_cost && expected > negligible {
             Err(violated(
                 "the cost is not finite at any step along the descent direction; the point may \

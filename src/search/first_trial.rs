@@ -74,6 +74,10 @@ impl<F: ArgminFloat> StepMemory<F> {
         }
     }
 
+    pub(super) fn reset(&mut self) {
+        *self = Self { rule: self.rule, initial: self.initial, auto: self.auto, ..Self::new() };
+    }
+
     pub fn is_spectral(&self) -> bool {
         self.rule == FirstTrial::Spectral
     }

@@ -6,7 +6,9 @@ use argmin::core::ArgminFloat;
 /// A trial point p, reached from x with the step α, as a [`Condition`](crate::Condition) sees it.
 ///
 /// Along a direction d, p = x + αd. In a proximal solver p = prox(x − α∇f(x)), and both costs
-/// include the penalty ψ. A condition never sees a cost that is not finite.
+/// include the penalty ψ. (Where an extrapolated x of FISTA lies outside a constraint set, F(x) is
+/// f alone and the slope may be positive; only the descent lemma is sure to cope.)
+/// A condition never sees a cost that is not finite.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Trial<F> {

@@ -72,6 +72,7 @@ where
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
         (self.scales, self.last_gradient) = (None, None);
         self.progress.reset();
+        self.search.reset();
         start(problem, state, &NoPenalty)
     }
 

@@ -37,6 +37,14 @@ impl<F: ArgminFloat> BatchStep<F> {
         }
     }
 
+    pub fn reset(&mut self) {
+        match self {
+            Self::Discounted { discount } => *discount = 0,
+            Self::Auto(auto) => *auto = AutoPolyak::new(),
+            Self::Polyak { .. } | Self::Doubling => {}
+        }
+    }
+
     pub fn end_batch(&mut self, trials: u64) {
         if let Self::Discounted { discount } = self {
             let backtracks = trials as i32 - 1;
@@ -58,7 +66,6 @@ pub(super) struct AutoPolyak<F> {
     c: F,
     /// Means of f and ‖g‖² over about the last epoch.
     means: Option<(F, F)>,
-    first_cost: Option<F>,
     /// The cost after the last epoch that made good progress, and the epochs since.
     milestone: Option<F>,
     slow_epochs: u32,
@@ -66,7 +73,7 @@ pub(super) struct AutoPolyak<F> {
 
 impl<F: ArgminFloat> AutoPolyak<F> {
     pub fn new() -> Self {
-        Self { c: float(0.15), means: None, first_cost: None, milestone: None, slow_epochs: 0 }
+        Self { c: float(0.15), means: None, milestone: None, slow_epochs: 0 }
     }
 
     fn first(&mut self, cost: F, squared: F, batches: usize) -> F {
@@ -75,11 +82,8 @@ impl<F: ArgminFloat> AutoPolyak<F> {
         *mean_cost = *mean_cost + share * (cost - *mean_cost);
         *mean_squared = *mean_squared + share * (squared - *mean_squared);
 
-        // Uncapped, an easy batch moves x as far as a hard one, and undoes its work. Long steps pay
-        // only once most samples are fitted, so the cap loosens as the cost falls.
-        let progress = *self.first_cost.get_or_insert(cost) / *mean_cost;
-        let slack = (progress * float(0.01)).max(float(5.0)).min(float(300.0));
-        (cost / (self.c * squared)).min(slack * *mean_cost / *mean_squared)
+        // Uncapped, an easy batch moves x as far as a hard one, and undoes its work.
+        (cost / (self.c * squared)).min(float::<F>(300.0) * *mean_cost / *mean_squared)
     }
 
     /// A small c suits losses with an exponential tail. On a quadratic it overshoots, and ½ is exact.

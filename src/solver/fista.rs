@@ -141,8 +141,9 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        (self.t, self.extrapolated) = (F::one(), None);
+        (self.t, self.restarts, self.extrapolated) = (F::one(), 0, None);
         self.progress.reset();
+        self.search.reset();
         start(problem, state, &self.penalty)
     }
 

@@ -1,10 +1,10 @@
 //! What every solver does around its step: start, report, and decide when to stop.
 
 use super::{Iteration, SolverState};
-use crate::Vector;
 use crate::check::{self, float, missing_param, non_negative};
 use crate::prox::Penalty;
 use crate::search::Found;
+use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Problem, State, TerminationReason};
 use argmin::kv;
 
@@ -59,6 +59,7 @@ pub(super) struct Progress<F> {
     /// The cost and the residual of the first iteration.
     first: Option<(F, F)>,
     least_residual: Option<F>,
+    last_step: Option<F>,
     /// The last iteration that lowered the best cost or the least residual.
     last_gain: u64,
     /// The iterations in a row with no gain and with a cost that is all but the best.
@@ -67,7 +68,14 @@ pub(super) struct Progress<F> {
 
 impl<F: ArgminFloat> Progress<F> {
     pub fn new() -> Self {
-        Self { tolerance: tight(), first: None, least_residual: None, last_gain: 0, quiet: 0 }
+        Self {
+            tolerance: tight(),
+            first: None,
+            least_residual: None,
+            last_step: None,
+            last_gain: 0,
+            quiet: 0,
+        }
     }
 
     pub fn reset(&mut self) {
@@ -88,7 +96,10 @@ impl<F: ArgminFloat> Progress<F> {
         restarts: u64,
     ) -> Iteration<P, F> {
         let Found { point, trial, trials } = found;
-        let reason = self.stop(&state, trial.cost, if trial.moved { residual } else { F::zero() });
+        // A bound can cut a long step short, so that ‖p − x‖/α is small far from the optimum.
+        let growth = self.last_step.replace(trial.step).map_or(F::one(), |last| trial.step / last);
+        let residual = if trial.moved { residual * growth.max(F::one()) } else { F::zero() };
+        let reason = self.stop(&state, &trial, residual);
         let mut state = state.param(point).cost(trial.cost);
         if let Some(reason) = reason {
             state = state.terminate_with(reason);
@@ -99,9 +110,10 @@ impl<F: ArgminFloat> Progress<F> {
     fn stop<P>(
         &mut self,
         state: &SolverState<P, F>,
-        cost: F,
+        trial: &Trial<F>,
         residual: F,
     ) -> Option<TerminationReason> {
+        let cost = trial.cost;
         let (first_cost, first_residual) = *self.first.get_or_insert((state.cost, residual));
         if residual <= self.tolerance * first_residual.min(F::one()) {
             return Some(TerminationReason::SolverConverged);
@@ -114,7 +126,7 @@ impl<F: ArgminFloat> Progress<F> {
 
         let idle = state.iter.saturating_sub(self.last_gain);
         let scale = state.best_cost.abs().max(first_cost - state.best_cost);
-        let settled = cost - state.best_cost <= tight::<F>() * scale;
+        let settled = trial.expected.max(cost - state.best_cost) <= tight::<F>() * scale;
         self.quiet = if idle > 0 && settled { self.quiet + 1 } else { 0 };
 
         // Momentum can ripple for long without a gain, so patience grows with the run.

@@ -71,6 +71,7 @@ where
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
         self.last_gradient = None;
         self.progress.reset();
+        self.search.reset();
         start(problem, state, &self.penalty)
     }
 

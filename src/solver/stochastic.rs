@@ -51,9 +51,8 @@ pub struct StochasticLineSearch<C, F> {
 impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
     /// Needs no tuning, and visits the same points if the cost is rescaled.
     ///
-    /// The first trial is f / (c‖g‖²), at most K times the ratio of the recent means of f and ‖g‖².
-    /// K grows from 5 to 300 as the cost falls. c starts at 0.15, and doubles, up to ½, whenever six
-    /// epochs fail to cut the cost by 30 %.
+    /// The first trial is f / (c‖g‖²), at most 300 times the ratio of the recent means of f and
+    /// ‖g‖². c starts at 0.15, and doubles, up to ½, whenever six epochs fail to cut the cost by 30 %.
     pub fn auto() -> Self {
         let rule = BatchStep::Auto(AutoPolyak::new());
         Self::from_core(Self::nonmonotone().adaptive(0.9, 0.5), rule)
@@ -132,6 +131,8 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P, F>) -> Iteration<P, F> {
+        self.search.reset();
+        self.rule.reset();
         let param = take_start(&mut state)?;
         let cost = check::start_cost(full_cost(problem, &param)?)?;
         Ok((state.param(param).cost(cost), None))
@@ -157,8 +158,8 @@ where
             let found = base.search_ray(&mut self.search, step, None, |point| {
                 problem.problem("batch_cost_count", |problem| problem.batch_cost(point, batch))
             })?;
-            self.rule.end_batch(found.trials);
             if found.trial.moved {
+                self.rule.end_batch(found.trials);
                 (steps, trials, moved) = (steps + found.trial.step, trials + found.trials, true);
             }
             param = found.point;

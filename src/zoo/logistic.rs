@@ -31,8 +31,18 @@ pub struct Logistic {
 
 impl Logistic {
     /// The problem with γ = 0. A label above zero is the positive class; any other is the negative.
+    /// Two different labels in one class, as with 1 and 2, are an error.
     pub fn new(features: impl Into<Features>, labels: &[f64]) -> Result<Self, Error> {
         let sign = |&label: &f64| if label <= 0.0 { -1.0 } else { label.signum() };
+        let clash = |side: f64| {
+            let mut class = labels.iter().filter(|label| sign(label) == side);
+            class.next().and_then(|first| Some((first, class.find(|&other| other != first)?)))
+        };
+        if let Some((a, b)) = clash(1.0).or_else(|| clash(-1.0)) {
+            return Err(invalid(format!(
+                "the labels {a} and {b} would be one class; use -1 and 1, or 0 and 1"
+            )));
+        }
         let linear = Linear::new(features.into(), labels.iter().map(sign).collect(), log_loss)?;
         Ok(Self { linear, l2: 0.0, smoothness: OnceLock::new() })
     }

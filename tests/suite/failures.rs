@@ -111,8 +111,11 @@ fn a_start_that_is_not_finite_says_which_part() {
 
 #[test]
 fn a_flipped_gradient_is_an_error_after_few_trials() {
-    for (offset, start) in [(0.0, 3.0), (-1.0, 0.0), (1e6, 2.0)] {
-        let problem = Recorded::scalar(move |x| offset + (x - 1.0).powi(2), |x| -2.0 * (x - 1.0));
+    for (offset, start) in [(0.0, 3.0), (-1.0, 0.0), (1e6, 2.0), (0.0, 1e9)] {
+        let problem = Recorded::scalar(
+            move |x| offset + (x - start - 1.0).powi(2),
+            move |x| -2.0 * (x - start - 1.0),
+        );
         for run in run_all(&problem, &[start], 1000) {
             assert!(
                 run.message().contains("check the gradient"),
@@ -219,6 +222,33 @@ fn rounding_does_not_shrink_a_monotone_step() {
     let log = observed(&problem, solver, &[0.0, 0.0], 100_000);
     assert!(log.iter().all(|(_, kv)| number(kv, "step") >= 1e-3 / 1.1 * 0.999));
     assert!(distance(log.last().unwrap().0.param.as_ref().unwrap(), &[0.29, 0.69999]) < 1e-7);
+}
+
+#[test]
+fn a_long_step_cut_short_by_a_bound_is_not_convergence() {
+    let solver = ProximalGradient::auto(BoxConstraint::uniform(-10.0, 20.0).unwrap());
+    let state = run(&Recorded::scalar(|x| x.cosh().ln(), f64::tanh), solver, &[16.0], 1000);
+    assert_near(&state.unwrap(), &[0.0], 1e-6, "ln cosh");
+}
+
+#[test]
+fn a_step_too_short_to_move_x_is_not_convergence() {
+    let problem = Recorded::quadratic(&[1e10, 1.0], &[0.0, 1e7 + 1.0]);
+    let solver = ProximalGradient::auto(NoPenalty).with_tolerance(0.0).unwrap();
+    assert_near(
+        &run(&problem, solver, &[1.0, 1e7], 1000).unwrap(),
+        &[0.0, 1e7 + 1.0],
+        1e-6,
+        "stiff",
+    );
+}
+
+#[test]
+fn a_start_where_the_cost_has_rounded_to_zero_is_no_error() {
+    for run in run_all(&Recorded::scalar(|x| 1.0 - x.cos(), f64::sin), &[1e-9], 100) {
+        assert_near(run.state(), &[0.0], 1e-7, run.name);
+        assert!(!run.message().contains("gradient"), "{}", run.name);
+    }
 }
 
 fn wild() -> impl Strategy<Value = f64> {

@@ -147,5 +147,27 @@ fn a_fixed_step_that_cycles_is_stopped() -> Result<(), Error> {
     );
     let state = run(&Recorded::quadratic(&[1.0], &[0.0]), cycling, &[2.0], u64::MAX)?;
     assert!(state.termination_status.to_string().contains("no progress"));
+    let level = ProximalGradient::new(NoPenalty, lemma().fixed_step());
+    let state = run(&Recorded::quadratic(&[2.0], &[0.0]), level, &[1.0], u64::MAX)?;
+    assert!(state.termination_status.to_string().contains("no progress"));
+    Ok(())
+}
+
+#[test]
+fn a_used_solver_starts_afresh() -> Result<(), Error> {
+    let problem = Recorded::rosenbrock();
+    macro_rules! check {
+        ($name:expr, $solver:expr) => {
+            let executor = Executor::new(problem.clone(), $solver);
+            let used =
+                executor.configure(|state| state.param(vec![30.0; 3]).max_iters(9)).run()?.solver;
+            assert_eq!(
+                run(&problem, used, &[0.0; 2], 30)?.param,
+                run(&problem, $solver, &[0.0; 2], 30)?.param,
+                $name
+            );
+        };
+    }
+    each_solver!(check);
     Ok(())
 }

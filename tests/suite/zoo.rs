@@ -23,7 +23,11 @@ fn vector(length: usize, seed: u64) -> Vector {
     random((1, length), 1.0, seed).into_flat()
 }
 
-pub fn sparse(dense: &Array2<f64>) -> SparseRows {
+fn labels(length: usize) -> V {
+    vector(length, 2).signum().to_vec()
+}
+
+fn sparse(dense: &Array2<f64>) -> SparseRows {
     let (mut offsets, mut entries) = (vec![0], Vec::new());
     for row in dense.rows() {
         entries.extend((0u32..).zip(row.iter().copied()).filter(|entry| entry.1 != 0.0));
@@ -48,7 +52,7 @@ where
 
 #[test]
 fn gradients_match_finite_differences() -> Result<(), Error> {
-    let (a, y, x) = (random((40, 9), 0.4, 1), vector(40, 2).to_vec(), vector(9, 3));
+    let (a, y, x) = (random((40, 9), 0.4, 1), labels(40), vector(9, 3));
     check_gradient(&Rosenbrock, &array![0.3, -0.8]);
     check_gradient(&Logistic::new(a.clone(), &y)?.with_l2(0.1)?, &x);
     check_gradient(&Logistic::new(sparse(&a), &y)?.with_papers_l2()?, &x);
@@ -105,7 +109,7 @@ fn the_network_matches_a_plain_one_and_its_finite_differences() -> Result<(), Er
 
 #[test]
 fn a_logistic_batch_is_the_problem_on_its_rows() -> Result<(), Error> {
-    let (a, y, x) = (random((600, 9), 0.4, 1), vector(600, 2).to_vec(), vector(9, 3));
+    let (a, y, x) = (random((600, 9), 0.4, 1), labels(600), vector(9, 3));
     let part = Logistic::new(a.slice(s![100..400, ..]).to_owned(), &y[100..400])?.with_l2(0.1)?;
     let whole = Logistic::new(sparse(&a), &y)?.with_l2(0.1)?;
     let (cost, gradient) = whole.batch_cost_and_gradient(&x, &Vec::from_iter((100..400).rev()))?;
@@ -139,7 +143,7 @@ fn gaps_bound_the_distance_to_a_known_optimum() -> Result<(), Error> {
 
 #[test]
 fn results_do_not_depend_on_the_number_of_threads() -> Result<(), Error> {
-    let (a, y, x) = (random((9000, 250), 0.3, 1), vector(9000, 2).to_vec(), vector(250, 3));
+    let (a, y, x) = (random((9000, 250), 0.3, 1), labels(9000), vector(250, 3));
     let evaluate = || {
         let mut results = Vec::new();
         for problem in [Logistic::new(a.clone(), &y)?, Logistic::new(sparse(&a), &y)?] {
@@ -173,6 +177,7 @@ fn dropping_empty_columns_keeps_the_entries() -> Result<(), Error> {
 #[test]
 fn bad_data_is_refused() -> Result<(), Error> {
     let a = array![[1.0, 0.0], [0.0, 2.0]];
+    assert_refused(Logistic::new(a.clone(), &[1.0, 2.0]), "1 and 2 would be one class");
     assert_refused(Logistic::new(a.clone(), &[1.0]), "2 rows but 1 targets");
     assert_refused(Logistic::new(a.clone(), &[1.0, f64::NAN]), "the target of row 1 is NaN");
     assert_refused(

@@ -5,7 +5,8 @@ use argmin::core::ArgminFloat;
 /// The descent lemma, f(p) ≤ f(x) + ⟨∇f(x), p − x⟩ + ‖p − x‖² / 2α.
 ///
 /// Its violation is v = (‖p − x‖² / 2α) / (f(p) − f(x) − ⟨∇f(x), p − x⟩), and its adaptive factor
-/// ρv, with ρ = 1/1.1 and ε = 0 by default.
+/// ρv, with ρ = 1/1.1 and ε = 0 by default. It is for gradient and proximal-gradient steps: along
+/// another direction it does not ensure descent.
 ///
 /// Two guards keep the step from collapsing, since a monotone search would never recover:
 ///

@@ -39,6 +39,10 @@ impl<F: ArgminFloat> Condition<F> for Grippo<F> {
         self.armijo.factor(violation, rho)
     }
 
+    fn forget(&mut self) {
+        self.costs.clear();
+    }
+
     fn remember(&mut self, start_cost: F) {
         self.costs.truncate(self.window.saturating_sub(1));
         self.costs.push_front(start_cost);

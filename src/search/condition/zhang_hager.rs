@@ -43,6 +43,10 @@ impl<F: ArgminFloat> Condition<F> for ZhangHager<F> {
         self.armijo.factor(violation, rho)
     }
 
+    fn forget(&mut self) {
+        self.weight = F::zero();
+    }
+
     fn remember(&mut self, start_cost: F) {
         let past = self.decay * self.weight;
         self.weight = past + F::one();

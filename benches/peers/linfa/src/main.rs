@@ -14,10 +14,14 @@ fn main() -> Result<(), Box<dyn Error>> {
         return Err("usage: linfa-peer FILE COLUMNS ALPHA TOLERANCE".into());
     };
     let bytes = std::fs::read(file)?;
-    let values: Vec<f64> = bytes.as_chunks().0.iter().map(|&value| f64::from_le_bytes(value)).collect();
+    let values: Vec<f64> =
+        bytes.as_chunks().0.iter().map(|&value| f64::from_le_bytes(value)).collect();
     let width = columns.parse::<usize>()? + 1;
     let table = Array2::from_shape_vec((values.len() / width, width), values)?;
-    let data = Dataset::new(table.slice(s![.., ..-1]).to_owned(), table.slice(s![.., -1]).mapv(|label| label > 0.0));
+    let data = Dataset::new(
+        table.slice(s![.., ..-1]).to_owned(),
+        table.slice(s![.., -1]).mapv(|label| label > 0.0),
+    );
 
     let clock = Instant::now();
     let model = LogisticRegression::default()
