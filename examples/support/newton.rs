@@ -10,7 +10,7 @@ use super::run::{Counted, State};
 use argmin::core::{
     Error, Executor, KV, LineSearch, Problem, Solver, TerminationReason, TerminationStatus,
 };
-use argmin_abls::AdaptiveBacktracking;
+use argmin_abls::{AdaptiveBacktracking, Auto};
 use nalgebra::{Cholesky, DMatrix, DVectorViewMut, Dyn};
 use std::collections::VecDeque;
 
@@ -23,6 +23,7 @@ pub struct QuasiNewton<'a> {
     period: u64,
     memory: usize,
     preconditioner: Preconditioner,
+    search: AdaptiveBacktracking<Vector, Auto<f64>, f64>,
     /// The newest first: the move s, the change y in the gradient, and sᵀy.
     secants: VecDeque<(Vector, Vector, f64)>,
 }
@@ -52,6 +53,7 @@ impl<'a> QuasiNewton<'a> {
             period: price.ceil() as u64,
             memory: ((1 << 18) / features).clamp(3, 20),
             preconditioner: Preconditioner::Diagonal(Vector::zeros(0)),
+            search: AdaptiveBacktracking::auto(),
             secants: VecDeque::new(),
         }
     }
@@ -126,13 +128,13 @@ impl<'a> Solver<Counted<'a>, State> for QuasiNewton<'a> {
             self.renew(&x)?;
         }
 
-        let mut search = AdaptiveBacktracking::auto();
+        let mut search = self.search.clone();
         search.search_direction(self.direction(&gradient));
         self.secants.truncate(self.memory - 1);
         let start = |line: State| line.param(x.clone()).gradient(gradient.clone()).cost(state.cost);
-        let State { param: Some(next), cost, .. } =
-            Executor::new(inner, search).configure(start).run()?.state
-        else {
+        let result = Executor::new(inner, search).configure(start).run()?;
+        self.search = result.solver;
+        let State { param: Some(next), cost, .. } = result.state else {
             return Err(Error::msg("the line search returned no point"));
         };
 

@@ -55,8 +55,8 @@ impl<G, F: ArgminFloat> AdaptiveBacktracking<G, Auto<F>, F> {
     ///   nonmonotone, so the cost may rise for a while: read the result from `best_param`. The very
     ///   first trial is a move of about unit length.
     /// - Along any other direction the first trial is 1, and the cost must fall.
-    /// - A rejected step shrinks by quadratic interpolation. Unless the first trial was spectral, the
-    ///   step found is then lengthened for as long as the cost falls almost linearly.
+    /// - A rejected step shrinks by quadratic interpolation. A first trial with no curvature behind
+    ///   it is lengthened for as long as the cost falls almost linearly.
     pub fn auto() -> Self {
         let condition = Grippo::unchecked(Armijo { c: float(1e-4) }, 20);
         Self::from_core(Backtracking::auto(Auto(condition), FirstTrial::Spectral))
@@ -83,11 +83,13 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         if self.is_fixed_step() {
             return Ok(found);
         }
+        // A step that was cut is lengthened only if the slope was understated, as `GaussNewtonLS` does.
+        let enough = float::<F>(if found.trial.shortest_rejected.is_some() { 4.0 } else { 0.75 });
         for _ in 0..MAX_EXTENSIONS {
             let trial = found.trial;
             // 1 on a line, and ½ at the minimum of a parabola.
             let straightness = trial.rise() / trial.linear();
-            if trial.lost_in_noise() || straightness < float(0.75) {
+            if trial.lost_in_noise() || straightness < enough {
                 break;
             }
             let to_minimum = float::<F>(0.5) / (F::one() - straightness).max(F::zero());

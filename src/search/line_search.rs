@@ -86,12 +86,17 @@ where
         O: CostFunction<Param = P, Output = F>,
         P: ArgminScaledAdd<G, F, P> + ArgminSub<P, P> + ArgminL2Norm<F>,
     {
-        self.core.begin(start.cost);
         let Start { gradient, cost: start_cost, .. } = &start;
         let (slope, length_squared) = (gradient.dot(direction), direction.dot(direction));
         // Negation is exact, so for d = −∇F the two products agree to the bit.
         let mut steepest = slope == -length_squared;
         let ray = Ray { start_cost: *start_cost, slope, length_squared, steepest };
+
+        if self.core.steps.auto && !steepest {
+            // A climb, even in a fall-back, could strand a quasi-Newton method above its best point.
+            self.core.condition.forget();
+        }
+        self.core.begin(start.cost);
 
         let mut found = None;
         if slope < F::zero() && slope.is_finite() {

@@ -221,7 +221,7 @@ fn rounding_does_not_shrink_a_monotone_step() {
     let solver = Fista::new(L1::new(0.01).unwrap(), monotone(lemma())).with_tolerance(0.0).unwrap();
     let log = observed(&problem, solver, &[0.0, 0.0], 100_000);
     assert!(log.iter().all(|(_, kv)| number(kv, "step") >= 1e-3 / 1.1 * 0.999));
-    assert!(distance(log.last().unwrap().0.param.as_ref().unwrap(), &[0.29, 0.69999]) < 1e-7);
+    assert!(distance(log.last().unwrap().0.best_param.as_ref().unwrap(), &[0.29, 0.69999]) < 1e-7);
 }
 
 #[test]

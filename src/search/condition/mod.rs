@@ -51,7 +51,7 @@ pub trait Condition<F: ArgminFloat> {
     /// Receives F(x) at the start of each search, for conditions that look back.
     fn remember(&mut self, _start_cost: F) {}
 
-    /// Drops what `remember` kept, when one of this crate's solvers starts a new run.
+    /// Drops what `remember` kept, as when one of this crate's solvers starts a new run.
     fn forget(&mut self) {}
 
     /// ρ, unless the search sets another. The default is 0.3.
