@@ -54,7 +54,7 @@ fn run(args: &Args) -> Result<(), Error> {
         objective: &problem,
         l1: 0.0,
         // From a small start U and V grow alike, which conditions the problem far better.
-        start: problem.random_start(args.seed) * 1e-2,
+        start: problem.random_start(args.seed) * 0.1,
         rows: shape.0,
         columns: Columns::all(shape.1),
         read_seconds,

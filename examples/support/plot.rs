@@ -170,11 +170,15 @@ fn draw(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<(), Erro
             .label(name)
             .legend(move |(left, top)| PathElement::new([(left, top), (left + 20, top)], style));
     }
-    // Falling curves leave the lower left free, and paths from the origin the lower right.
-    let corner = match y {
-        Scale::Log(_) => SeriesLabelPosition::LowerLeft,
-        Scale::Linear(_) => SeriesLabelPosition::LowerRight,
-    };
+    // Falling curves leave the lower left free; steps and paths more often the lower right.
+    let falling = lines_fall(&panel.series);
+    let corner =
+        if falling { SeriesLabelPosition::LowerLeft } else { SeriesLabelPosition::LowerRight };
     let mut legend = chart.configure_series_labels();
     Ok(legend.position(corner).label_font((FONT, 16)).background_style(WHITE.mix(0.85)).draw()?)
+}
+
+fn lines_fall(series: &[(String, Line)]) -> bool {
+    let mut ends = series.iter().filter_map(|(_, line)| line.first().zip(line.last()));
+    ends.all(|(first, last)| last.1 < first.1)
 }
