@@ -72,6 +72,7 @@ class Problem:
             command = ["target/linfa/release/linfa-peer", table, self.a.shape[1], self.l2 * self.n]
             return np.array(output(*command, tol).split(), dtype=float)
 
+        # Slow: on a9a this search alone takes many minutes.
         tol = loosest(lambda tol: self.solved_by(run(tol)[1:]))
         return (lambda: float(run(tol)[0])) if tol else None
 

@@ -26,6 +26,8 @@ pub(super) struct Evaluation {
     /// The derivative of the loss in each entry of Ax.
     pub residuals: Vec<f64>,
     gradient: Option<Vec<f64>>,
+    /// One bit for each recent point, the newest lowest: whether its gradient was asked for.
+    asked: u8,
 }
 
 impl Linear {
@@ -48,13 +50,14 @@ impl Linear {
     ) -> Result<R, Error> {
         let x = entries(param, self.matrix.columns)?;
         let update = |at: &mut Evaluation| {
-            at.gradient = None;
+            // If gradients have been following costs, one pass serves both, with the same result.
+            let eager = self.matrix.is_streamed() || at.asked & 0b11 == 0b11;
+            (at.gradient, at.asked) = (None, at.asked << 1);
             at.residuals.resize(self.matrix.rows, 0.0);
             let loss = |first: usize, block: &mut [f64]| {
                 (self.loss)(&self.targets[first..][..block.len()], block)
             };
-            (at.loss, at.gradient) =
-                self.matrix.sweep(&x, &mut at.residuals, loss, self.matrix.is_streamed());
+            (at.loss, at.gradient) = self.matrix.sweep(&x, &mut at.residuals, loss, eager);
         };
         Ok(self.recent.at(&x, update, read))
     }
@@ -69,7 +72,7 @@ impl Linear {
             let gradient =
                 at.gradient.take().unwrap_or_else(|| self.matrix.transposed_times(&at.residuals));
             let result = read(at, &gradient);
-            at.gradient = Some(gradient);
+            (at.gradient, at.asked) = (Some(gradient), at.asked | 1);
             result
         })
     }

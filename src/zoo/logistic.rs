@@ -113,7 +113,7 @@ impl Logistic {
     pub fn hessian_price(&self) -> f64 {
         let (gram, evaluation) = self.linear.matrix.work();
         let n = self.linear.matrix.columns as f64;
-        (gram as f64 + n * n * (n / 12.0 + 8.0)) / evaluation as f64
+        (gram as f64 + n * n * (n / 5.0 + 8.0)) / evaluation as f64
     }
 
     fn rows(&self) -> f64 {

@@ -231,7 +231,7 @@ fn logistic_reaches_the_known_optima() {
     for (file, _, optimum) in LOGISTIC {
         let report = json("logistic", &[&data_file(file)], "");
         assert!((-1e-13..1e-9).contains(&(float(&report, "cost") - optimum)), "{file}");
-        assert!(float(&report, "gradient_evals") < 70.0, "{file}");
+        assert!(float(&report, "gradient_evals") < 120.0, "{file}");
     }
 }
 
