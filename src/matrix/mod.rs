@@ -79,9 +79,16 @@ impl Matrix {
         Ok(Self { storage, rows, columns, entries })
     }
 
-    /// Whether reading A costs so much that Aᵀr is nearly free in the same pass as Ax.
-    pub fn is_streamed(&self) -> bool {
-        self.entries == self.rows * self.columns && self.entries > STREAMED_ENTRIES
+    /// Whether to form Aᵀr in the same pass as Ax, given whether it is `likely` to be needed.
+    ///
+    /// A dense sweep sums its loss in other blocks when it does, so there the size alone decides:
+    /// a result must not depend on what was asked before.
+    pub fn fuses(&self, likely: bool) -> bool {
+        if self.entries == self.rows * self.columns {
+            self.entries > STREAMED_ENTRIES
+        } else {
+            likely
+        }
     }
 
     /// Fills `residuals` with Ax, and lets `loss` rewrite each block of it, given its first row.

@@ -72,7 +72,8 @@ fn check(rows: usize, columns: usize, density: f64, uniform: bool, seed: u64) {
                 (loss, product)
             })
         });
-        assert!(results.as_flattened().iter().all(|result| result == &results[0][0]));
+        assert!(results.iter().all(|result| result == &results[0]));
+        assert!(matrix.fuses(false) == matrix.fuses(true) || results[0][0] == results[0][1]);
         assert_close(&matrix.gram_diagonal(w), a.pow2().t().dot(&weights));
         assert_close([&matrix.row_times(rows - 1, x_entries)], [a.row(rows - 1).dot(&x)]);
         if columns < 100 {

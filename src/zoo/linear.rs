@@ -50,8 +50,7 @@ impl Linear {
     ) -> Result<R, Error> {
         let x = entries(param, self.matrix.columns)?;
         let update = |at: &mut Evaluation| {
-            // If gradients have been following costs, one pass serves both, with the same result.
-            let eager = self.matrix.is_streamed() || at.asked & 0b11 == 0b11;
+            let eager = self.matrix.fuses(at.asked & 0b11 == 0b11);
             (at.gradient, at.asked) = (None, at.asked << 1);
             at.residuals.resize(self.matrix.rows, 0.0);
             let loss = |first: usize, block: &mut [f64]| {
