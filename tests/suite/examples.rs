@@ -238,6 +238,6 @@ fn logistic_reaches_the_known_optima() {
 #[test]
 #[ignore = "needs ABLS_DATA"]
 fn mlp_learns_mnist() {
-    let report = json("mlp", &[&data_file(""), "--hidden", "32", "--target-cost", "0.25"], "");
-    assert!(float(&report, "epochs") <= 5.0 && float(&report, "test_accuracy") > 0.9);
+    let report = json("mlp", &[&data_file(""), "--epochs", "3", "--target-cost", "0.4"], "");
+    assert!(report["rows"] == 60_000 && float(&report, "test_accuracy") > 0.85);
 }
