@@ -30,6 +30,7 @@ pub(super) enum Shrink {
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Backtracking<C, F> {
+    #[cfg_attr(not(feature = "serde1"), expect(dead_code))]
     format: Format,
     pub condition: C,
     pub(super) shrink: Shrink,
