@@ -24,4 +24,26 @@ pub trait MiniBatch {
         param: &Self::Param,
         batch: &[usize],
     ) -> Result<(Self::Float, Self::Param), Error>;
+
+    /// The cost of `batch`, its gradient g, and a function for the trials that follow: given a step
+    /// α and the point x − αg, it returns the batch's cost there.
+    ///
+    /// The default calls [`batch_cost`](Self::batch_cost). A model can do better where part of it is
+    /// linear in α, as the first layer of a network is.
+    #[expect(clippy::type_complexity)]
+    fn batch_ray(
+        &self,
+        param: &Self::Param,
+        batch: &[usize],
+    ) -> Result<
+        (
+            Self::Float,
+            Self::Param,
+            impl FnMut(Self::Float, &Self::Param) -> Result<Self::Float, Error>,
+        ),
+        Error,
+    > {
+        let (cost, gradient) = self.batch_cost_and_gradient(param, batch)?;
+        Ok((cost, gradient, |_, point: &Self::Param| self.batch_cost(point, batch)))
+    }
 }

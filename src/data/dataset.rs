@@ -1,11 +1,10 @@
 //! A labelled table, and the targets that its labels give.
 
 use argmin::core::Error;
-use ndarray::Array2;
 
 use super::error::{Result, list, quote, refuse};
 use super::labels::{Label, Labels};
-use super::{Features, Names, SparseRows};
+use super::{Features, Names};
 
 /// Features and labels, as [`Reader::table`](super::Reader::table) found them.
 #[derive(Clone, Debug)]
@@ -88,11 +87,7 @@ impl Dataset {
     ) -> Result<Samples, Error> {
         let Table { features, labels, names } = self.table;
         let pair = choose_pair(&labels, choose).map_err(|refusal| refusal.in_file(&self.file))?;
-        let keep = |row: usize| pair.contains(&labels.rows[row]);
-        let features = match features {
-            Features::Dense(dense) => keep_dense_rows(dense, keep)?.into(),
-            Features::Sparse(sparse) => keep_sparse_rows(sparse, keep).into(),
-        };
+        let features = features.keep_rows(|row| pair.contains(&labels.rows[row]))?;
         let kept = labels.rows.into_iter().filter(|label| pair.contains(label));
         let targets = kept.map(|label| if label == pair[1] { 1.0 } else { -1.0 }).collect();
         Ok(Samples { features, targets, names, classes: pair.map(|l| l.to_string()).into() })
@@ -120,40 +115,4 @@ fn choose_pair(
         _ => pair.sort_by_key(Label::to_string),
     }
     Ok(pair)
-}
-
-/// `dense` is as it was read, row after row.
-fn keep_dense_rows(dense: Array2<f64>, keep: impl Fn(usize) -> bool) -> Result<Array2<f64>, Error> {
-    let (rows, columns) = dense.dim();
-    let (mut values, _) = dense.into_raw_vec_and_offset();
-    let mut kept = 0;
-    for row in (0..rows).filter(|&row| keep(row)) {
-        if kept < row {
-            values.copy_within(row * columns..(row + 1) * columns, kept * columns);
-        }
-        kept += 1;
-    }
-    values.truncate(kept * columns);
-    Ok(Array2::from_shape_vec((kept, columns), values)?)
-}
-
-fn keep_sparse_rows(mut sparse: SparseRows, keep: impl Fn(usize) -> bool) -> SparseRows {
-    let (mut kept, mut entries, mut start) = (0, 0, 0);
-    for row in 0..sparse.shape().0 {
-        let end = sparse.offsets[row + 1];
-        if keep(row) {
-            if entries < start {
-                sparse.indices.copy_within(start..end, entries);
-                sparse.values.copy_within(start..end, entries);
-            }
-            entries += end - start;
-            kept += 1;
-            sparse.offsets[kept] = entries;
-        }
-        start = end;
-    }
-    sparse.offsets.truncate(kept + 1);
-    sparse.indices.truncate(entries);
-    sparse.values.truncate(entries);
-    sparse
 }

@@ -1,6 +1,6 @@
 //! Data matrices as they are read, before a problem lays them out for speed.
 
-use argmin::argmin_error;
+use crate::check::invalid;
 use argmin::core::Error;
 use ndarray::Array2;
 
@@ -21,6 +21,14 @@ impl Features {
             Self::Dense(dense) => dense.dim(),
             Self::Sparse(sparse) => sparse.shape(),
         }
+    }
+
+    /// Drops the other rows in place, so that a large file is never held twice.
+    pub(super) fn keep_rows(self, keep: impl Fn(usize) -> bool) -> Result<Self, Error> {
+        Ok(match self {
+            Self::Dense(dense) => keep_dense_rows(dense, keep)?.into(),
+            Self::Sparse(sparse) => keep_sparse_rows(sparse, keep).into(),
+        })
     }
 }
 
@@ -58,24 +66,40 @@ impl SparseRows {
         indices: Vec<u32>,
         values: Vec<f64>,
     ) -> Result<Self, Error> {
-        let invalid = |text: String| Err(argmin_error!(InvalidParameter, text));
         let entries = indices.len();
         if values.len() != entries {
-            return invalid(format!("{entries} indices but {} values", values.len()));
+            return Err(invalid(format!("{entries} indices but {} values", values.len())));
         }
         if offsets.first() != Some(&0) || offsets.last() != Some(&entries) || !offsets.is_sorted() {
-            return invalid(format!("row offsets must rise from 0 to {entries}"));
+            return Err(invalid(format!("row offsets must rise from 0 to {entries}")));
         }
         let matrix = Self { columns, offsets, indices, values };
         let disordered = matrix.rows().position(|(row, _)| {
             !row.is_sorted_by(|a, b| a < b) || row.last().is_some_and(|&j| j as usize >= columns)
         });
         match disordered {
-            Some(row) => invalid(format!(
+            Some(row) => Err(invalid(format!(
                 "the indices of row {row} must rise strictly and stay under {columns}"
-            )),
+            ))),
             None => Ok(matrix),
         }
+    }
+
+    /// The entries of `dense` that are not zero.
+    ///
+    /// # Errors
+    ///
+    /// If there are 2³² columns or more.
+    pub fn from_dense(dense: &Array2<f64>) -> Result<Self, Error> {
+        let columns = u32::try_from(dense.ncols())
+            .map_err(|_| invalid("too many columns for 32-bit indices"))?;
+        let (mut offsets, mut entries) = (vec![0], (Vec::new(), Vec::new()));
+        for row in dense.rows() {
+            entries
+                .extend((0..columns).zip(row.iter().copied()).filter(|&(_, value)| value != 0.0));
+            offsets.push(entries.0.len());
+        }
+        Ok(Self { columns: dense.ncols(), offsets, indices: entries.0, values: entries.1 })
     }
 
     /// The number of rows and of columns.
@@ -111,4 +135,40 @@ impl SparseRows {
         let rows = self.offsets.windows(2).map(entries);
         rows.map(|row| (&self.indices[row.clone()], &self.values[row]))
     }
+}
+
+/// `dense` is as it was read, row after row.
+fn keep_dense_rows(dense: Array2<f64>, keep: impl Fn(usize) -> bool) -> Result<Array2<f64>, Error> {
+    let (rows, columns) = dense.dim();
+    let (mut values, _) = dense.into_raw_vec_and_offset();
+    let mut kept = 0;
+    for row in (0..rows).filter(|&row| keep(row)) {
+        if kept < row {
+            values.copy_within(row * columns..(row + 1) * columns, kept * columns);
+        }
+        kept += 1;
+    }
+    values.truncate(kept * columns);
+    Ok(Array2::from_shape_vec((kept, columns), values)?)
+}
+
+fn keep_sparse_rows(mut sparse: SparseRows, keep: impl Fn(usize) -> bool) -> SparseRows {
+    let (mut kept, mut entries, mut start) = (0, 0, 0);
+    for row in 0..sparse.shape().0 {
+        let end = sparse.offsets[row + 1];
+        if keep(row) {
+            if entries < start {
+                sparse.indices.copy_within(start..end, entries);
+                sparse.values.copy_within(start..end, entries);
+            }
+            entries += end - start;
+            kept += 1;
+            sparse.offsets[kept] = entries;
+        }
+        start = end;
+    }
+    sparse.offsets.truncate(kept + 1);
+    sparse.indices.truncate(entries);
+    sparse.values.truncate(entries);
+    sparse
 }

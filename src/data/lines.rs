@@ -24,12 +24,12 @@ pub(super) struct Line {
 pub(super) struct Lines {
     /// The first lines, from which the format is told.
     pub head: Vec<Line>,
-    rest: Splitter,
+    rest: LineReader,
 }
 
 impl Lines {
     pub fn new(stream: Stream, options: &Reader) -> Result<Self> {
-        let mut rest = Splitter {
+        let mut rest = LineReader {
             stream: without_utf16(stream)?,
             buffer: Vec::new(),
             start: 0,
@@ -96,7 +96,7 @@ fn without_utf16(stream: Stream) -> Result<Stream> {
 }
 
 /// Cuts a stream at LF, CRLF and lone CR, holding one block or one line at a time.
-struct Splitter {
+struct LineReader {
     stream: Stream,
     buffer: Vec<u8>,
     /// Where in `buffer` the next line starts.
@@ -106,7 +106,7 @@ struct Splitter {
     max_bytes: usize,
 }
 
-impl Splitter {
+impl LineReader {
     fn next(&mut self) -> Result<Option<(u64, &[u8])>> {
         while let Some(end) = self.find_end()? {
             let mut start = std::mem::replace(&mut self.start, end + 1);

@@ -17,8 +17,8 @@ mod sparse;
 pub(crate) mod tests;
 mod wide;
 
-pub(crate) use parallel::{join, run_tasks};
-pub(crate) use product::{multiply, product_tasks};
+pub(crate) use parallel::join;
+pub(crate) use product::{multiply, product};
 #[cfg(test)]
 pub(crate) use simd::on_every_instruction_set;
 pub(crate) use simd::{LANES, dot, vectorised};
@@ -49,6 +49,11 @@ trait Rows: Send + Sync + std::fmt::Debug {
     fn add_outer_products(&self, first: usize, weights: &[f64], sum: &mut [f64]);
     /// The work of `add_outer_products` on all rows, in entries of `multiply`.
     fn outer_product_work(&self) -> usize;
+
+    /// Whether it is to be given all rows at once, instead of a run for each thread.
+    fn shares_out_its_work(&self) -> bool {
+        false
+    }
 
     /// `multiply`, then `loss`, then `add_rows` if there is a `sum`. Returns the summed loss.
     fn sweep(
@@ -163,6 +168,9 @@ impl Matrix {
 
     /// Rows in each thread's task.
     fn chunk(&self, work: usize, width: usize) -> usize {
+        if self.storage.shares_out_its_work() {
+            return self.rows;
+        }
         self.rows.div_ceil(parallel::task_count(work + 4 * self.rows, width))
     }
 }

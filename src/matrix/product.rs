@@ -1,21 +1,15 @@
 //! Dense f32 products on several threads. The kernels are matrixmultiply's, through ndarray.
 
-use super::run_tasks;
+use super::parallel::run_tasks;
 use ndarray::linalg::general_mat_mul;
-use ndarray::{ArrayView2, ArrayViewMut2, Axis};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 
 /// Multiply-adds that repay handing a task to another thread.
-const TASK_WORK: usize = 1 << 22;
+const TASK_WORK: usize = 1 << 20;
 
-/// How many threads `work` multiply-adds can keep busy. Each entry of a product is summed by one of
-/// them, in a fixed order, so the result does not depend on it.
-pub(crate) fn product_tasks(work: usize) -> usize {
-    (work / TASK_WORK).clamp(1, rayon::current_num_threads())
-}
-
-/// c = ab.
+/// c = ab. Each entry is summed by one thread, in a fixed order, however many there are.
 pub(crate) fn multiply(a: ArrayView2<f32>, b: ArrayView2<f32>, mut c: ArrayViewMut2<f32>) {
-    let tasks = product_tasks(a.len() * b.ncols());
+    let tasks = (a.len() * b.ncols() / TASK_WORK).clamp(1, rayon::current_num_threads());
     // Every task packs the operand that is not split, so that should be the smaller one.
     let axis = Axis(usize::from(c.ncols() > c.nrows()));
     let chunk = c.len_of(axis).div_ceil(tasks).next_multiple_of(16);
@@ -28,4 +22,10 @@ pub(crate) fn multiply(a: ArrayView2<f32>, b: ArrayView2<f32>, mut c: ArrayViewM
             general_mat_mul(1.0, &a, &b, 0.0, &mut c);
         },
     );
+}
+
+pub(crate) fn product(a: ArrayView2<f32>, b: ArrayView2<f32>) -> Array2<f32> {
+    let mut c = Array2::zeros((a.nrows(), b.ncols()));
+    multiply(a, b, c.view_mut());
+    c
 }

@@ -11,14 +11,6 @@ pub(crate) fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
-fn compressed(a: &Array2<f64>) -> SparseRows {
-    let entries = a.indexed_iter().filter(|(_, value)| **value != 0.0);
-    let (rows, (indices, values)): (Vec<usize>, _) =
-        entries.map(|((i, j), &value)| (i, (j as u32, value))).unzip();
-    let offsets = (0..=a.nrows()).map(|row| rows.partition_point(|&other| other < row)).collect();
-    SparseRows::new(a.ncols(), offsets, indices, values).unwrap()
-}
-
 fn assert_close<'a>(
     found: impl IntoIterator<Item = &'a f64>,
     expected: impl IntoIterator<Item = f64>,
@@ -52,7 +44,8 @@ fn check(rows: usize, columns: usize, density: f64, uniform: bool, seed: u64) {
     let (x_entries, w) = (x.as_slice().unwrap(), weights.as_slice().unwrap());
     let residuals = a.dot(&x) - &weights;
 
-    for features in [Features::from(a.clone()), compressed(&a).into()] {
+    let compressed = SparseRows::from_dense(&a).unwrap();
+    for features in [Features::from(a.clone()), compressed.clone().into()] {
         let matrix = Matrix::new(features).unwrap();
         let subtract = |first: usize, block: &mut [f64]| {
             block
@@ -81,7 +74,7 @@ fn check(rows: usize, columns: usize, density: f64, uniform: bool, seed: u64) {
         }
     }
     let panel = Array2::from_shape_simple_fn((columns, 1 + seed as usize % 21), || random.normal());
-    for product in on_every_instruction_set(|| compressed(&a).times(panel.view())) {
+    for product in on_every_instruction_set(|| compressed.times(panel.view())) {
         assert_close(&product, a.dot(&panel));
     }
 }
@@ -97,6 +90,7 @@ proptest! {
 
 #[test]
 fn products_match_across_tasks_and_bands() {
+    check(400, 70_000, 0.002, false, 3);
     check(3001, 301, 0.5, false, 1);
     for (columns, uniform) in [(65_536, false), (65_537, true), (100_003, false)] {
         check(23, columns, 0.01, uniform, 2);

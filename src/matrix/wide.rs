@@ -1,8 +1,12 @@
 //! Kernels for a sparse matrix so wide that x does not fit in the cache. It is stored in bands of
 //! columns, and each band's part of x stays in the cache while all rows pass.
+//!
+//! These kernels share out their own work, Ax by rows and Aᵀr by bands, since a partial sum for
+//! each thread would be as long as x.
 
 use super::Rows;
 use super::entry::Entry;
+use super::parallel::{run_tasks, task_count};
 use crate::data::SparseRows;
 
 /// Columns in a band: 256 KiB of x.
@@ -11,6 +15,7 @@ const BAND: usize = 1 << 15;
 #[derive(Debug)]
 pub(super) struct Wide<V> {
     bands: Vec<Band<V>>,
+    entries_per_row: usize,
     scale: f64,
 }
 
@@ -41,7 +46,7 @@ impl<V: Entry> Wide<V> {
                 band.values.push(value);
             }
         }
-        Self { bands, scale }
+        Self { bands, entries_per_row: values.len().div_ceil(pattern.shape().0), scale }
     }
 
     /// Adds `term(weight, value)` to the sum of each entry's column.
@@ -50,13 +55,16 @@ impl<V: Entry> Wide<V> {
         first: usize,
         weights: &[f64],
         sum: &mut [f64],
-        term: impl Fn(f64, V) -> f64,
+        term: impl Fn(f64, V) -> f64 + Sync,
     ) {
-        for (band, sum) in self.bands.iter().zip(sum.chunks_mut(BAND)) {
-            for (row, column, value) in band.entries(first, weights.len(), sum) {
-                sum[column] += term(weights[row], value);
+        let chunk = self.bands.len().div_ceil(task_count(weights.len() * self.entries_per_row, 0));
+        run_tasks(self.bands.chunks(chunk).zip(sum.chunks_mut(chunk * BAND)), |(bands, sum)| {
+            for (band, sum) in bands.iter().zip(sum.chunks_mut(BAND)) {
+                for (row, column, value) in band.entries(first, weights.len(), sum) {
+                    sum[column] += term(weights[row], value);
+                }
             }
-        }
+        });
     }
 }
 
@@ -84,13 +92,19 @@ impl<V: Entry> Band<V> {
 
 impl<V: Entry> Rows for Wide<V> {
     fn multiply(&self, first: usize, x: &[f64], out: &mut [f64]) {
-        out.fill(0.0);
-        for (band, x) in self.bands.iter().zip(x.chunks(BAND)) {
-            for (row, column, value) in band.entries(first, out.len(), x) {
-                out[row] += value.times(x[column]);
+        // Each task reads all of x, so there are no more than threads.
+        let tasks =
+            task_count(out.len() * self.entries_per_row, 0).min(rayon::current_num_threads());
+        let chunk = out.len().div_ceil(tasks);
+        run_tasks(out.chunks_mut(chunk).zip((first..).step_by(chunk)), |(out, first)| {
+            out.fill(0.0);
+            for (band, x) in self.bands.iter().zip(x.chunks(BAND)) {
+                for (row, column, value) in band.entries(first, out.len(), x) {
+                    out[row] += value.times(x[column]);
+                }
             }
-        }
-        out.iter_mut().for_each(|out| *out *= self.scale);
+            out.iter_mut().for_each(|out| *out *= self.scale);
+        });
     }
 
     fn add_rows(&self, first: usize, weights: &[f64], sum: &mut [f64]) {
@@ -109,5 +123,9 @@ impl<V: Entry> Rows for Wide<V> {
 
     fn outer_product_work(&self) -> usize {
         usize::MAX
+    }
+
+    fn shares_out_its_work(&self) -> bool {
+        true
     }
 }

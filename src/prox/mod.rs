@@ -69,12 +69,12 @@ fn rounding<P: Vector<F>, F: ArgminFloat>(x: &P, total: F) -> F {
 }
 
 /// A sum in f64, so that in f32 the edge of a set does not blur with the number of entries.
-fn sum<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
+fn sum_in_f64<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
     float(terms.map(|term| term.to_f64().unwrap_or(f64::NAN)).sum())
 }
 
 /// The Euclidean norm, safe from overflow.
 fn safe_norm<F: ArgminFloat, I: Iterator<Item = F>>(entries: impl Fn() -> I) -> F {
-    let plain = sum(entries().map(|x| x * x));
+    let plain = sum_in_f64(entries().map(|x| x * x));
     if plain.is_normal() { plain.sqrt() } else { entries().fold(F::zero(), F::hypot) }
 }

@@ -1,4 +1,4 @@
-use super::{Penalty, indicator, rounding, sum};
+use super::{Penalty, indicator, rounding, sum_in_f64};
 use crate::Vector;
 use crate::check::{float, invalid, positive};
 use argmin::core::{ArgminFloat, Error};
@@ -25,7 +25,7 @@ impl<F: ArgminFloat> Simplex<F> {
 
 impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for Simplex<F> {
     fn value(&self, x: &P) -> F {
-        let miss = (sum(x.entries().copied()) - self.total).abs();
+        let miss = (sum_in_f64(x.entries().copied()) - self.total).abs();
         indicator(miss <= rounding(x, self.total) && x.entries().all(|&x| x >= F::zero()))
     }
 
@@ -54,11 +54,13 @@ impl<F: ArgminFloat> L1Ball<F> {
 
 impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for L1Ball<F> {
     fn value(&self, x: &P) -> F {
-        indicator(sum(x.entries().map(|x| x.abs())) <= self.radius + rounding(x, self.radius))
+        indicator(
+            sum_in_f64(x.entries().map(|x| x.abs())) <= self.radius + rounding(x, self.radius),
+        )
     }
 
     fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
-        if sum(x.entries().map(|x| x.abs())) > self.radius {
+        if sum_in_f64(x.entries().map(|x| x.abs())) > self.radius {
             let mut sizes = x.clone();
             sizes.entries_mut().for_each(|size| *size = size.abs());
             project(&mut sizes, self.radius);
@@ -85,6 +87,6 @@ fn project<P: Vector<F>, F: ArgminFloat>(x: &mut P, total: F) {
         }
     }
     x.entries_mut().for_each(|x| *x = (*x - threshold).max(F::zero()));
-    let scale = total / sum(x.entries().copied());
+    let scale = total / sum_in_f64(x.entries().copied());
     x.entries_mut().for_each(|x| *x = *x * scale);
 }

@@ -66,8 +66,8 @@ impl<G, F: ArgminFloat> AdaptiveBacktracking<G, Auto<F>, F> {
 impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     pub(crate) fn auto(condition: C, rule: FirstTrial<F>) -> Self {
         let mut core = Self::new(condition);
-        core.steps.rule = rule;
-        core.steps.auto = true;
+        core.settings.first_trial = rule;
+        core.settings.auto = true;
         core
     }
 

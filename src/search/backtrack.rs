@@ -2,7 +2,8 @@
 
 use super::diagnosis::{Evidence, check_bounded};
 use super::first_trial::StepMemory;
-use super::{Condition, Trial};
+use super::settings::{Settings, Shrink};
+use super::{Condition, FirstTrial, Trial};
 use crate::check::{float, violated};
 use argmin::core::{ArgminFloat, Error};
 
@@ -18,26 +19,15 @@ enum Format {
     V1,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-pub(super) enum Shrink {
-    Adaptive,
-    Regular,
-    Never,
-}
-
 /// The settings and the memory of a search, free of any vector type.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Backtracking<C, F> {
     #[cfg_attr(not(feature = "serde1"), expect(dead_code))]
     format: Format,
+    pub(super) settings: Settings<F>,
     pub condition: C,
-    pub(super) shrink: Shrink,
-    pub(super) rho: F,
-    pub(super) epsilon: F,
     pub steps: StepMemory<F>,
-    first_cost: Option<F>,
 }
 
 pub(crate) struct Attempt<P, F> {
@@ -54,45 +44,44 @@ pub(crate) struct Found<P, F> {
 
 impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     pub fn new(condition: C) -> Self {
-        Self {
-            format: Format::V1,
+        let settings = Settings {
             shrink: Shrink::Adaptive,
             rho: condition.default_rho(),
             epsilon: condition.default_epsilon(),
-            condition,
-            steps: StepMemory::new(),
-            first_cost: None,
-        }
+            first_trial: FirstTrial::Fixed,
+            initial_step: None,
+            auto: false,
+        };
+        Self { format: Format::V1, settings, condition, steps: StepMemory::new() }
     }
 
-    pub fn adaptive(self, rho: f64, epsilon: f64) -> Self {
-        Self { shrink: Shrink::Adaptive, rho: float(rho), epsilon: float(epsilon), ..self }
+    pub fn adaptive(mut self, rho: f64, epsilon: f64) -> Self {
+        (self.settings.rho, self.settings.epsilon) = (float(rho), float(epsilon));
+        self
     }
 
-    pub fn regular(self, rho: f64) -> Self {
-        Self { shrink: Shrink::Regular, rho: float(rho), ..self }
+    pub fn regular(mut self, rho: f64) -> Self {
+        (self.settings.shrink, self.settings.rho) = (Shrink::Regular, float(rho));
+        self
     }
 
     pub(super) fn is_fixed_step(&self) -> bool {
-        self.shrink == Shrink::Never
+        self.settings.shrink == Shrink::Never
     }
 
-    /// Takes over the memory of a clone, and keeps the settings made since it was cloned.
-    pub(super) fn learn_from(&mut self, mut clone: Self) {
-        (clone.steps.rule, clone.steps.initial) = (self.steps.rule, self.steps.initial);
-        *self = Self { shrink: self.shrink, rho: self.rho, epsilon: self.epsilon, ..clone };
+    pub fn is_spectral(&self) -> bool {
+        self.settings.first_trial == FirstTrial::Spectral
     }
 
     /// Forgets an earlier run, and keeps the settings.
     pub fn reset(&mut self) {
         self.condition.forget();
-        self.steps.reset();
-        self.first_cost = None;
+        self.steps = StepMemory::new();
     }
 
     /// Opens an iteration that starts at `cost`.
     pub fn begin(&mut self, cost: F) {
-        self.first_cost.get_or_insert(cost);
+        self.steps.first_cost.get_or_insert(cost);
         self.condition.remember(cost);
     }
 
@@ -127,7 +116,11 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
                 let lengthen = !self.is_fixed_step() && lengthenings <= MAX_LENGTHENINGS;
                 if !(lengthen && self.condition.too_short(&trial)) {
                     if exhausted || (trial.lost_in_noise() && trial.rise() >= F::zero()) {
-                        evidence.verdict(&trial, self.progress(&trial), &sensitivity)?;
+                        match evidence.verdict(&trial, self.progress(&trial), &sensitivity) {
+                            // The direction may be at fault, so the caller is to try −∇F.
+                            Err(_) if !trial.steepest => current.trial.moved = false,
+                            verdict => verdict?,
+                        }
                     }
                     return self.accept(current, trials);
                 }
@@ -153,7 +146,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         Err(violated(format!(
             "no step down to {step:?} met the condition with a finite cost; check the gradient \
              against finite differences, and that rho = {} is not too near 1",
-            self.rho
+            self.settings.rho
         )))
     }
 
@@ -169,18 +162,19 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     }
 
     fn factor(&self, violation: F) -> F {
-        if self.shrink == Shrink::Regular {
-            self.rho
+        let Settings { shrink, rho, epsilon, .. } = self.settings;
+        if shrink == Shrink::Regular {
+            rho
         } else if violation.is_nan() {
             // A cost that is not finite says nothing of how far the step overshot.
-            self.rho.min(float(0.1))
+            rho.min(float(0.1))
         } else {
-            self.condition.factor(violation, self.rho).max(self.epsilon).min(self.rho)
+            self.condition.factor(violation, rho).max(epsilon).min(rho)
         }
     }
 
     fn progress(&self, trial: &Trial<F>) -> F {
-        self.first_cost.map_or(F::zero(), |first| (first - trial.start_cost).abs())
+        self.steps.first_cost.map_or(F::zero(), |first| (first - trial.start_cost).abs())
     }
 
     pub(super) fn accept<P>(

@@ -1,6 +1,6 @@
 //! The step that a search tries first.
 
-use super::Trial;
+use super::{Backtracking, Trial};
 use crate::check::float;
 use argmin::core::ArgminFloat;
 
@@ -46,14 +46,11 @@ impl<F: ArgminFloat> Secant<F> {
     }
 }
 
+/// What a run has shown so far.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct StepMemory<F> {
-    pub(super) rule: FirstTrial<F>,
-    /// α₀, if the user chose one.
-    pub(super) initial: Option<F>,
-    /// Whether this is an `auto()` search, which takes a missing α₀ from the gradient.
-    pub(super) auto: bool,
+    pub(super) first_cost: Option<F>,
     pub previous: Option<F>,
     /// The secant of the parabola through the last accepted trial, for callers that have no other.
     parabola: Option<Secant<F>>,
@@ -64,22 +61,12 @@ pub(crate) struct StepMemory<F> {
 impl<F: ArgminFloat> StepMemory<F> {
     pub fn new() -> Self {
         Self {
-            rule: FirstTrial::Fixed,
-            initial: None,
-            auto: false,
+            first_cost: None,
             previous: None,
             parabola: None,
             short_steps: [None; 3],
             threshold: float(0.5),
         }
-    }
-
-    pub(super) fn reset(&mut self) {
-        *self = Self { rule: self.rule, initial: self.initial, auto: self.auto, ..Self::new() };
-    }
-
-    pub fn is_spectral(&self) -> bool {
-        self.rule == FirstTrial::Spectral
     }
 
     pub(super) fn record(&mut self, trial: &Trial<F>) {
@@ -90,37 +77,6 @@ impl<F: ArgminFloat> StepMemory<F> {
             self.parabola = Some(Secant { ss, sy, yy: sy * sy / ss });
             self.previous = Some(trial.step);
         }
-    }
-
-    /// The first trial. `norms` gives ‖x‖ and ‖∇F‖. `per_gradient` turns a step along −∇F into one
-    /// along the direction at hand.
-    pub fn first(
-        &mut self,
-        secant: Option<Secant<F>>,
-        per_gradient: F,
-        norms: impl FnOnce() -> (F, F),
-    ) -> F {
-        match (self.rule, self.previous) {
-            (FirstTrial::Fixed, _) | (_, None) => self.initial(norms),
-            (FirstTrial::Previous, Some(previous)) => previous,
-            (FirstTrial::Grown(factor), Some(previous)) => previous * factor,
-            (FirstTrial::Spectral, Some(previous)) => {
-                match secant.or(self.parabola).and_then(|secant| self.spectral(secant)) {
-                    Some(step) => step * per_gradient,
-                    // No curvature in sight, so the step was shorter than it could be.
-                    None => previous * float(4.0),
-                }
-            }
-        }
-    }
-
-    fn initial(&self, norms: impl FnOnce() -> (F, F)) -> F {
-        let from_gradient = || {
-            let (param, gradient) = norms();
-            // A move of unit length, or longer if that would barely change x.
-            Some((param * float(0.01)).max(F::one()) / gradient).filter(|step| step.is_normal())
-        };
-        self.initial.or_else(|| self.auto.then(from_gradient)?).unwrap_or(F::one())
     }
 
     fn spectral(&mut self, Secant { ss, sy, yy }: Secant<F>) -> Option<F> {
@@ -137,5 +93,42 @@ impl<F: ArgminFloat> StepMemory<F> {
             self.threshold = (self.threshold * float(1.1)).min(float(0.99));
             Some(long)
         }
+    }
+}
+
+impl<C, F: ArgminFloat> Backtracking<C, F> {
+    /// The first trial. `norms` gives ‖x‖ and ‖∇F‖. `per_gradient` turns a step along −∇F into one
+    /// along the direction at hand.
+    pub fn first_trial(
+        &mut self,
+        secant: Option<Secant<F>>,
+        per_gradient: F,
+        norms: impl FnOnce() -> (F, F),
+    ) -> F {
+        match (self.settings.first_trial, self.steps.previous) {
+            (FirstTrial::Fixed, _) | (_, None) => self.initial_step(norms),
+            (FirstTrial::Previous, Some(previous)) => previous,
+            (FirstTrial::Grown(factor), Some(previous)) => previous * factor,
+            (FirstTrial::Spectral, Some(previous)) => {
+                match secant.or(self.steps.parabola).and_then(|secant| self.steps.spectral(secant))
+                {
+                    Some(step) => step * per_gradient,
+                    // No curvature in sight, so the step was shorter than it could be.
+                    None => previous * float(4.0),
+                }
+            }
+        }
+    }
+
+    fn initial_step(&self, norms: impl FnOnce() -> (F, F)) -> F {
+        let from_gradient = || {
+            let (param, gradient) = norms();
+            // A move of unit length, or longer if that would barely change x.
+            Some((param * float(0.01)).max(F::one()) / gradient).filter(|step| step.is_normal())
+        };
+        self.settings
+            .initial_step
+            .or_else(|| self.settings.auto.then(from_gradient)?)
+            .unwrap_or(F::one())
     }
 }

@@ -50,8 +50,10 @@ impl<G: Clone, C: Condition<F> + Clone, F: ArgminFloat> LineSearch<G, F>
             None => self.handoff = Some(Handoff::new(direction)),
             Some(handoff) => {
                 if let Some(learnt) = handoff.renew(direction) {
-                    self.memory.last = learnt.last;
-                    self.memory.core.learn_from(learnt.core);
+                    // Settings may have changed since the clone was made.
+                    let settings = self.memory.core.settings;
+                    self.memory = learnt;
+                    self.memory.core.settings = settings;
                 }
             }
         }
@@ -75,7 +77,7 @@ where
     C: Condition<F>,
     F: ArgminFloat,
 {
-    /// Searches along `direction`, and along −∇F if that is of no use. Also says whether it was.
+    /// Searches along `direction`, or along −∇F if that is of no use, and says whether it fell back.
     fn step<O, P>(
         &mut self,
         problem: &mut Problem<O>,
@@ -92,7 +94,7 @@ where
         let mut steepest = slope == -length_squared;
         let ray = Ray { start_cost: *start_cost, slope, length_squared, steepest };
 
-        if self.core.steps.auto && !steepest {
+        if self.core.settings.auto && !steepest {
             // A climb, even in a fall-back, could strand a quasi-Newton method above its best point.
             self.core.condition.forget();
         }
@@ -119,7 +121,7 @@ where
         };
 
         let (step, end_cost) = (found.trial.step, found.trial.cost);
-        self.last = (steepest && self.core.steps.is_spectral())
+        self.last = (steepest && self.core.is_spectral())
             .then(|| Arc::new(GradientStep { gradient: start.gradient, step, end_cost }));
         Ok((found, restarted))
     }
@@ -147,14 +149,14 @@ where
             param * gradient
         };
 
-        let (auto, steepest) = (self.core.steps.auto, ray.steepest);
+        let (auto, steepest) = (self.core.settings.auto, ray.steepest);
         let last = self.last.as_ref().filter(|_| steepest || !auto);
         let secant = last.and_then(|last| last.secant(&start.gradient, start.cost));
         let informed = secant.is_some_and(|secant| secant.sy > F::zero());
         let first = if auto && !steepest {
             F::one()
         } else {
-            self.core.steps.first(secant, -ray.slope / ray.length_squared, norms)
+            self.core.first_trial(secant, -ray.slope / ray.length_squared, norms)
         };
         if auto && !informed {
             self.core.search_both_ways(first, &mut attempt, sensitivity)

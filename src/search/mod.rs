@@ -2,6 +2,7 @@
 
 mod auto;
 mod backtrack;
+mod builder;
 mod condition;
 mod diagnosis;
 mod first_trial;
@@ -12,9 +13,9 @@ mod trial;
 
 pub use auto::Auto;
 pub(crate) use backtrack::{Attempt, Backtracking, Found};
+pub use builder::AdaptiveBacktracking;
 pub use condition::{Armijo, Condition, DescentLemma, Goldstein, Grippo, ZhangHager};
 pub use first_trial::FirstTrial;
 pub(crate) use first_trial::Secant;
-pub use settings::AdaptiveBacktracking;
 pub(crate) use trial::Ray;
 pub use trial::Trial;

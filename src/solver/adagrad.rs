@@ -98,10 +98,11 @@ where
         });
 
         let step = base.first_step(&mut self.search, secant, Some(&ascent));
-        let found = base.search_ray(&mut self.search, step, Some(&ascent), |p| problem.cost(p))?;
+        let found =
+            base.search_ray(&mut self.search, step, Some(&ascent), |_, p| problem.cost(p))?;
         let residual = base.gradient_squared.sqrt();
         self.scales = Some(scales);
-        self.last_gradient = self.search.steps.is_spectral().then_some(gradient);
+        self.last_gradient = self.search.is_spectral().then_some(gradient);
         self.progress.advance(state, found, residual, 0)
     }
 }

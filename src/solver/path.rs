@@ -37,20 +37,20 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
         ascent: Option<&P>,
     ) -> F {
         let norms = || (norm(self.param), norm(ascent.unwrap_or(self.gradient)));
-        search.steps.first(secant, F::one(), norms)
+        search.first_trial(secant, F::one(), norms)
     }
 
     fn sensitivity(&self) -> F {
         norm(self.param) * self.gradient_squared.sqrt()
     }
 
-    /// Searches along x − αu, where u is `ascent`, or else the gradient.
+    /// Searches along x − αu, where u is `ascent`, or else the gradient. `cost` gets α and the point.
     pub fn search_ray<C: Condition<F>>(
         &self,
         search: &mut Backtracking<C, F>,
         step: F,
         ascent: Option<&P>,
-        mut cost: impl FnMut(&P) -> Result<F, Error>,
+        mut cost: impl FnMut(F, &P) -> Result<F, Error>,
     ) -> Result<Found<P, F>, Error> {
         let squared = self.gradient_squared;
         let (slope, length_squared) =
@@ -59,7 +59,7 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
         let attempt = |step: F, _: Option<&Attempt<P, F>>| {
             let point = zip_with(self.param, ascent.unwrap_or(self.gradient), |x, u| x - step * u);
             let moved = !same(&point, self.param);
-            let cost = if moved { cost(&point)? } else { self.cost };
+            let cost = if moved { cost(step, &point)? } else { self.cost };
             Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
         };
         search.begin(self.cost);

@@ -90,7 +90,7 @@ where
         let found =
             base.search_prox(&mut self.search, step, &self.penalty, None, |p| problem.cost(p))?;
 
-        self.last_gradient = self.search.steps.is_spectral().then_some(gradient);
+        self.last_gradient = self.search.is_spectral().then_some(gradient);
         let residual = found.residual();
         self.progress.advance(state, found, residual, 0)
     }

@@ -144,20 +144,24 @@ where
         let order = Random::new(self.seed, state.iter).permutation(samples(problem));
         let batches = order.len().div_ceil(self.batch_size);
         let (mut steps, mut trials, mut moved) = (F::zero(), 0, false);
+        // A ray borrows the model, so the calls cannot go through `Problem::problem`.
+        let model = problem.problem.as_ref().ok_or_else(|| violated("the problem was taken"))?;
+        let mut count = |name: &'static str| *problem.counts.entry(name).or_default() += 1;
 
         for batch in order.chunks(self.batch_size) {
-            let (cost, gradient) = problem.problem("batch_gradient_count", |problem| {
-                problem.batch_cost_and_gradient(&param, batch)
-            })?;
+            count("batch_gradient_count");
+            let (cost, gradient, mut cost_along) = model.batch_ray(&param, batch)?;
             let base = Base::new(&param, cost, &gradient)?;
             if cost < F::zero() {
                 return Err(violated(format!("a batch costs {cost}, but no cost may be negative")));
             }
             let step =
                 self.rule.first(cost, base.gradient_squared, self.search.steps.previous, batches);
-            let found = base.search_ray(&mut self.search, step, None, |point| {
-                problem.problem("batch_cost_count", |problem| problem.batch_cost(point, batch))
+            let found = base.search_ray(&mut self.search, step, None, |step, point| {
+                count("batch_cost_count");
+                cost_along(step, point)
             })?;
+            drop(cost_along);
             if found.trial.moved {
                 self.rule.end_batch(found.trials);
                 (steps, trials, moved) = (steps + found.trial.step, trials + found.trials, true);

@@ -237,6 +237,15 @@ fn logistic_reaches_the_known_optima() {
 
 #[test]
 #[ignore = "needs ABLS_DATA"]
+fn logistic_ends_without_a_penalty_though_some_weights_have_no_bound() {
+    for (file, _, penalised) in LOGISTIC {
+        let report = json("logistic", &[&data_file(file), "--l2", "0"], "");
+        assert!(report["converged"] == true && float(&report, "cost") < penalised, "{file}");
+    }
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
 fn mlp_learns_mnist() {
     let report = json("mlp", &[&data_file(""), "--epochs", "3", "--target-cost", "0.4"], "");
     assert!(report["rows"] == 60_000 && float(&report, "test_accuracy") > 0.85);

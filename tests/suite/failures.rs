@@ -181,6 +181,16 @@ fn the_reported_step_is_the_one_taken_and_meets_the_condition() {
 }
 
 #[test]
+fn a_direction_that_only_seems_to_descend_gives_way_to_the_gradient() {
+    let problem = Recorded::new(|x| x[0] * x[0] + x[1].abs(), |x| vec![2.0 * x[0], 0.0]);
+    let mut search = armijo(1e-4);
+    search.search_direction(vec![-1.0, 3.0]);
+    let (state, kv) = observed(&problem, search, &[1.0, 0.0], 10).remove(0);
+    assert!(state.cost < 0.5 && state.param.unwrap()[1] == 0.0);
+    assert_eq!(kv.get("restarts").and_then(|restarts| restarts.get_uint()), Some(1));
+}
+
+#[test]
 fn the_prox_is_recomputed_for_the_reported_step() {
     let (problem, penalty) =
         (Recorded::quadratic(&[30.0, 70.0], &[1.0, 0.01]), L1::new(2.0).unwrap());

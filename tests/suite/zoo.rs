@@ -28,13 +28,7 @@ fn labels(length: usize) -> V {
 }
 
 fn sparse(dense: &Array2<f64>) -> SparseRows {
-    let (mut offsets, mut entries) = (vec![0], Vec::new());
-    for row in dense.rows() {
-        entries.extend((0u32..).zip(row.iter().copied()).filter(|entry| entry.1 != 0.0));
-        offsets.push(entries.len());
-    }
-    let (indices, values) = entries.into_iter().unzip();
-    SparseRows::new(dense.ncols(), offsets, indices, values).unwrap()
+    SparseRows::from_dense(dense).unwrap()
 }
 
 fn check_gradient<O>(problem: &O, x: &Vector)
@@ -66,6 +60,27 @@ fn gradients_match_finite_differences() -> Result<(), Error> {
     let hessian = problem.hessian(&x)?;
     assert!(distance(hessian.as_slice().unwrap(), &expected) < 1e-6);
     assert!(distance(&problem.hessian_diagonal(&x)?.to_vec(), &hessian.diag().to_vec()) < 1e-14);
+    Ok(())
+}
+
+#[test]
+fn a_ray_of_the_network_costs_what_its_points_do() -> Result<(), Error> {
+    let (inputs, labels) = (random((90, 30), 1.0, 1), Vec::from_iter((0..90).map(|i| i % 3)));
+    // Column-major, as a transposed array is.
+    let inputs =
+        inputs.mapv(|input| input as f32).t().as_standard_layout().into_owned().reversed_axes();
+    // A small batch goes through its overlaps, and a large one through the gradient.
+    for (layers, samples) in [(&[20, 3][..], 5), (&[20, 3], 90), (&[20, 7, 3], 8), (&[3], 2)] {
+        let network = Mlp::new(inputs.clone(), &labels, layers)?;
+        let (x, batch) = (network.random_start(5), Vec::from_iter(90 - samples..90));
+        let (cost, gradient, mut cost_along) = network.batch_ray(&x, &batch)?;
+        assert_eq!(cost, network.batch_cost(&x, &batch)?);
+        for step in [0.01, 0.3, 5.0] {
+            let point = Vec::from_iter(x.iter().zip(&gradient).map(|(x, g)| x - step * g));
+            let expected = network.batch_cost(&point, &batch)?;
+            assert!((cost_along(step, &point)? - expected).abs() < 1e-5 * expected.max(1.0));
+        }
+    }
     Ok(())
 }
 
