@@ -1,6 +1,6 @@
 //! Kernels for a row-major matrix.
 
-use super::simd::{LANES, dot, total, vectorised};
+use super::simd::{LANES, dot, prefetcher, total, vectorised};
 use super::{BLOCK, Loss, Rows, sweep_in_turn};
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView1, ArrayView2, ArrayViewMut2, Axis};
@@ -44,16 +44,22 @@ impl Dense {
         vectorised(
             #[inline(always)]
             || {
+                let prefetch = prefetcher();
                 let (sums, rest) = sum.as_chunks_mut::<LANES>();
                 let groups = out.as_chunks_mut::<GROUP>().0.iter_mut().zip(weights.as_chunks().0);
                 for ((out, &w), row) in groups.zip((first..).step_by(GROUP)) {
                     let earlier = self.group(row - weights.len());
                     let [a, b, c, d] = in_lanes(earlier);
+                    let ahead = self.values.as_ptr().wrapping_add((row + GROUP) * self.columns);
                     *out = dots(
                         self.group(row),
                         x,
                         #[inline(always)]
                         |at| {
+                            // Several short rows at once defeat the processor's own read-ahead.
+                            for line in at * GROUP..(at + 1) * GROUP {
+                                prefetch(ahead.wrapping_add(line * LANES));
+                            }
                             let (mut sum, a, b, c, d) = (sums[at], a[at], b[at], c[at], d[at]);
                             for lane in 0..LANES {
                                 sum[lane] += combine(w, [a[lane], b[lane], c[lane], d[lane]]);

@@ -30,6 +30,19 @@ pub(crate) fn on_every_instruction_set<T>(test: impl Fn() -> T) -> Vec<T> {
     results
 }
 
+/// Asks for an address to be brought into the cache, where the processor has a way. It need not be valid.
+#[inline(always)]
+pub(super) fn prefetcher() -> impl Fn(*const f64) {
+    #[cfg(target_arch = "x86_64")]
+    let sse = pulp::core_arch::x86::Sse::try_new();
+    move |_address| {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(sse) = sse {
+            sse._mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
+        }
+    }
+}
+
 #[inline(always)]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
