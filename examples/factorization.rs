@@ -10,9 +10,9 @@ use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
+use support::columns::Columns;
 use support::fit::{Fit, FitArgs};
 use support::input::LimitArgs;
-use support::table_file::Columns;
 
 /// Minimises |UV' - A|^2 / 2, where missing ratings count as zeros. The weights are the rows of U,
 /// one for each user in order of id, and then those of V, one for each item.
@@ -43,7 +43,13 @@ fn run(args: &Args) -> Result<(), Error> {
         Some(file) => {
             (args.limits.reader()?.ratings(Source::path(file))?, file.display().to_string())
         }
-        None => (bundled_pixels()?, "the bundled digits (Alpaydin and Kaynak, UCI)".into()),
+        None => {
+            let (pixels, _) = support::bundled::digits()?;
+            (
+                SparseRows::from_dense(&pixels)?,
+                "the bundled digits (Alpaydin and Kaynak, UCI)".into(),
+            )
+        }
     };
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
 
@@ -66,17 +72,4 @@ fn run(args: &Args) -> Result<(), Error> {
         },
         list_weights: false,
     })
-}
-
-fn bundled_pixels() -> Result<SparseRows, Error> {
-    let (pixels, _) = support::bundled::digits()?;
-    let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
-    for image in pixels.rows() {
-        for (index, &pixel) in (0..).zip(image).filter(|(_, pixel)| **pixel != 0.0) {
-            indices.push(index);
-            values.push(pixel);
-        }
-        offsets.push(values.len());
-    }
-    SparseRows::new(pixels.ncols(), offsets, indices, values)
 }

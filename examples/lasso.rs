@@ -10,8 +10,10 @@ use serde_json::json;
 use std::process::ExitCode;
 use std::time::Instant;
 use support::Vector;
-use support::fit::{Fit, FitArgs, non_negative};
-use support::table_file::{Columns, TableArgs};
+use support::columns::Columns;
+use support::fit::{Fit, FitArgs};
+use support::input::non_negative;
+use support::table_file::TableArgs;
 
 /// Minimises |Ax - y|^2 / 2 + lambda |x|_1, without an intercept. y is the label column, or -1 and
 /// +1 for two --classes. The gap is the duality gap over the cost.

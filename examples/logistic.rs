@@ -9,8 +9,10 @@ use serde_json::json;
 use std::process::ExitCode;
 use std::time::Instant;
 use support::Vector;
-use support::fit::{Fit, FitArgs, non_negative};
-use support::table_file::{Columns, TableArgs};
+use support::columns::Columns;
+use support::fit::{Fit, FitArgs};
+use support::input::non_negative;
+use support::table_file::TableArgs;
 
 /// Minimises the mean log loss + (l2/2)|x|^2 + l1 |x|_1, without an intercept.
 #[derive(Parser)]

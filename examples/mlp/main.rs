@@ -15,12 +15,12 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
-use support::fit::{Report, ReportArgs, non_negative};
 use support::folder::read_mnist;
-use support::input::LimitArgs;
+use support::input::{LimitArgs, non_negative};
 use support::method::name;
 use support::output::{cells, table};
 use support::plot::{Panel, Scale};
+use support::report::{Report, ReportArgs};
 use train::{Method, Trained, Training};
 
 /// Trains a ReLU network with a stochastic line search until the training loss is under a target.

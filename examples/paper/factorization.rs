@@ -1,6 +1,7 @@
 //! The paper's table on matrix factorization.
 
-use crate::study::{Published, Row, Study};
+use crate::row::{Published, Row};
+use crate::study::Study;
 use crate::support::method::SolverName::{Agd, Gd};
 use crate::support::run::Task;
 use argmin::core::Error;

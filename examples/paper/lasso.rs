@@ -1,6 +1,7 @@
 //! The paper's table on linear inverse problems.
 
-use crate::study::{Row, Study, optimum};
+use crate::row::Row;
+use crate::study::{Study, optimum};
 use crate::support::method::SolverName::{Fista, Proximal};
 use crate::support::run::Task;
 use crate::support::{Vector, bundled};

@@ -1,6 +1,7 @@
 //! The paper's table on logistic regression, and its monotone and fixed-step baselines.
 
-use crate::study::{Published, Row, Study, UNPUBLISHED, optimum};
+use crate::row::{Published, Row, UNPUBLISHED};
+use crate::study::{Study, optimum};
 use crate::support::Vector;
 use crate::support::folder::{find_mnist, read_mnist};
 use crate::support::method::SolverName::{Adagrad, Agd, Gd};

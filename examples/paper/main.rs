@@ -4,6 +4,7 @@ mod factorization;
 mod lasso;
 mod logistic;
 mod rosenbrock;
+mod row;
 mod study;
 #[path = "../support/mod.rs"]
 mod support;

@@ -1,6 +1,7 @@
 //! The paper's figure on Rosenbrock's function.
 
-use crate::study::{Row, Study, UNPUBLISHED};
+use crate::row::{Row, UNPUBLISHED};
+use crate::study::Study;
 use crate::support::Vector;
 use crate::support::method::{SolverName, name};
 use crate::support::objective::Objective;

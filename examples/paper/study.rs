@@ -1,61 +1,14 @@
 //! One experiment's runs, with its table and plots.
 
 use crate::Args;
+use crate::row::Row;
 use crate::support::method::{Method, SearchName, SolverName, name};
 use crate::support::output::{cells, print, table, write_csv, write_file};
 use crate::support::plot::{self, Panel, Scale};
 use crate::support::run::{Outcome, Task};
-use crate::support::{folder, progress_bar};
+use crate::support::{convergence, folder, progress_bar};
 use argmin::core::Error;
 use argmin_abls::data::{Reader, Source};
-
-/// Costs and gradients in the paper, or NaN where it gives none.
-pub type Published = (f64, f64);
-pub const UNPUBLISHED: Published = (f64::NAN, f64::NAN);
-
-/// A row of a table: one method, run once from each initial step.
-pub struct Row {
-    pub label: String,
-    method: Method,
-    steps: Vec<Option<f64>>,
-    published: Published,
-}
-
-impl Row {
-    pub fn regular(solver: SolverName, rho: f64, steps: &[f64], published: Published) -> Self {
-        let method = Method { rho: Some(rho), ..Method::new(solver, SearchName::Regular) };
-        Self { label: format!("regular {rho:.2}"), ..Self::new(method, steps, published) }
-    }
-
-    pub fn adaptive(solver: SolverName, steps: &[f64], published: Published) -> Self {
-        Self::new(Method::new(solver, SearchName::Adaptive), steps, published)
-    }
-
-    pub fn fixed(solver: SolverName, step: f64) -> Self {
-        Self::new(Method::new(solver, SearchName::Fixed), &[step], UNPUBLISHED)
-    }
-
-    pub fn auto(solver: SolverName) -> Self {
-        Self {
-            steps: vec![None],
-            ..Self::new(Method::new(solver, SearchName::Auto), &[], UNPUBLISHED)
-        }
-    }
-
-    pub fn monotone(self) -> Self {
-        let method = Method { monotone: true, ..self.method };
-        Self { label: format!("{}, monotone", self.label), method, ..self }
-    }
-
-    fn new(method: Method, steps: &[f64], published: Published) -> Self {
-        let steps = steps.iter().copied().map(Some).collect();
-        Self { label: name(method.search), method, steps, published }
-    }
-
-    pub fn run(&self, task: &Task, at: usize) -> Result<Outcome, Error> {
-        task.run(Method { step: self.steps[at], ..self.method })
-    }
-}
 
 pub struct Study<'a> {
     args: &'a Args,
@@ -169,9 +122,9 @@ impl<'a> Study<'a> {
         }
 
         let shown = Vec::from_iter(shown.iter().map(|(label, run)| (label.clone(), run)));
-        let [by_evaluations, by_time] = Panel::gaps(&title, &shown, optimum);
+        let [by_evaluations, by_time] = convergence::gaps(&title, &shown, optimum);
         let scales = (Scale::Log("iteration"), Scale::Log("step"));
-        let steps = Panel::of_runs(&title, scales, &shown, |at| (at.iteration as f64, at.step));
+        let steps = convergence::panel(&title, scales, &shown, |at| (at.iteration as f64, at.step));
         let file = format!("{}-{}", self.name, title.replace(" on ", "-").replace(", ", "-"));
         self.plot(&file, &[by_evaluations, by_time, steps])?;
         // Hours of work should not be lost to a later failure.
@@ -210,7 +163,7 @@ impl<'a> Study<'a> {
 /// marked so.
 fn summarise(runs: &[Result<Outcome, Error>]) -> [String; 4] {
     let reasons = Vec::from_iter(runs.iter().filter_map(|run| match run {
-        Ok(run) => run.shortfall.as_deref().map(crate::support::fit::brief),
+        Ok(run) => run.shortfall.is_some().then(|| run.verdict()),
         Err(_) => Some("failed"),
     }));
     let mean = |of: fn(&Outcome) -> f64, decimals: i32| {

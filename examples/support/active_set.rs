@@ -3,9 +3,9 @@
 //! Proximal gradient finds which weights are not zero, but on correlated columns it is slow to
 //! settle their values. With the signs fixed the cost is a quadratic, which one solve minimises.
 
-use super::Vector;
+use super::counted::Counted;
 use super::method::{AnySolver, WeightedL1};
-use super::run::{Counted, State};
+use super::{State, Vector};
 use argmin::core::{Error, KV, Problem, Solver};
 use argmin_abls::prox::Penalty;
 use nalgebra::{DMatrix, DVector};

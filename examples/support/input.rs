@@ -1,4 +1,4 @@
-//! The flags that say how to read a file.
+//! The flags that say how to read a file, and parsers of flags.
 
 use argmin::core::Error;
 use argmin_abls::data::{DecimalMark, Reader};
@@ -78,4 +78,9 @@ fn size<T: TryFrom<u64>>(text: &str) -> Result<T, &'static str> {
     let (digits, power) = scaled.unwrap_or((&text, 0));
     let bytes = digits.parse().ok().and_then(|count| 1024_u64.pow(power).checked_mul(count));
     bytes.and_then(|bytes| bytes.try_into().ok()).ok_or("expected a size such as 4096, 500M or 20G")
+}
+
+pub fn non_negative(text: &str) -> Result<f64, String> {
+    let number = text.parse().ok().filter(|number: &f64| number.is_finite() && *number >= 0.0);
+    number.ok_or_else(|| "must be a number in [0, inf)".into())
 }

@@ -1,9 +1,10 @@
 //! Solvers and searches by name.
 
-use super::Vector;
 use super::active_set::ActiveSet;
+use super::counted::Counted;
 use super::newton::QuasiNewton;
-use super::run::{Counted, State, Task};
+use super::run::Task;
+use super::{State, Vector};
 use argmin::core::{Error, LineSearch, Solver};
 use argmin::solver::gradientdescent::SteepestDescent;
 use argmin::solver::linesearch::condition::ArmijoCondition;

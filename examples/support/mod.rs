@@ -5,6 +5,10 @@
 
 pub mod active_set;
 pub mod bundled;
+pub mod columns;
+pub mod compare;
+pub mod convergence;
+pub mod counted;
 pub mod fit;
 pub mod folder;
 pub mod input;
@@ -13,14 +17,17 @@ pub mod newton;
 pub mod objective;
 pub mod output;
 pub mod plot;
+pub mod report;
 pub mod run;
 pub mod table_file;
+pub mod watched;
 
 use argmin::core::Error;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
 
 pub type Vector = argmin_abls::ndarray::Array1<f64>;
+pub type State = argmin::core::IterState<Vector, Vector, (), (), (), f64>;
 
 /// Runs an example. It ends with a message and status 1 on an error, and quietly on a closed pipe.
 pub fn main<A: clap::Parser>(run: fn(&A) -> Result<(), Error>) -> ExitCode {

@@ -4,9 +4,9 @@
 //! Hessians never take much more than half of the time. Where they are cheap this is nearly
 //! Newton's method; where they are dear, plain L-BFGS.
 
-use super::Vector;
+use super::counted::Counted;
 use super::objective::Objective;
-use super::run::{Counted, State};
+use super::{State, Vector};
 use argmin::core::{
     Error, Executor, KV, LineSearch, Problem, Solver, TerminationReason, TerminationStatus,
 };
@@ -51,7 +51,8 @@ impl<'a> QuasiNewton<'a> {
         Self {
             objective,
             period: price.ceil() as u64,
-            memory: ((1 << 18) / features).clamp(3, 20),
+            // The secants take about 16 MB, unless the fewest that are of use take more.
+            memory: ((1 << 20) / features).clamp(2, 20),
             preconditioner: Preconditioner::Diagonal(Vector::zeros(0)),
             search: AdaptiveBacktracking::auto(),
             secants: VecDeque::new(),
@@ -108,7 +109,9 @@ impl<'a> Solver<Counted<'a>, State> for QuasiNewton<'a> {
         let (cost, gradient) = (problem.cost(x)?, problem.gradient(x)?);
         let diagonal =
             self.objective.diagonal(x)?.mapv_into(|entry| if entry > 0.0 { entry } else { 1.0 });
-        self.preconditioner = Preconditioner::Diagonal(diagonal);
+        // The diagonal evens out the columns' scales, but alone it moves rare features too far.
+        let typical = (diagonal.iter().map(|entry| entry.ln()).sum::<f64>() / x.len() as f64).exp();
+        self.preconditioner = Preconditioner::Diagonal(diagonal + 3.0 * typical);
         Ok((state.cost(cost).gradient(gradient), None))
     }
 

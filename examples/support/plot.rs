@@ -1,7 +1,6 @@
 //! SVG plots.
 
 use super::output::{printable, write_file};
-use super::run::{Outcome, Snapshot};
 use argmin::core::Error;
 use plotters::coord::Shift;
 use plotters::prelude::*;
@@ -39,34 +38,6 @@ pub struct Panel {
 impl Panel {
     pub fn new(title: &str, x: Scale, y: Scale, series: Vec<(String, Line)>) -> Self {
         Self { title: printable(title), x, y, series, background: Vec::new() }
-    }
-
-    /// One line for each run.
-    pub fn of_runs(
-        title: &str,
-        (x, y): (Scale, Scale),
-        runs: &[(String, &Outcome)],
-        point: impl Fn(&Snapshot) -> (f64, f64),
-    ) -> Self {
-        let series =
-            runs.iter().map(|(name, run)| (name.clone(), run.trace.iter().map(&point).collect()));
-        Self::new(title, x, y, series.collect())
-    }
-
-    /// The best cost so far above `optimum`, against evaluations and against time.
-    pub fn gaps(title: &str, runs: &[(String, &Outcome)], optimum: f64) -> [Self; 2] {
-        let against = |x: &'static str, of: fn(&Snapshot) -> f64| {
-            let scales = (Scale::Log(x), Scale::Log("best cost − optimum"));
-            let mut panel = Self::of_runs(title, scales, runs, |at| (of(at), at.cost - optimum));
-            for (_, line) in &mut panel.series {
-                (1..line.len()).for_each(|at| line[at].1 = line[at].1.min(line[at - 1].1));
-            }
-            panel
-        };
-        [
-            against("costs + gradients", |at| at.evaluations as f64),
-            against("seconds", |at| at.seconds),
-        ]
     }
 }
 

@@ -1,9 +1,9 @@
 //! The table that `logistic` and `lasso` fit.
 
+use super::bundled;
 use super::input::ReadArgs;
-use super::{Vector, bundled};
 use argmin::core::Error;
-use argmin_abls::data::{Dataset, Features, Samples, Source};
+use argmin_abls::data::{Dataset, Samples, Source};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -42,39 +42,5 @@ impl TableArgs {
             about += &format!(", class {positive} against {negative}");
         }
         Ok((samples, about))
-    }
-}
-
-/// The columns of a file, and which of them the solver is given.
-pub struct Columns {
-    pub count: usize,
-    kept: Option<Vec<u32>>,
-}
-
-impl Columns {
-    /// Drops the empty columns of a very wide matrix: a few bytes of LIBSVM can name millions.
-    pub fn trim(features: &mut Features) -> Self {
-        let count = features.shape().1;
-        let kept = match features {
-            Features::Sparse(rows)
-                if count > 1 << 16 && rows.rows().any(|row| !row.0.is_empty()) =>
-            {
-                Some(rows.drop_empty_columns())
-            }
-            _ => None,
-        };
-        Self { count, kept }
-    }
-
-    pub fn all(count: usize) -> Self {
-        Self { count, kept: None }
-    }
-
-    /// A weight for every column of the file.
-    pub fn restore(&self, weights: &Vector) -> Vec<f64> {
-        let Some(kept) = &self.kept else { return weights.to_vec() };
-        let mut all = vec![0.0; self.count];
-        kept.iter().zip(weights).for_each(|(&column, &weight)| all[column as usize] = weight);
-        all
     }
 }

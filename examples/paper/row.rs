@@ -1,0 +1,53 @@
+//! A row of one of the paper's tables.
+
+use crate::support::method::{Method, SearchName, SolverName, name};
+use crate::support::run::{Outcome, Task};
+use argmin::core::Error;
+
+/// Costs and gradients in the paper, or NaN where it gives none.
+pub type Published = (f64, f64);
+pub const UNPUBLISHED: Published = (f64::NAN, f64::NAN);
+
+/// A row of a table: one method, run once from each initial step.
+pub struct Row {
+    pub label: String,
+    pub method: Method,
+    pub steps: Vec<Option<f64>>,
+    pub published: Published,
+}
+
+impl Row {
+    pub fn regular(solver: SolverName, rho: f64, steps: &[f64], published: Published) -> Self {
+        let method = Method { rho: Some(rho), ..Method::new(solver, SearchName::Regular) };
+        Self { label: format!("regular {rho:.2}"), ..Self::new(method, steps, published) }
+    }
+
+    pub fn adaptive(solver: SolverName, steps: &[f64], published: Published) -> Self {
+        Self::new(Method::new(solver, SearchName::Adaptive), steps, published)
+    }
+
+    pub fn fixed(solver: SolverName, step: f64) -> Self {
+        Self::new(Method::new(solver, SearchName::Fixed), &[step], UNPUBLISHED)
+    }
+
+    pub fn auto(solver: SolverName) -> Self {
+        Self {
+            steps: vec![None],
+            ..Self::new(Method::new(solver, SearchName::Auto), &[], UNPUBLISHED)
+        }
+    }
+
+    pub fn monotone(self) -> Self {
+        let method = Method { monotone: true, ..self.method };
+        Self { label: format!("{}, monotone", self.label), method, ..self }
+    }
+
+    fn new(method: Method, steps: &[f64], published: Published) -> Self {
+        let steps = steps.iter().copied().map(Some).collect();
+        Self { label: name(method.search), method, steps, published }
+    }
+
+    pub fn run(&self, task: &Task, at: usize) -> Result<Outcome, Error> {
+        task.run(Method { step: self.steps[at], ..self.method })
+    }
+}

@@ -1,0 +1,66 @@
+//! What every example that fits something prints and writes.
+
+use super::output::{print, print_json, spreadsheet_text, write_csv};
+use super::plot::{self, Panel};
+use argmin::core::Error;
+use serde_json::Value;
+use std::path::PathBuf;
+
+/// Flags for every example that fits something.
+#[derive(clap::Args)]
+pub struct ReportArgs {
+    /// Run other methods too, and print a table
+    #[arg(long)]
+    pub compare: bool,
+    /// Print one JSON object and nothing else
+    #[arg(long)]
+    pub json: bool,
+    /// Log every iteration to standard error
+    #[arg(long)]
+    pub log: bool,
+    /// Draw the convergence as SVG
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    /// Write the weights as CSV
+    #[arg(long, value_name = "FILE")]
+    pub weights: Option<PathBuf>,
+}
+
+/// The keys of `--json`.
+#[derive(serde::Serialize)]
+pub struct Report<'a, F> {
+    pub rows: usize,
+    pub features: usize,
+    pub cost: F,
+    pub iterations: u64,
+    pub cost_evals: u64,
+    pub gradient_evals: u64,
+    pub converged: bool,
+    pub read_seconds: f64,
+    pub solve_seconds: f64,
+    #[serde(flatten)]
+    pub extra: Value,
+    pub weights: &'a [F],
+}
+
+impl<F: serde::Serialize + std::fmt::Debug> Report<'_, F> {
+    /// Writes the weights and the plot, and prints. A failure in one does not lose the others.
+    pub fn publish(
+        &self,
+        args: &ReportArgs,
+        text: impl FnOnce() -> String,
+        weight_name: impl Fn(usize) -> String,
+        panels: impl FnOnce() -> Vec<Panel>,
+    ) -> Result<(), Error> {
+        let weights = args.weights.as_deref().map(|path| {
+            let row = |(at, weight): (usize, &F)| {
+                [spreadsheet_text(weight_name(at)), format!("{weight:?}")]
+            };
+            let header = ["feature", "weight"].map(String::from);
+            write_csv(path, [header].into_iter().chain(self.weights.iter().enumerate().map(row)))
+        });
+        let plot = args.plot.as_deref().map(|path| plot::save(path, &panels(), 2));
+        let printed = if args.json { print_json(self) } else { print(&text()) };
+        weights.into_iter().chain(plot).chain([printed]).collect()
+    }
+}
