@@ -29,6 +29,8 @@ fn main() -> Result<(), Error> {
             let problem = Factorization::new(Reader::new().ratings(Source::path(file))?, 10)?;
             println!("{}", race([&mut evaluation(&problem, problem.random_start(0))])[0]);
         }
+        ["scale"] => scale()?,
+        ["dense"] => dense()?,
         ["search"] => search::run()?,
         _ => {
             scale()?;
@@ -73,27 +75,43 @@ fn sparse(rows: usize, columns: usize, per_row: usize, ones: bool) -> Result<Spa
     SparseRows::new(columns, (0..=rows).map(|row| row * per_row).collect(), indices, values)
 }
 
+fn on_all_threads_and_one(
+    mut shared: impl FnMut() + Send,
+    mut single: impl FnMut() + Send,
+) -> Result<[f64; 2], Error> {
+    let pool = |threads: usize| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+    let (all, one) = (pool(rayon::current_num_threads())?, pool(1)?);
+    Ok(race([&mut || all.install(&mut shared), &mut || one.install(&mut single)]))
+}
+
 fn scale() -> Result<(), Error> {
     let threads = rayon::current_num_threads();
     println!(
         "Sparse logistic cost + gradient: time on {threads} threads, per non-zero + row + column, and gain over 1"
     );
+    let busy = || {
+        let count = |_| (0..100_000).fold(1.0, |x: f64, _| black_box(x).sqrt() + 1.0);
+        black_box((0..16).into_par_iter().map(count).sum::<f64>());
+    };
+    let [shared, single] = on_all_threads_and_one(busy, busy)?;
+    println!("  a loop that shares nothing, for the machine's limit: {:.2}", single / shared);
     for (rows, columns, per_row, ones) in [
+        (200, 50, 10, true),
         (2_500, 300, 12, true),
         (32_561, 123, 14, true),
         (325_610, 123, 14, true),
-        (20_000, 100_000, 50, false),
+        (100_000, 100_000, 50, false),
         (200_000, 1_000_000, 50, false),
         (400_000, 2_000_000, 50, false),
     ] {
         let problem = logistic(sparse(rows, columns, per_row, ones)?)?;
-        let alone = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
-        let times = (1_000_000 / (rows * per_row)).max(1);
+        let times = (20_000_000 / (rows * per_row)).max(1);
         let (mut shared, mut single) =
-            (evaluation(&problem, small(columns)), evaluation(&problem, -small(columns)));
-        let [shared, single] = race([&mut || (0..times).for_each(|_| shared()), &mut || {
-            alone.install(|| (0..times).for_each(|_| single()))
-        }]);
+            (evaluation(&problem, small(columns)), evaluation(&problem, small(columns) + 1e-3));
+        let [shared, single] = on_all_threads_and_one(
+            || (0..times).for_each(|_| shared()),
+            || (0..times).for_each(|_| single()),
+        )?;
         let (seconds, size) = (shared / times as f64, rows * per_row + rows + columns);
         println!(
             "  {rows:6} x {columns:7}: {:8.3} ms, {:.2} ns, {:.2}",

@@ -3,13 +3,13 @@
 import gzip
 import tempfile
 from functools import partial
-from itertools import pairwise
+from itertools import count, pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from common import Timer, data, example, kernel, race, show, timer
+from common import data, example, kernel, race, show, timer
 
 
 def factorization() -> None:
@@ -65,7 +65,7 @@ def epoch(layers: list[Any], images: Any, labels: Any) -> None:
 
 
 def mlp() -> None:
-    print("One epoch of the 784-512-256-10 network on MNIST")
+    print("The mean epoch of the 784-512-256-10 network on MNIST")
 
     def read(name: str, header: int) -> Any:
         return np.frombuffer(gzip.decompress(data(name).read_bytes()), np.uint8, offset=header)
@@ -77,8 +77,13 @@ def mlp() -> None:
         (random.uniform(-(m**-0.5), m**-0.5, (m, n)).astype("f4"), np.zeros(n, "f4"))
         for m, n in pairwise([784, 512, 256, 10])
     ]
-    timers: dict[str, Timer] = {
-        "ours": lambda: example("mlp", data("a9a").parent, "--epochs", 3)["train_seconds"] / 3,
-        "NumPy": timer(partial(epoch, layers, images, labels), 2),
-    }
-    show("MNIST", race(timers, 3))
+    seeds = count()
+
+    def ours(*flags: object) -> float:
+        report = example("mlp", data("a9a").parent, *flags)
+        print(f"    {report['epochs']} epochs, accuracy {report['test_accuracy']:.4f}", flush=True)
+        return float(report["train_seconds"] / report["epochs"])
+
+    theirs = timer(partial(epoch, layers, images, labels), 2)
+    show("whole runs", race({"ours": lambda: ours("--seed", next(seeds)), "NumPy": theirs}, 3))
+    show("first three epochs", race({"ours": partial(ours, "--epochs", 3), "NumPy": theirs}, 3))
