@@ -21,7 +21,7 @@ use support::table_file::TableArgs;
 #[command(name = "lasso", allow_negative_numbers = true)]
 struct Args {
     /// The L1 penalty
-    #[arg(long, default_value = "0.01", value_parser = non_negative)]
+    #[arg(long, visible_alias = "l1", default_value = "0.01", value_parser = non_negative)]
     lambda: f64,
     #[command(flatten)]
     fit: FitArgs,

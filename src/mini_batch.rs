@@ -42,7 +42,10 @@ pub trait MiniBatch {
             impl FnMut(Self::Float, &Self::Param) -> Result<Self::Float, Error>,
         ),
         Error,
-    > {
+    >
+    where
+        Self: Sized,
+    {
         let (cost, gradient) = self.batch_cost_and_gradient(param, batch)?;
         Ok((cost, gradient, |_, point: &Self::Param| self.batch_cost(point, batch)))
     }

@@ -82,7 +82,7 @@ def mlp() -> None:
     def ours(*flags: object) -> float:
         report = example("mlp", data("a9a").parent, *flags)
         print(f"    {report['epochs']} epochs, accuracy {report['test_accuracy']:.4f}", flush=True)
-        return float(report["train_seconds"] / report["epochs"])
+        return float(report["solve_seconds"] / report["epochs"])
 
     theirs = timer(partial(epoch, layers, images, labels), 2)
     show("whole runs", race({"ours": lambda: ours("--seed", next(seeds)), "NumPy": theirs}, 3))

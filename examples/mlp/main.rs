@@ -95,7 +95,7 @@ fn run(args: &Args) -> Result<(), Error> {
     let chosen = &runs[0];
     let mut extra = to_json(chosen);
     if args.report.compare {
-        extra["compare"] = runs.iter().map(to_json).collect();
+        extra["compare"] = runs[1..].iter().map(compared).collect();
     }
     let report = Report {
         rows: training.train.samples(),
@@ -143,8 +143,17 @@ fn read(args: &Args) -> Result<[Images; 2], Error> {
 fn to_json(run: &Trained) -> Value {
     json!({
         "solver": name(run.method), "epochs": run.epochs.len(), "train_loss": run.loss,
-        "test_accuracy": run.accuracy, "train_seconds": run.seconds,
+        "test_accuracy": run.accuracy,
     })
+}
+
+/// With the keys that the other examples give a method in a comparison.
+fn compared(run: &Trained) -> Value {
+    let mut keys = to_json(run);
+    (keys["converged"], keys["cost"]) = (json!(run.converged), json!(run.loss));
+    (keys["cost_evals"], keys["gradient_evals"]) = (json!(run.costs), json!(run.gradients));
+    keys["solve_seconds"] = json!(run.seconds);
+    keys
 }
 
 fn to_table(runs: &[Trained]) -> String {

@@ -18,9 +18,11 @@ pub fn panel(
 
 /// The best cost so far above `optimum`, against evaluations and against time.
 pub fn gaps(title: &str, runs: &[(String, &Outcome)], optimum: f64) -> [Panel; 2] {
+    // A gap of 0 has no place on a logarithmic axis.
+    let rounding = f64::EPSILON * optimum.abs();
     let against = |x: &'static str, of: fn(&Snapshot) -> f64| {
         let scales = (Scale::Log(x), Scale::Log("best cost − optimum"));
-        let mut gaps = panel(title, scales, runs, |at| (of(at), at.cost - optimum));
+        let mut gaps = panel(title, scales, runs, |at| (of(at), (at.cost - optimum).max(rounding)));
         for (_, line) in &mut gaps.series {
             (1..line.len()).for_each(|at| line[at].1 = line[at].1.min(line[at - 1].1));
         }

@@ -16,6 +16,8 @@ const COLOURS: [RGBColor; 6] = [
     RGBColor(0, 158, 115),
     RGBColor(86, 180, 233),
 ];
+/// Lines that coincide stay visible if the later one is thinner.
+const WIDTHS: [u32; 6] = [3, 3, 1, 2, 2, 2];
 const FONT: &str = "sans-serif";
 
 pub type Line = Vec<(f64, f64)>;
@@ -130,11 +132,11 @@ fn draw(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<(), Erro
             chart.draw_series(LineSeries::new(inside.iter().copied(), BLACK.mix(0.25)))?;
         }
     }
-    for (((name, _), mut line), colour) in
-        panel.series.iter().zip(lines).zip(COLOURS.iter().cycle())
+    for (((name, _), mut line), (colour, width)) in
+        panel.series.iter().zip(lines).zip(COLOURS.iter().zip(WIDTHS).cycle())
     {
         line.dedup_by_key(|point| chart.backend_coord(point));
-        let style = colour.stroke_width(2);
+        let style = colour.stroke_width(width);
         chart.draw_series(line.last().map(|&end| Circle::new(end, 4, colour.filled())))?;
         chart
             .draw_series(LineSeries::new(line, style))?

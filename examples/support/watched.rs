@@ -79,6 +79,7 @@ impl<'a> Watched<'a> {
     }
 
     fn snapshot(&mut self, state: &State, kv: Option<&KV>) -> Result<(), Error> {
+        let seconds = self.clock.elapsed().as_secs_f64();
         let Some(param) = &state.param else { return Ok(()) };
         let step = match (kv.and_then(|kv| kv.get("step")?.get_float()), &state.prev_param) {
             (Some(step), _) => step,
@@ -92,7 +93,7 @@ impl<'a> Watched<'a> {
         self.trace.push(Snapshot {
             iteration: state.iter + 1,
             evaluations: self.problem.counts.costs.get() + self.problem.counts.gradients.get(),
-            seconds: self.clock.elapsed().as_secs_f64(),
+            seconds,
             cost: state.cost,
             step,
             position: (weight(0), weight(1)),
@@ -128,7 +129,9 @@ impl<'a> Solver<Counted<'a>, State> for Watched<'a> {
         let (state, kv) = self.solver.next_iter(problem, state)?;
         // About a thousand snapshots for each tenfold of iterations.
         if self.task.trace && state.iter.is_multiple_of(1 + state.iter / 1000) {
-            let (before, _) = (Instant::now(), self.snapshot(&state, kv.as_ref())?);
+            // Drawing is not solving, so the clock is set back.
+            let before = Instant::now();
+            self.snapshot(&state, kv.as_ref())?;
             self.clock += before.elapsed();
         }
         let due = state.iter.is_multiple_of(self.check_every);

@@ -109,6 +109,8 @@ impl SparseRows {
 
     /// Removes the columns that hold no entry, and returns the old index of each that is left.
     /// A linear model gives such columns a weight of zero, yet spends memory on each.
+    /// [`Names`](super::Names) still go by the old indices.
+    #[must_use = "the old indices tell which feature each column now is"]
     pub fn drop_empty_columns(&mut self) -> Vec<u32> {
         let last = self.indices.iter().max().map_or(0, |&index| index as usize);
         let mut used = vec![0u64; last / 64 + 1];

@@ -33,6 +33,7 @@ use std::sync::Arc;
 pub(crate) const BLOCK: usize = 256;
 /// Entries above which a matrix is taken to come from memory at every pass.
 const STREAMED_ENTRIES: usize = 1 << 21;
+const MAX_GRAM_COLUMNS: usize = 1 << 14;
 
 /// Rewrites a block of Ax, given its first row, and returns the block's share of a sum.
 type Loss<'a> = &'a (dyn Fn(usize, &mut [f64]) -> f64 + Sync);
@@ -127,19 +128,21 @@ impl Matrix {
 
     /// Aᵀ diag(w) A.
     pub fn gram(&self, weights: &[f64]) -> Result<Array2<f64>, Error> {
-        const MAX_COLUMNS: usize = 1 << 14;
         let n = self.columns;
-        if n > MAX_COLUMNS {
-            return Err(invalid(format!("a Hessian may have {MAX_COLUMNS} columns, but not {n}")));
+        if n > MAX_GRAM_COLUMNS {
+            return Err(invalid(format!(
+                "a Hessian may have {MAX_GRAM_COLUMNS} columns, but not {n}"
+            )));
         }
         let work = self.storage.outer_product_work();
         let lower = self.weighted_sum(weights, work, n * n, Rows::add_outer_products);
         Ok(Array2::from_shape_fn((n, n), |(i, j)| lower[i.max(j) * n + i.min(j)]))
     }
 
-    /// The work of `gram`, and that of Ax and Aᵀr with a loss between them, in the same unit.
-    pub fn work(&self) -> (usize, usize) {
-        (self.storage.outer_product_work(), 2 * self.entries + 8 * self.rows)
+    /// The work of `gram`, if it is possible, and that of Ax and Aᵀr with a loss between them.
+    pub fn work(&self) -> (Option<usize>, usize) {
+        let gram = (self.columns <= MAX_GRAM_COLUMNS).then(|| self.storage.outer_product_work());
+        (gram, 2 * self.entries + 8 * self.rows)
     }
 
     pub fn row_times(&self, row: usize, x: &[f64]) -> f64 {

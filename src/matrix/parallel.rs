@@ -8,7 +8,7 @@ use std::thread::{self, ThreadId};
 use std::time::{Duration, Instant};
 
 /// Work, in matrix entries, that repays handing a task to another thread.
-const TASK_WORK: usize = 1 << 14;
+const TASK_WORK: usize = 1 << 15;
 const MAX_TASKS: usize = 64;
 /// How long a thread waits awake. Waking one can take longer than a whole evaluation.
 const AWAKE: Duration = Duration::from_millis(1);

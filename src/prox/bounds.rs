@@ -4,7 +4,7 @@ use crate::check::invalid;
 use argmin::core::{ArgminFloat, Error};
 
 /// The constraint x ≥ 0.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct NonNegative;
 
@@ -20,7 +20,7 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for NonNegative {
 }
 
 /// The constraint lower ≤ x ≤ upper, entry by entry. A bound may be infinite.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct BoxConstraint<F> {
     bounds: Vec<(F, F)>,

@@ -8,7 +8,7 @@ use std::collections::HashSet;
 /// The group Lasso penalty: λ times the sum of the Euclidean norms of disjoint groups of entries.
 ///
 /// It sets whole groups to zero. Entries in no group are not penalised.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct GroupL1<F> {
     lambda: F,

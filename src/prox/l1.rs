@@ -5,7 +5,7 @@ use crate::vector::{dot, sum};
 use argmin::core::{ArgminFloat, Error};
 
 /// The Lasso penalty λ‖x‖₁. Its proximal operator is the soft threshold, whose zeros are exact.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct L1<F> {
     lambda: F,
@@ -31,7 +31,7 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for L1<F> {
 }
 
 /// The elastic net λ₁‖x‖₁ + (λ₂/2)‖x‖².
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct ElasticNet<F> {
     l1: L1<F>,

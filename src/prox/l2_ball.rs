@@ -4,7 +4,7 @@ use crate::check::positive;
 use argmin::core::{ArgminFloat, Error};
 
 /// The constraint ‖x‖₂ ≤ r. A point within rounding of the ball counts as inside.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct L2Ball<F> {
     radius: F,

@@ -45,7 +45,7 @@ pub trait Penalty<P, F> {
 }
 
 /// ψ = 0, which turns a proximal method into its plain form.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct NoPenalty;
 

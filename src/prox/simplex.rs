@@ -10,7 +10,7 @@ use std::cmp::Ordering;
 ///
 /// J. Duchi, S. Shalev-Shwartz, Y. Singer and T. Chandra, "Efficient projections onto the ℓ1-ball
 /// for learning in high dimensions", ICML 2008.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Simplex<F> {
     total: F,
@@ -39,7 +39,7 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for Simplex<F> {
 }
 
 /// The constraint ‖x‖₁ ≤ r. A point within rounding of the ball counts as inside.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct L1Ball<F> {
     radius: F,

@@ -10,9 +10,9 @@ use argmin::core::{ArgminFloat, Error};
 /// How many times one search may lengthen its step.
 const MAX_EXTENSIONS: u32 = 20;
 
-/// The condition of [`AdaptiveBacktracking::auto`]: [`Grippo`] along −∇F, [`Armijo`] along any other
-/// direction, and forgiving of rounding errors.
-#[derive(Clone, Debug)]
+/// The condition of [`AdaptiveBacktracking::auto`]: [`Grippo`] along −∇F, almost any decrease along
+/// other directions, and forgiving of rounding errors.
+#[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Auto<F>(Grippo<F>);
 

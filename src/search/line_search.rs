@@ -100,9 +100,10 @@ where
         }
         self.core.begin(start.cost);
 
-        let mut found = None;
+        let (mut found, mut wasted) = (None, 0);
         if slope < F::zero() && slope.is_finite() {
             let along = self.along(problem, &start, direction, ray)?;
+            wasted = along.trials;
             found = Some(along).filter(|along| steepest || along.trial.moved);
         }
         let restarted = found.is_none();
@@ -114,9 +115,10 @@ where
                 let ray = Ray { slope: -length_squared, length_squared, steepest, ..ray };
                 if length_squared == F::zero() {
                     let trial = ray.trial(F::zero(), start.cost, false);
-                    return Ok((Found { point: start.param, trial, trials: 0 }, false));
+                    return Ok((Found { point: start.param, trial, trials: wasted }, false));
                 }
-                self.along(problem, &start, &gradient.mul(&float(-1.0)), ray)?
+                let found = self.along(problem, &start, &gradient.mul(&float(-1.0)), ray)?;
+                Found { trials: wasted + found.trials, ..found }
             }
         };
 

@@ -109,11 +109,13 @@ impl Logistic {
     }
 
     /// Roughly how many evaluations of cost and gradient take as long as forming the Hessian and
-    /// factoring it, from the data's shape.
+    /// factoring it, from the data's shape. It is an estimate that a release may refine, and ∞ beyond
+    /// the 16,384 features that a Hessian may have.
     pub fn hessian_price(&self) -> f64 {
         let (gram, evaluation) = self.linear.matrix.work();
         let n = self.linear.matrix.columns as f64;
-        (gram as f64 + n * n * (n / 5.0 + 8.0)) / evaluation as f64
+        (gram.map_or(f64::INFINITY, |work| work as f64) + n * n * (n / 5.0 + 8.0))
+            / evaluation as f64
     }
 
     fn rows(&self) -> f64 {

@@ -2,7 +2,9 @@
 //! no solver.
 //!
 //! Large problems run on rayon's thread pool, and all use the widest vector instructions that the
-//! processor has. Results do not depend on the number of threads.
+//! processor has. Results do not depend on the number of threads. After a call the pool's threads
+//! stay awake for a millisecond, at full load, to be ready for the next. A call from outside the pool
+//! waits while the pool is busy with other jobs.
 
 mod factorization;
 mod least_squares;

@@ -144,6 +144,12 @@ fn the_search_resumes_bit_for_bit_inside_argmins_solvers() -> Result<(), Error> 
         SteepestDescent::new(AdaptiveBacktracking::new(Goldstein::new(0.25)?)),
         [1.0; 3],
     )?;
+    resumes(
+        "gd-fixed",
+        bowl(),
+        SteepestDescent::new(armijo(0.5).initial_step(0.1)?.fixed_step()),
+        [1.0; 3],
+    )?;
     resumes("gd-auto", bowl(), SteepestDescent::new(AdaptiveBacktracking::auto()), [1.0; 3])?;
     resumes("lbfgs-auto", bowl(), LBFGS::new(AdaptiveBacktracking::auto(), 7), [1.0; 3])?;
     Ok(())

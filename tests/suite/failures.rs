@@ -188,6 +188,11 @@ fn a_direction_that_only_seems_to_descend_gives_way_to_the_gradient() {
     let (state, kv) = observed(&problem, search, &[1.0, 0.0], 10).remove(0);
     assert!(state.cost < 0.5 && state.param.unwrap()[1] == 0.0);
     assert_eq!(kv.get("restarts").and_then(|restarts| restarts.get_uint()), Some(1));
+    // All costs but the one at the start.
+    assert_eq!(
+        kv.get("trials").and_then(|trials| trials.get_uint()),
+        Some(problem.counts().0 as u64 - 1)
+    );
 }
 
 #[test]

@@ -181,6 +181,27 @@ fn results_do_not_depend_on_the_number_of_threads() -> Result<(), Error> {
 }
 
 #[test]
+fn a_busy_pool_is_left_no_backlog() -> Result<(), Error> {
+    let problem = LeastSquares::new(random((1000, 100), 1.0, 1), &labels(1000))?;
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build()?;
+    let both = std::sync::Barrier::new(2);
+    let backlogs = pool.broadcast(|thread| {
+        both.wait();
+        let mut backlog = 0;
+        if thread.index() == 0 {
+            (0..50).for_each(|seed| assert!(problem.cost(&vector(100, seed)).unwrap() > 0.0));
+            while rayon::yield_local() == Some(rayon::Yield::Executed) {
+                backlog += 1;
+            }
+        }
+        both.wait();
+        backlog
+    });
+    assert_eq!(backlogs, [0, 0]);
+    Ok(())
+}
+
+#[test]
 fn dropping_empty_columns_keeps_the_entries() -> Result<(), Error> {
     let mut wide =
         SparseRows::new(1000, vec![0, 2, 4], vec![63, 900, 64, 900], vec![1.0, 2.0, 3.0, 4.0])?;

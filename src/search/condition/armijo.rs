@@ -11,7 +11,7 @@ use argmin::core::{ArgminFloat, Error};
 ///
 /// L. Armijo, "Minimization of functions having Lipschitz continuous first partial derivatives",
 /// Pacific Journal of Mathematics 16, 1966.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Armijo<F> {
     pub(crate) c: F,

@@ -19,7 +19,7 @@ use argmin::core::ArgminFloat;
 ///
 /// A. Beck and M. Teboulle, "A fast iterative shrinkage-thresholding algorithm for linear inverse
 /// problems", SIAM Journal on Imaging Sciences 2, 2009.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct DescentLemma;
 

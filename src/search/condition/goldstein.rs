@@ -11,7 +11,7 @@ use argmin::core::{ArgminFloat, Error};
 /// # References
 ///
 /// A. A. Goldstein, "On steepest descent", SIAM Journal on Control 3, 1965.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Goldstein<F> {
     armijo: Armijo<F>,

@@ -10,7 +10,7 @@ use std::collections::VecDeque;
 ///
 /// L. Grippo, F. Lampariello and S. Lucidi, "A nonmonotone line search technique for Newton's
 /// method", SIAM Journal on Numerical Analysis 23, 1986.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Grippo<F> {
     pub(crate) armijo: Armijo<F>,

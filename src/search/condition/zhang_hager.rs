@@ -12,7 +12,7 @@ use argmin::core::{ArgminFloat, Error};
 ///
 /// H. Zhang and W. W. Hager, "A nonmonotone line search technique and its application to
 /// unconstrained optimization", SIAM Journal on Optimization 14, 2004.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct ZhangHager<F> {
     armijo: Armijo<F>,
