@@ -50,7 +50,7 @@ impl<F: ArgminFloat> Secant<F> {
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct StepMemory<F> {
-    pub(super) first_cost: Option<F>,
+    pub first_cost: Option<F>,
     pub previous: Option<F>,
     /// The secant of the parabola through the last accepted trial, for callers that have no other.
     parabola: Option<Secant<F>>,

@@ -52,6 +52,11 @@ impl<F: ArgminFloat> BatchStep<F> {
         }
     }
 
+    /// Whether `auto` has gone some epochs without good progress.
+    pub fn is_slow(&self) -> bool {
+        matches!(self, Self::Auto(auto) if auto.slow_epochs >= 3)
+    }
+
     pub fn end_epoch(&mut self, cost: F) {
         if let Self::Auto(auto) = self {
             auto.end_epoch(cost);
@@ -68,7 +73,7 @@ pub(super) struct AutoPolyak<F> {
     means: Option<(F, F)>,
     /// The cost after the last epoch that made good progress, and the epochs since.
     milestone: Option<F>,
-    slow_epochs: u32,
+    slow_epochs: u64,
 }
 
 impl<F: ArgminFloat> AutoPolyak<F> {
@@ -91,8 +96,8 @@ impl<F: ArgminFloat> AutoPolyak<F> {
         self.slow_epochs += 1;
         if self.milestone.is_none_or(|milestone| cost < milestone * float(0.7)) {
             (self.milestone, self.slow_epochs) = (Some(cost), 0);
-        } else if self.slow_epochs == 6 {
-            (self.c, self.slow_epochs) = ((self.c + self.c).min(float(0.5)), 0);
+        } else if self.slow_epochs.is_multiple_of(6) {
+            self.c = (self.c + self.c).min(float(0.5));
         }
     }
 }

@@ -17,10 +17,13 @@ use argmin::kv;
 ///
 /// | | first trial | condition | shrinking |
 /// |---|---|---|---|
-/// | [`auto`](Self::auto) | Polyak's step, with a cap that adapts | [`ZhangHager`], c = ½, ξ = 1 | adaptive |
+/// | [`auto`](Self::auto) | Polyak's step, with a cap that adapts | [`ZhangHager`], c = ½, ξ = 1, keeping peaks | adaptive |
 /// | [`paper`](Self::paper) | f / (½‖g‖²) | the same | adaptive, ρ = 0.9, ε = 0.5 |
-/// | [`ponos`](Self::ponos) | f / (0.1‖g‖² + 1e-8), halved for recent backtracks, in [1e-6, 10] | the same | by ½ |
+/// | [`ponos`](Self::ponos) | f / (0.1‖g‖² + 1e-8), halved for recent backtracks, in [1e-6, 10] | the same, not keeping them | by ½ |
 /// | [`sls`](Self::sls) | the last step × 2^(1/batches), from 1, at most 10 | [`Armijo`], c = 0.1 | by 0.9 |
+///
+/// To keep peaks is to raise the average C to any batch's cost above it, as the paper's formula does.
+/// The code of PoNoS's authors does not, and with them kept PoNoS fails on MNIST.
 ///
 /// **One iteration is one epoch**: every sample once, in an order drawn from the seed and the
 /// epoch's number. The state's cost is the cost of all samples after it. Give the executor a
@@ -53,24 +56,35 @@ impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
     ///
     /// The first trial is f / (c‖g‖²), at most 300 times the ratio of the recent means of f and
     /// ‖g‖². c starts at 0.15, and doubles, up to ½, whenever six epochs fail to cut the cost by 30 %.
+    /// From the third such epoch on, the condition starts afresh whenever the cost is above its best by
+    /// 2 % of the first.
     pub fn auto() -> Self {
         let rule = BatchStep::Auto(AutoPolyak::new());
-        Self::from_core(Self::nonmonotone().adaptive(0.9, 0.5), rule)
+        Self::from_core(
+            Backtracking::new(Self::nonmonotone().keeping_peaks()).adaptive(0.9, 0.5),
+            rule,
+        )
     }
 
     /// The paper's variant of PoNoS, as printed.
     pub fn paper() -> Self {
         let rule = BatchStep::Polyak { c: float(0.5), max: F::max_value() };
-        Self::from_core(Self::nonmonotone().adaptive(0.9, 0.5), rule)
+        Self::from_core(
+            Backtracking::new(Self::nonmonotone().keeping_peaks()).adaptive(0.9, 0.5),
+            rule,
+        )
     }
 
     /// The Polyak nonmonotone stochastic method of Galli et al.
     pub fn ponos() -> Self {
-        Self::from_core(Self::nonmonotone().regular(0.5), BatchStep::Discounted { discount: 0 })
+        Self::from_core(
+            Backtracking::new(Self::nonmonotone()).regular(0.5),
+            BatchStep::Discounted { discount: 0 },
+        )
     }
 
-    fn nonmonotone() -> Backtracking<ZhangHager<F>, F> {
-        Backtracking::new(ZhangHager::unchecked(Armijo { c: float(0.5) }, F::one()))
+    fn nonmonotone() -> ZhangHager<F> {
+        ZhangHager::unchecked(Armijo { c: float(0.5) }, F::one())
     }
 }
 
@@ -180,6 +194,11 @@ where
             return Err(violated(format!("the cost of all samples is {cost} after an epoch")));
         }
         self.rule.end_epoch(cost);
+        let setback = float::<F>(0.02) * self.search.steps.first_cost.unwrap_or(cost);
+        if self.rule.is_slow() && cost > state.best_cost + setback {
+            // Otherwise high costs allow long steps, which raise the costs further.
+            self.search.condition.forget();
+        }
         Ok((state.param(param).cost(cost), kv))
     }
 }

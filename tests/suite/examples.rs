@@ -246,6 +246,16 @@ fn logistic_ends_without_a_penalty_though_some_weights_have_no_bound() {
 
 #[test]
 #[ignore = "needs ABLS_DATA"]
+fn mlp_goes_on_learning_where_it_cannot_fit_the_data() {
+    for solver in ["auto", "ponos"] {
+        let flags = [&data_file(""), "--hidden", "32", "--target-cost", "0.2", "--solver", solver];
+        // A condition that only ever loosens lets the loss climb from 0.3 to above 2.
+        assert!(float(&json("mlp", &flags, ""), "train_loss") < 0.2, "{solver}");
+    }
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
 fn mlp_learns_mnist() {
     let report = json("mlp", &[&data_file(""), "--epochs", "3", "--target-cost", "0.4"], "");
     assert!(report["rows"] == 60_000 && float(&report, "test_accuracy") > 0.85);

@@ -5,8 +5,7 @@ use argmin::core::{ArgminFloat, Error};
 /// The nonmonotone condition of Zhang and Hager: [`Armijo`], with a running average C of the costs
 /// in place of F(x).
 ///
-/// Q⁺ = ξQ + 1 and C⁺ = max((ξQC + F(x)) / Q⁺, F(x)). The maximum matters only on mini-batches,
-/// where a new batch may cost more than the average.
+/// Q⁺ = ξQ + 1 and C⁺ = (ξQC + F(x)) / Q⁺. Where F(x) is above C, as on a hard mini-batch, F(x) serves.
 ///
 /// # References
 ///
@@ -17,6 +16,7 @@ use argmin::core::{ArgminFloat, Error};
 pub struct ZhangHager<F> {
     armijo: Armijo<F>,
     decay: F,
+    keeps_peaks: bool,
     weight: F,
     average: F,
 }
@@ -30,13 +30,18 @@ impl<F: ArgminFloat> ZhangHager<F> {
     }
 
     pub(crate) fn unchecked(armijo: Armijo<F>, decay: F) -> Self {
-        Self { armijo, decay, weight: F::zero(), average: F::zero() }
+        Self { armijo, decay, keeps_peaks: false, weight: F::zero(), average: F::zero() }
+    }
+
+    /// Raises C itself to any F(x) above it, which is far more lenient on mini-batches.
+    pub(crate) fn keeping_peaks(self) -> Self {
+        Self { keeps_peaks: true, ..self }
     }
 }
 
 impl<F: ArgminFloat> Condition<F> for ZhangHager<F> {
     fn violation(&self, trial: &Trial<F>) -> F {
-        self.armijo.violation_from(self.average, trial)
+        self.armijo.violation_from(self.average.max(trial.start_cost), trial)
     }
 
     fn factor(&self, violation: F, rho: F) -> F {
@@ -50,6 +55,7 @@ impl<F: ArgminFloat> Condition<F> for ZhangHager<F> {
     fn remember(&mut self, start_cost: F) {
         let past = self.decay * self.weight;
         self.weight = past + F::one();
-        self.average = ((past * self.average + start_cost) / self.weight).max(start_cost);
+        let average = (past * self.average + start_cost) / self.weight;
+        self.average = if self.keeps_peaks { average.max(start_cost) } else { average };
     }
 }
