@@ -1,4 +1,5 @@
-//! `cargo bench` times the kernels on generated data, as ratios within one run.
+//! `cargo bench` times the kernels on generated data, as ratios within one run. `-- scale`, `-- dense`
+//! and `-- search` each run one part.
 //!
 //! With `-- logistic FILE` or `-- factorization FILE` it prints only the seconds of one cost and
 //! gradient on that file, for `benches/peers`.
@@ -75,13 +76,18 @@ fn sparse(rows: usize, columns: usize, per_row: usize, ones: bool) -> Result<Spa
     SparseRows::new(columns, (0..=rows).map(|row| row * per_row).collect(), indices, values)
 }
 
-fn on_all_threads_and_one(
-    mut shared: impl FnMut() + Send,
-    mut single: impl FnMut() + Send,
-) -> Result<[f64; 2], Error> {
-    let pool = |threads: usize| rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-    let (all, one) = (pool(rayon::current_num_threads())?, pool(1)?);
-    Ok(race([&mut || all.install(&mut shared), &mut || one.install(&mut single)]))
+/// The seconds of `work` on all threads, and how many times longer it takes on one.
+///
+/// The turns are long, since a virtual machine's host tends to put cores that often wake each other
+/// on one processor.
+fn on_all_threads_and_one(mut work: impl FnMut() + Send) -> Result<(f64, f64), Error> {
+    let one = rayon::ThreadPoolBuilder::new().num_threads(1).build()?;
+    let mut turns = [(); 3].map(|()| {
+        let [shared] = race([&mut work]);
+        (shared, one.install(|| race([&mut work]))[0] / shared)
+    });
+    turns.sort_by(|a, b| a.1.total_cmp(&b.1));
+    Ok(turns[1])
 }
 
 fn scale() -> Result<(), Error> {
@@ -93,8 +99,8 @@ fn scale() -> Result<(), Error> {
         let count = |_| (0..100_000).fold(1.0, |x: f64, _| black_box(x).sqrt() + 1.0);
         black_box((0..16).into_par_iter().map(count).sum::<f64>());
     };
-    let [shared, single] = on_all_threads_and_one(busy, busy)?;
-    println!("  a loop that shares nothing, for the machine's limit: {:.2}", single / shared);
+    let (_, gain) = on_all_threads_and_one(busy)?;
+    println!("  a loop that shares nothing, for the machine's limit: {gain:.2}");
     for (rows, columns, per_row, ones) in [
         (200, 50, 10, true),
         (2_500, 300, 12, true),
@@ -105,19 +111,12 @@ fn scale() -> Result<(), Error> {
         (400_000, 2_000_000, 50, false),
     ] {
         let problem = logistic(sparse(rows, columns, per_row, ones)?)?;
-        let times = (20_000_000 / (rows * per_row)).max(1);
-        let (mut shared, mut single) =
-            (evaluation(&problem, small(columns)), evaluation(&problem, small(columns) + 1e-3));
-        let [shared, single] = on_all_threads_and_one(
-            || (0..times).for_each(|_| shared()),
-            || (0..times).for_each(|_| single()),
-        )?;
-        let (seconds, size) = (shared / times as f64, rows * per_row + rows + columns);
+        let (seconds, gain) = on_all_threads_and_one(evaluation(&problem, small(columns)))?;
+        let size = rows * per_row + rows + columns;
         println!(
-            "  {rows:6} x {columns:7}: {:8.3} ms, {:.2} ns, {:.2}",
+            "  {rows:6} x {columns:7}: {:8.3} ms, {:.2} ns, {gain:.2}",
             1e3 * seconds,
-            1e9 * seconds / size as f64,
-            single / shared
+            1e9 * seconds / size as f64
         );
     }
     Ok(())
