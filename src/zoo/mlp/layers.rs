@@ -7,8 +7,8 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut1, s};
 pub(super) struct FirstLayer {
     pub inputs: Array2<f32>,
     pub sums: Array2<f32>,
-    /// The rows that went backward, and the derivatives of the loss in their sums.
-    pub kept: Vec<usize>,
+    /// The inputs that went backward, and the derivatives of the loss in their sums.
+    pub kept_inputs: Array2<f32>,
     pub deltas: Array2<f32>,
 }
 
@@ -16,10 +16,10 @@ impl FirstLayer {
     /// How fast the sums fall along the layer's `gradient`. With inputs X and derivatives Δ that is
     /// (XXᵀ + 1)Δ, which for a small batch is cheaper than a pass through the layer.
     pub fn rates(&self, gradient: ArrayView2<f32>) -> Array2<f32> {
-        if self.kept.len() * (gradient.nrows() + gradient.ncols()) > gradient.len() {
+        if self.kept_inputs.nrows() * (gradient.nrows() + gradient.ncols()) > gradient.len() {
             return affine(&self.inputs, gradient);
         }
-        let overlaps = product(self.inputs.view(), rows_of(&self.inputs, &self.kept).t()) + 1.0;
+        let overlaps = product(self.inputs.view(), self.kept_inputs.t()) + 1.0;
         product(overlaps.view(), self.deltas.view())
     }
 }

@@ -131,25 +131,26 @@ impl Mlp {
         let matters = |&row: &usize| losses[row].is_nan() || losses[row] >= negligible;
         let kept = Vec::from_iter((0..batch.len()).filter(matters));
         let mut deltas = rows_of(&deltas, &kept) / batch.len() as f32;
+        let kept_inputs = rows_of(&inputs, &kept);
 
         let mut gradient = vec![0.0; param.len()];
         let mut rest = gradient.as_mut_slice();
         for layer in layers.iter().rev() {
-            let below = hidden.pop();
-            let input = rows_of(below.as_ref().unwrap_or(&inputs), &kept);
+            let below = hidden.pop().map(|hidden| rows_of(&hidden, &kept));
+            let input = below.as_ref().unwrap_or(&kept_inputs);
             let entries = rest.split_off_mut(rest.len() - layer.len()..).unwrap_or_default();
             let mut of_layer = ArrayViewMut2::from_shape(layer.dim(), entries)?;
             multiply(input.t(), deltas.view(), of_layer.slice_mut(s![..-1, ..]));
             of_layer.slice_mut(s![-1, ..]).assign(&deltas.sum_axis(Axis(0)));
             if below.is_some() {
                 deltas = product(deltas.view(), layer.slice(s![..-1, ..]).t());
-                deltas.zip_mut_with(&input, |delta, &input| {
+                deltas.zip_mut_with(input, |delta, &input| {
                     *delta = if input > 0.0 { *delta } else { 0.0 }
                 });
             }
         }
         let loss = losses.iter().sum::<f64>() / batch.len() as f64;
-        Ok((loss as f32, gradient, FirstLayer { inputs, sums, kept, deltas }))
+        Ok((loss as f32, gradient, FirstLayer { inputs, sums, kept_inputs, deltas }))
     }
 }
 
