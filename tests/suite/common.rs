@@ -170,6 +170,11 @@ impl Run {
         self.result.as_ref().unwrap_or_else(|error| panic!("{}: {error}", self.name))
     }
 
+    #[track_caller]
+    pub fn assert_says(&self, text: &str) {
+        assert!(self.message().contains(text), "{}: {}", self.name, self.message());
+    }
+
     /// The error, which L-BFGS turns into a reason for stopping.
     pub fn message(&self) -> String {
         self.result

@@ -99,12 +99,7 @@ fn a_start_that_is_not_finite_says_which_part() {
             );
         }
         for run in run_all(&Recorded::scalar(|x| x, move |_| bad), &[1.0], 10) {
-            assert!(
-                run.message().contains("the gradient at the start"),
-                "{}: {}",
-                run.name,
-                run.message()
-            );
+            run.assert_says("the gradient at the start");
         }
     }
 }
@@ -117,12 +112,7 @@ fn a_flipped_gradient_is_an_error_after_few_trials() {
             move |x| -2.0 * (x - start - 1.0),
         );
         for run in run_all(&problem, &[start], 1000) {
-            assert!(
-                run.message().contains("check the gradient"),
-                "{}: {}",
-                run.name,
-                run.message()
-            );
+            run.assert_says("check the gradient");
             assert!(run.problem.counts().0 < 150, "{}: {:?}", run.name, run.problem.counts());
         }
     }
@@ -132,12 +122,7 @@ fn a_flipped_gradient_is_an_error_after_few_trials() {
 fn a_cost_that_is_finite_only_at_the_start_is_an_error() {
     let problem = Recorded::scalar(|x| if x == 1.0 { 1.0 } else { f64::NAN }, |_| 1.0);
     for run in run_all(&problem, &[1.0], 10) {
-        assert!(
-            run.message().contains("not finite at any step"),
-            "{}: {}",
-            run.name,
-            run.message()
-        );
+        run.assert_says("not finite at any step");
     }
 }
 
