@@ -4,10 +4,11 @@ use ndarray::Array2;
 
 use super::dataset::Table;
 use super::delimited::{Delimited, Layout};
-use super::error::{Refusal, Result, list, quote, refuse};
+use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::lines::Lines;
 use super::number::{is_missing, parse_either};
+use super::text::{list, quote};
 use super::{Names, Reader};
 
 pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {

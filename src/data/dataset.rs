@@ -2,8 +2,9 @@
 
 use argmin::core::Error;
 
-use super::error::{Result, list, quote, refuse};
+use super::error::{Result, refuse};
 use super::labels::{Label, Labels};
+use super::text::{list, quote};
 use super::{Features, Names};
 
 /// Features and labels, as [`Reader::table`](super::Reader::table) found them.

@@ -5,8 +5,6 @@ use std::{fmt, io};
 
 use argmin::core::Error;
 
-use super::lines::decode;
-
 /// A refused file, displayed as `FILE:LINE: cause` or `FILE: cause`.
 ///
 /// A cause names an option as the examples spell it: `--max-features` is
@@ -86,20 +84,4 @@ impl From<TryReserveError> for Refusal {
     fn from(_: TryReserveError) -> Self {
         Self::new("the data does not fit in memory".to_owned())
     }
-}
-
-/// Text from a file, in backticks, short and safe to print to a terminal.
-pub(super) fn quote(text: impl AsRef<[u8]>) -> String {
-    const SHOWN: usize = 40;
-    let text = decode(text.as_ref());
-    let mut characters = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
-    let shown: String = characters.by_ref().take(SHOWN).collect();
-    format!("`{shown}{}`", if characters.next().is_some() { "…" } else { "" })
-}
-
-/// The first few items, separated by commas.
-pub(super) fn list(items: impl ExactSizeIterator<Item = String>) -> String {
-    const SHOWN: usize = 12;
-    let more = (items.len() > SHOWN).then(|| "…".to_owned());
-    items.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")
 }

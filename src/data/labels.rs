@@ -5,9 +5,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::fmt;
 use std::sync::Arc;
 
-use super::error::{Result, quote, refuse};
-use super::lines::decode;
+use super::error::{Result, refuse};
 use super::number;
+use super::text::{decode, quote};
 
 /// Ordered with numbers first.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,9 +1,10 @@
 //! LIBSVM (SVMlight): `label [qid:n] index:value ... [# comment]`.
 
 use super::dataset::Table;
-use super::error::{Refusal, Result, quote, refuse};
+use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::lines::{Line, Lines};
+use super::text::quote;
 use super::{Names, Reader, SparseRows, number};
 
 /// Whether the first lines are LIBSVM rather than CSV. They vote, since a title such as

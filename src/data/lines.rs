@@ -1,9 +1,8 @@
 //! Text in any common encoding, as numbered lines.
 
-use std::borrow::Cow;
 use std::io::Read;
 
-use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::Reader;
@@ -20,7 +19,7 @@ pub(super) struct Line {
 }
 
 /// The lines of a text file. They stay bytes, since numbers and separators are ASCII in UTF-8 and
-/// Windows-1252 alike; only names and labels go through [`decode`].
+/// Windows-1252 alike; only names and labels go through `decode`.
 pub(super) struct Lines {
     /// The first lines, from which the format is told.
     pub head: Vec<Line>,
@@ -65,12 +64,6 @@ impl Lines {
         }
         Ok(())
     }
-}
-
-/// Reads `text` as UTF-8 if it is valid, and otherwise as Windows-1252.
-pub(super) fn decode(text: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(text)
-        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(text).0, Cow::from)
 }
 
 /// Turns UTF-16 into UTF-8, and refuses what is no text at all.

@@ -1,7 +1,7 @@
 //! Numbers as files spell them.
 
-use super::error::{Refusal, Result, quote, refuse};
-use super::lines::decode;
+use super::error::{Refusal, Result, refuse};
+use super::text::{decode, quote};
 
 /// The character between the whole part of a number and its fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

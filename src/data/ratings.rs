@@ -1,8 +1,9 @@
 //! Ratings as MovieLens writes them: user, item, rating and an optional timestamp.
 
 use super::delimited::{Delimited, Layout, Row};
-use super::error::{Refusal, Result, quote, refuse};
+use super::error::{Refusal, Result, refuse};
 use super::lines::Lines;
+use super::text::quote;
 use super::{Reader, SparseRows};
 
 struct Rating {

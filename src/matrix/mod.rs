@@ -6,6 +6,7 @@
 
 mod dense;
 mod entry;
+mod features;
 mod lanczos;
 mod layout;
 mod panel;
@@ -17,6 +18,7 @@ mod sparse;
 pub(crate) mod tests;
 mod wide;
 
+pub use features::{Features, SparseRows};
 pub(crate) use parallel::join;
 pub(crate) use product::{multiply, product};
 #[cfg(test)]
@@ -24,7 +26,6 @@ pub(crate) use simd::on_every_instruction_set;
 pub(crate) use simd::{LANES, dot, vectorised};
 
 use crate::check::invalid;
-use crate::data::Features;
 use argmin::core::Error;
 use ndarray::Array2;
 use std::sync::Arc;

@@ -1,8 +1,8 @@
 //! Kernels for compressed sparse rows, with 16-bit indices.
 
 use super::Rows;
+use super::SparseRows;
 use super::entry::Entry;
-use crate::data::SparseRows;
 
 #[derive(Debug)]
 pub(super) struct Sparse<V> {

@@ -5,9 +5,9 @@
 //! each thread would be as long as x.
 
 use super::Rows;
+use super::SparseRows;
 use super::entry::Entry;
 use super::parallel::{run_tasks, task_count};
-use crate::data::SparseRows;
 
 /// Columns in a band: 256 KiB of x.
 const BAND: usize = 1 << 15;

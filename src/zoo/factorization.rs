@@ -1,7 +1,7 @@
 use super::entries;
 use super::recent::Recent;
 use crate::check::invalid;
-use crate::data::SparseRows;
+use crate::matrix::SparseRows;
 use crate::matrix::{dot, join};
 use crate::random::Random;
 use argmin::core::{CostFunction, Error, Gradient};

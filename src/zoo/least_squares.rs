@@ -1,6 +1,6 @@
 use super::linear::Linear;
 use crate::check::non_negative;
-use crate::data::Features;
+use crate::matrix::Features;
 use crate::matrix::{Matrix, dot};
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::Array1;

@@ -3,7 +3,7 @@
 use super::entries;
 use super::recent::Recent;
 use crate::check::invalid;
-use crate::data::Features;
+use crate::matrix::Features;
 use crate::matrix::Matrix;
 use argmin::core::Error;
 use ndarray::Array1;

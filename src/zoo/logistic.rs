@@ -3,7 +3,7 @@ use super::log_loss::log_loss;
 use super::{check_batch, entries};
 use crate::MiniBatch;
 use crate::check::{invalid, non_negative};
-use crate::data::Features;
+use crate::matrix::Features;
 use crate::matrix::{BLOCK, Matrix};
 use argmin::core::{CostFunction, Error, Gradient, Hessian};
 use ndarray::{Array1, Array2};

@@ -6,8 +6,9 @@ use super::fields::{Fields, Splitter};
 use super::records::{Record, records, surplus_of_numbers, usual_width};
 use crate::data::Reader;
 use crate::data::error::{Result, refuse};
-use crate::data::lines::{Line, decode};
+use crate::data::lines::Line;
 use crate::data::number::{is_missing, parse_either};
+use crate::data::text::decode;
 
 pub(in crate::data) struct Layout {
     /// A name for each column, or none.

@@ -8,9 +8,10 @@ mod separator;
 pub(super) use layout::Layout;
 
 use super::Reader;
-use super::error::{Refusal, Result, quote, refuse};
+use super::error::{Refusal, Result, refuse};
 use super::lines::Lines;
 use super::number::{Numbers, mark_shown, not_a_number, parse_either};
+use super::text::quote;
 use fields::{Fields, Splitter};
 
 /// A file whose separator and layout are known, and whose rows are yet to be read.

@@ -5,8 +5,9 @@ use std::collections::HashMap;
 
 use super::fields::{Fields, Splitter};
 use crate::data::error::Result;
-use crate::data::lines::{Line, decode};
+use crate::data::lines::Line;
 use crate::data::number::{is_missing, parse, parse_either};
+use crate::data::text::decode;
 
 /// A line of the head with at least one field, or several lines if a quoted name spans them.
 pub(super) struct Record<'a> {

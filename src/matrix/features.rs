@@ -24,7 +24,7 @@ impl Features {
     }
 
     /// Drops the other rows in place, so that a large file is never held twice.
-    pub(super) fn keep_rows(self, keep: impl Fn(usize) -> bool) -> Result<Self, Error> {
+    pub(crate) fn keep_rows(self, keep: impl Fn(usize) -> bool) -> Result<Self, Error> {
         Ok(match self {
             Self::Dense(dense) => keep_dense_rows(dense, keep)?.into(),
             Self::Sparse(sparse) => keep_sparse_rows(sparse, keep).into(),
@@ -109,7 +109,7 @@ impl SparseRows {
 
     /// Removes the columns that hold no entry, and returns the old index of each that is left.
     /// A linear model gives such columns a weight of zero, yet spends memory on each.
-    /// [`Names`](super::Names) still go by the old indices.
+    /// [`Names`](crate::data::Names) still go by the old indices.
     #[must_use = "the old indices tell which feature each column now is"]
     pub fn drop_empty_columns(&mut self) -> Vec<u32> {
         let last = self.indices.iter().max().map_or(0, |&index| index as usize);

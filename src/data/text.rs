@@ -1,0 +1,27 @@
+//! Bytes of a file as text, for names and messages.
+
+use std::borrow::Cow;
+
+use encoding_rs::WINDOWS_1252;
+
+/// Reads `text` as UTF-8 if it is valid, and otherwise as Windows-1252.
+pub(super) fn decode(text: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(text)
+        .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(text).0, Cow::from)
+}
+
+/// Text from a file, in backticks, short and safe to print to a terminal.
+pub(super) fn quote(text: impl AsRef<[u8]>) -> String {
+    const SHOWN: usize = 40;
+    let text = decode(text.as_ref());
+    let mut characters = text.chars().map(|c| if c.is_control() { '\u{fffd}' } else { c });
+    let shown: String = characters.by_ref().take(SHOWN).collect();
+    format!("`{shown}{}`", if characters.next().is_some() { "…" } else { "" })
+}
+
+/// The first few items, separated by commas.
+pub(super) fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    const SHOWN: usize = 12;
+    let more = (items.len() > SHOWN).then(|| "…".to_owned());
+    items.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")
+}
