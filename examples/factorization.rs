@@ -10,7 +10,6 @@ use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
-use support::columns::Columns;
 use support::fit::{Fit, FitArgs};
 use support::input::LimitArgs;
 
@@ -61,8 +60,8 @@ fn run(args: &Args) -> Result<(), Error> {
         l1: 0.0,
         // From a small start U and V grow alike, which conditions the problem far better.
         start: problem.random_start(args.seed) * 0.1,
-        rows: shape.0,
-        columns: Columns::all(shape.1),
+        shape,
+        trimmed: None,
         read_seconds,
         clock,
         extra: json!({ "rank": rank, "seed": args.seed }),

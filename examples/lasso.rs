@@ -3,14 +3,13 @@
 mod support;
 
 use argmin::core::Error;
-use argmin_abls::data::Dataset;
+use argmin_abls::data::{Dataset, Trimmed};
 use argmin_abls::zoo::LeastSquares;
 use clap::Parser;
 use serde_json::json;
 use std::process::ExitCode;
 use std::time::Instant;
 use support::Vector;
-use support::columns::Columns;
 use support::fit::{Fit, FitArgs};
 use support::input::non_negative;
 use support::table_file::TableArgs;
@@ -38,15 +37,15 @@ fn run(args: &Args) -> Result<(), Error> {
     let (mut samples, about) = args.table.read(Dataset::numeric)?;
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
 
-    let columns = Columns::trim(&mut samples.features);
+    let (shape, trimmed) = (samples.features.shape(), Some(Trimmed::new(&mut samples.features)));
     let problem = LeastSquares::new(samples.features, &samples.targets)?;
     args.fit.fit(Fit {
         title: format!("Lasso on {about}, lambda = {}", args.lambda),
         objective: &problem,
         l1: args.lambda,
         start: Vector::zeros(problem.shape().1),
-        rows: problem.shape().0,
-        columns,
+        shape,
+        trimmed,
         read_seconds,
         clock,
         extra: json!({ "lambda": args.lambda, "classes": samples.classes }),

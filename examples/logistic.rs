@@ -3,13 +3,13 @@
 mod support;
 
 use argmin::core::Error;
+use argmin_abls::data::Trimmed;
 use argmin_abls::zoo::Logistic;
 use clap::Parser;
 use serde_json::json;
 use std::process::ExitCode;
 use std::time::Instant;
 use support::Vector;
-use support::columns::Columns;
 use support::fit::{Fit, FitArgs};
 use support::input::non_negative;
 use support::table_file::TableArgs;
@@ -39,7 +39,7 @@ fn run(args: &Args) -> Result<(), Error> {
     let (mut samples, about) = args.table.read(|dataset| dataset.two_classes(None))?;
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
 
-    let columns = Columns::trim(&mut samples.features);
+    let (shape, trimmed) = (samples.features.shape(), Some(Trimmed::new(&mut samples.features)));
     let problem = Logistic::new(samples.features, &samples.targets)?;
     drop(samples.targets);
     let problem = match args.l2 {
@@ -51,8 +51,8 @@ fn run(args: &Args) -> Result<(), Error> {
         objective: &problem,
         l1: args.l1,
         start: Vector::zeros(problem.shape().1),
-        rows: problem.shape().0,
-        columns,
+        shape,
+        trimmed,
         read_seconds,
         clock,
         extra: json!({ "l2": problem.l2(), "l1": args.l1, "classes": samples.classes }),

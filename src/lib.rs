@@ -86,8 +86,8 @@ pub use search::{
     Trial, ZhangHager,
 };
 pub use solver::{
-    AcceleratedGradient, Adagrad, Curvature, Fista, Inverse, Preconditioned, ProximalGradient,
-    QuasiNewton, StochasticLineSearch,
+    AcceleratedGradient, Adagrad, Certified, Curvature, DualityGap, Fista, Inverse, Preconditioned,
+    ProximalGradient, QuasiNewton, StochasticLineSearch, Subproblem, WorkingSet,
 };
 pub use vector::Vector;
 

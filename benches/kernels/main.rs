@@ -2,8 +2,10 @@
 //! `-- search` and `-- quasi-newton` each run one part.
 //!
 //! With `-- logistic FILE` or `-- factorization FILE` it prints only the seconds of one cost and
-//! gradient on that file, for `benches/peers`; with `-- bounded SIZE`, those of one iteration.
+//! gradient on that file, for `benches/peers`; with `-- bounded SIZE`, those of one iteration; with
+//! `-- path FILE GAP`, the seconds and costs of a Lasso path.
 
+mod path;
 mod quasi_newton;
 mod search;
 mod timing;
@@ -31,6 +33,7 @@ fn main() -> Result<(), Error> {
             let problem = Factorization::new(Reader::new().ratings(Source::path(file))?, 10)?;
             println!("{}", race([&mut evaluation(&problem, problem.random_start(0))])[0]);
         }
+        ["path", file, gap] => println!("{}", path::run(file, gap.parse()?)?),
         ["bounded", size] => println!("{}", quasi_newton::bounded(size.parse()?)?),
         ["quasi-newton"] => quasi_newton::run()?,
         ["scale"] => scale()?,

@@ -32,8 +32,12 @@ def example(name: str, *args: object) -> Any:
     return json.loads(output(f"target/release/examples/{name}", "--json", *args))
 
 
+def bench(*args: object) -> str:
+    return output("cargo", "bench", "-q", "--bench", "kernels", "--", *args)
+
+
 def kernel(name: str, argument: object) -> float:
-    return float(output("cargo", "bench", "-q", "--bench", "kernels", "--", name, argument))
+    return float(bench(name, argument))
 
 
 def timer(work: Callable[[], object], calls: int = 1) -> Timer:

@@ -14,6 +14,8 @@ PARTS = {
     "reading": logistic.reading,
     "iterations": quasi_newton.iterations,
     "lasso": lasso.fits,
+    "l1-logistic": lasso.logistic_fits,
+    "paths": lasso.paths,
     "factorization": numpy_models.factorization,
     "mlp": numpy_models.mlp,
 }

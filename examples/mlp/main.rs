@@ -1,6 +1,7 @@
 //! Trains the paper's network on MNIST, or a small one on the bundled digits.
 
 mod baselines;
+mod folder;
 #[path = "../support/mod.rs"]
 mod support;
 mod train;
@@ -10,12 +11,12 @@ use argmin_abls::MiniBatch;
 use argmin_abls::ndarray::{Array2, Axis};
 use argmin_abls::zoo::Mlp;
 use clap::{Parser, ValueEnum};
+use folder::read_mnist;
 use serde_json::{Value, json};
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
-use support::folder::read_mnist;
 use support::input::{LimitArgs, non_negative};
 use support::method::name;
 use support::output::{cells, table};

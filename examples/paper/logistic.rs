@@ -1,9 +1,9 @@
 //! The paper's table on logistic regression, and its monotone and fixed-step baselines.
 
+use crate::folder::{find_mnist, read_mnist};
 use crate::row::{Published, Row, UNPUBLISHED};
 use crate::study::{Study, optimum};
 use crate::support::Vector;
-use crate::support::folder::{find_mnist, read_mnist};
 use crate::support::method::SolverName::{Adagrad, Agd, Gd};
 use crate::support::run::Task;
 use argmin::core::Error;

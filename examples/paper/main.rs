@@ -1,6 +1,8 @@
 //! Reruns the paper's experiments, and sets the results beside its figures.
 
 mod factorization;
+#[path = "../mlp/folder.rs"]
+mod folder;
 mod lasso;
 mod logistic;
 mod rosenbrock;

@@ -4,27 +4,37 @@ use crate::row::{Row, UNPUBLISHED};
 use crate::study::Study;
 use crate::support::Vector;
 use crate::support::method::{SolverName, name};
-use crate::support::objective::Objective;
 use crate::support::output::cells;
 use crate::support::plot::{Line, Panel, Scale};
 use crate::support::run::Task;
-use argmin::core::Error;
+use argmin::core::{CostFunction, Error, Gradient};
+use argmin_abls::DualityGap;
 use argmin_abls::zoo::Rosenbrock;
 use std::cell::Cell;
 
 /// Keeps the least cost at a point where a gradient was taken, which is the paper's loss for AGD.
 struct Extrapolated(Cell<f64>);
 
-impl Objective for Extrapolated {
-    fn value(&self, x: &Vector) -> Result<f64, Error> {
-        Rosenbrock.value(x)
-    }
+impl CostFunction for Extrapolated {
+    type Param = Vector;
+    type Output = f64;
 
-    fn slope(&self, x: &Vector) -> Result<Vector, Error> {
-        self.0.set(self.0.get().min(self.value(x)?));
-        Rosenbrock.slope(x)
+    fn cost(&self, x: &Vector) -> Result<f64, Error> {
+        Rosenbrock.cost(x)
     }
 }
+
+impl Gradient for Extrapolated {
+    type Param = Vector;
+    type Gradient = Vector;
+
+    fn gradient(&self, x: &Vector) -> Result<Vector, Error> {
+        self.0.set(self.0.get().min(self.cost(x)?));
+        Rosenbrock.gradient(x)
+    }
+}
+
+impl DualityGap<Vector, f64> for Extrapolated {}
 
 pub fn run(study: &mut Study) -> Result<(), Error> {
     study.about = "1,000 iterations from the origin, with a first trial of 0.1. The loss of AGD is the \
@@ -68,7 +78,8 @@ pub fn run(study: &mut Study) -> Result<(), Error> {
                 &loss,
                 &papers_loss,
             ]));
-            let path = [(0.0, 0.0)].into_iter().chain(run.trace.iter().map(|at| at.position));
+            let path =
+                [(0.0, 0.0)].into_iter().chain(run.trace.iter().map(|at| at.position.into()));
             paths.push((row.label, path.collect()));
         }
         let title = format!("{} on Rosenbrock", name(solver));

@@ -48,6 +48,6 @@ impl Row {
     }
 
     pub fn run(&self, task: &Task, at: usize) -> Result<Outcome, Error> {
-        task.run(Method { step: self.steps[at], ..self.method })
+        Method { step: self.steps[at], ..self.method }.run(task)
     }
 }

@@ -1,12 +1,12 @@
 //! One experiment's runs, with its table and plots.
 
-use crate::Args;
 use crate::row::Row;
 use crate::support::method::{Method, SearchName, SolverName, name};
 use crate::support::output::{cells, print, table, write_csv, write_file};
 use crate::support::plot::{self, Panel, Scale};
 use crate::support::run::{Outcome, Task};
-use crate::support::{convergence, folder, progress_bar};
+use crate::support::{convergence, progress_bar};
+use crate::{Args, folder};
 use argmin::core::Error;
 use argmin_abls::data::{Reader, Source};
 
@@ -189,7 +189,7 @@ fn summarise(runs: &[Result<Outcome, Error>]) -> [String; 4] {
 /// The least cost, from the default solver, certified to a hundredth of the finest gap measured.
 pub fn optimum(task: &Task) -> Result<f64, Error> {
     let task = Task { tolerance: Some(1e-11), max_iters: 10_000_000, ..task.clone() };
-    let run = task.run(Method::new(SolverName::Auto, SearchName::Auto))?;
+    let run = Method::new(SolverName::Auto, SearchName::Auto).run(&task)?;
     if let Some(shortfall) = run.shortfall {
         crate::support::note(&format!("warning: the optimum is not certified: {shortfall}"));
     }

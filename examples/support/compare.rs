@@ -6,7 +6,12 @@ use super::plot::Panel;
 use super::run::{Outcome, Task};
 use super::{convergence, progress_bar};
 use argmin::core::Error;
+use argmin_abls::zoo::{LeastSquares, Logistic};
 use serde_json::{Value, json};
+
+/// The paper's first trial, in steps of 1/L, and its factor for regular backtracking.
+const FIRST_TRIAL: f64 = 1000.0;
+const PAPERS_RHO: f64 = 0.3;
 
 /// A method in a comparison, which may have failed.
 pub type Rival = (Method, Result<Outcome, Error>);
@@ -19,6 +24,9 @@ pub fn run(task: &Task, solver: Option<SolverName>) -> Result<Vec<Rival>, Error>
         _ if task.l1 > 0.0 => vec![Named::Fista, Named::Proximal, Named::Lbfgs],
         _ => vec![Named::Gd, Named::Lbfgs],
     };
+    let smoothness = task.problem().map(Logistic::smoothness);
+    let smoothness = smoothness.or_else(|| task.problem().map(LeastSquares::smoothness));
+    let step = smoothness.map(|bound| FIRST_TRIAL / bound).filter(|step| step.is_normal());
     let methods = Vec::from_iter(solvers.into_iter().flat_map(|solver| {
         let searches: &[By] = match solver {
             Named::Gd | Named::Lbfgs => {
@@ -26,10 +34,14 @@ pub fn run(task: &Task, solver: Option<SolverName>) -> Result<Vec<Rival>, Error>
             }
             _ => &[By::Auto, By::Adaptive, By::Regular],
         };
-        searches.iter().map(move |&search| Method::new(solver, search))
+        searches.iter().map(move |&search| {
+            let from_afar = solver != Named::Lbfgs && !matches!(search, By::Auto | By::MoreThuente);
+            let rho = (from_afar && search == By::Backtracking).then_some(PAPERS_RHO);
+            Method { step: step.filter(|_| from_afar), rho, ..Method::new(solver, search) }
+        })
     }));
     let bar = progress_bar(methods.len() as u64)?;
-    Ok(bar.wrap_iter(methods.into_iter()).map(|method| (method, task.run(method))).collect())
+    Ok(bar.wrap_iter(methods.into_iter()).map(|method| (method, method.run(task))).collect())
 }
 
 pub fn to_table(chosen: &Outcome, others: &[Rival]) -> String {

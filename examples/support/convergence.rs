@@ -2,7 +2,7 @@
 
 use super::plot::{Panel, Scale};
 use super::run::Outcome;
-use super::watched::Snapshot;
+use super::traced::Snapshot;
 
 /// One line for each run.
 pub fn panel(

@@ -1,6 +1,5 @@
 //! The flags and the steps that `logistic`, `lasso` and `factorization` share.
 
-use super::columns::Columns;
 use super::input::non_negative;
 use super::method::{Method, SearchName, SolverName};
 use super::objective::Objective;
@@ -9,8 +8,12 @@ use super::report::{Report, ReportArgs};
 use super::run::Task;
 use super::{Vector, compare, note};
 use argmin::core::Error;
+use argmin_abls::{data::Trimmed, prox::L1, zoo::Logistic};
 use serde_json::{Value, json};
 use std::time::Instant;
+
+pub const SEPARABLE: &str = "warning: the classes are separable, wholly or in part, so no finite \
+    optimum exists and the size of the weights means nothing; add a penalty with --l2";
 
 #[derive(clap::Args)]
 pub struct FitArgs {
@@ -26,7 +29,7 @@ pub struct FitArgs {
     /// The factor that shrinks a rejected step [default: the paper's]
     #[arg(long)]
     rho: Option<f64>,
-    /// Stop at this gap; without a penalty, at this fraction of the largest gradient's norm
+    /// Stop at this gap; without a penalty, also at this fraction of the largest gradient's norm
     #[arg(long, default_value = "1e-9", value_parser = non_negative)]
     tol: f64,
     /// Stop at this cost
@@ -45,8 +48,8 @@ pub struct Fit<'a> {
     pub objective: &'a dyn Objective,
     pub l1: f64,
     pub start: Vector,
-    pub rows: usize,
-    pub columns: Columns,
+    pub shape: (usize, usize),
+    pub trimmed: Option<Trimmed>,
     pub read_seconds: f64,
     /// Started when reading ended.
     pub clock: Instant,
@@ -68,12 +71,18 @@ impl FitArgs {
             trace: self.report.plot.is_some(),
             ..Task::new(fit.objective, start, self.max_iters.unwrap_or(1_000_000))
         };
-        let outcome = task.run(self.method(fit.l1))?;
+        let outcome = self.method(fit.l1).run(&task)?;
         let solve_seconds = fit.clock.elapsed().as_secs_f64();
+        let gap = fit.objective.duality_gap(&outcome.weights, &L1::new(fit.l1)?)?;
+        let unpenalised =
+            task.problem::<Logistic>().filter(|_| gap.is_none() && self.target_cost.is_none());
         if let Some(shortfall) = &outcome.shortfall {
             note(&format!("warning: not converged: {shortfall}"));
+        } else if self.target_cost.is_none() && gap > Some(self.tol) {
+            note("note: rounding limits the certificate, not the fit; a Newton step gains nothing");
+        } else if unpenalised.map_or(Ok(false), |problem| problem.is_separable(&outcome.weights))? {
+            note(SEPARABLE);
         }
-        let gap = fit.objective.gap(&outcome.weights, fit.l1)?;
         let task = Task { max_iters: self.max_iters.unwrap_or(10_000), log: false, ..task };
         let others =
             if self.report.compare { compare::run(&task, self.solver)? } else { Vec::new() };
@@ -83,9 +92,10 @@ impl FitArgs {
         if self.report.compare {
             extra["compare"] = others.iter().map(compare::to_json).collect();
         }
+        let restore = |trimmed: &Trimmed| trimmed.restore(&outcome.weights);
         let report = Report {
-            rows: fit.rows,
-            features: fit.columns.count,
+            rows: fit.shape.0,
+            features: fit.shape.1,
             cost: outcome.cost,
             iterations: outcome.iterations,
             cost_evals: outcome.costs,
@@ -94,7 +104,7 @@ impl FitArgs {
             read_seconds: fit.read_seconds,
             solve_seconds,
             extra,
-            weights: &fit.columns.restore(&outcome.weights),
+            weights: &fit.trimmed.as_ref().map_or_else(|| outcome.weights.to_vec(), restore),
         };
         let text = || summary(&fit, &report, gap) + &compare::to_table(&outcome, &others);
         report.publish(&self.report, text, fit.weight_name, || compare::panels(&outcome, &others))

@@ -1,24 +1,28 @@
 //! Solvers and searches by name.
 
-use super::active_set::ActiveSet;
-use super::counted::Counted;
-use super::run::Task;
+use super::objective::{Guarded, Smooth};
+use super::run::{Outcome, Task};
 use super::{State, Vector};
 use argmin::core::{Error, LineSearch, Solver};
 use argmin::solver::gradientdescent::SteepestDescent;
 use argmin::solver::linesearch::condition::ArmijoCondition;
 use argmin::solver::linesearch::{BacktrackingLineSearch, MoreThuenteLineSearch};
 use argmin::solver::quasinewton::LBFGS;
-use argmin_abls::prox::{L1, NoPenalty, WeightedL1};
+use argmin_abls::prox::{L1, NoPenalty};
+use argmin_abls::zoo::{LeastSquares, Logistic};
 use argmin_abls::{
-    AcceleratedGradient, Adagrad, AdaptiveBacktracking, Armijo, Condition, DescentLemma,
-    FirstTrial, Fista, ProximalGradient, QuasiNewton,
+    AcceleratedGradient, Adagrad, AdaptiveBacktracking, Armijo, Auto, Certified, Condition,
+    Curvature, DescentLemma, FirstTrial, Fista, ProximalGradient, QuasiNewton, Subproblem,
+    WorkingSet,
 };
 use clap::ValueEnum;
 
+/// The columns up to which Newton's method is as fast as any, and the most accurate.
+const NEWTON_COLUMNS: usize = 50;
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum SolverName {
-    /// The fastest: quasi-Newton, preconditioned with the Hessian; with L1, proximal gradient on scaled columns
+    /// The fastest: Newton on a working set; with L2 alone on many columns, or for a factorization, quasi-Newton
     Auto,
     /// argmin's L-BFGS, with a memory of 7
     Lbfgs,
@@ -57,7 +61,7 @@ pub struct Method {
     pub monotone: bool,
 }
 
-pub type AnySolver<'a> = Box<dyn Solver<Counted<'a>, State> + 'a>;
+pub type AnySolver<O> = Box<dyn Solver<O, State>>;
 
 pub fn name(value: impl ValueEnum) -> String {
     value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
@@ -70,13 +74,40 @@ impl Method {
         Self { solver, search, step: None, rho: None, monotone }
     }
 
-    /// The solver, with its own stopping tests switched off. If the columns are scaled, it sees
-    /// x / `scales` for x.
-    pub fn build<'a>(
+    pub fn run(self, task: &Task) -> Result<Outcome, Error> {
+        let solver = self.build(task)?;
+        match (self.solver, task.problem::<Logistic>(), task.problem::<LeastSquares>()) {
+            (SolverName::Auto, Some(problem), _) => self.run_linear(task, problem, problem.l2()),
+            (SolverName::Auto, _, Some(problem)) => self.run_linear(task, problem, 0.0),
+            _ => task.execute(self, Guarded(task.objective, &task.trials), solver),
+        }
+    }
+
+    fn run_linear<O>(self, task: &Task, problem: &O, l2: f64) -> Result<Outcome, Error>
+    where
+        O: Smooth + Curvature<Vector, f64> + Subproblem<Vector, f64> + Clone,
+    {
+        let solver = if l2 > 0.0 && task.l1 == 0.0 && task.start.len() > NEWTON_COLUMNS {
+            self.stopped(task, quasi_newton(task)?.preconditioned())?
+        } else {
+            let solver = WorkingSet::auto(L1::new(task.l1)?);
+            Box::new(solver.with_tolerance(task.tolerance.unwrap_or(0.0))?)
+        };
+        task.execute(self, problem.clone(), solver)
+    }
+
+    fn stopped<O: Smooth>(
         self,
-        task: &Task<'a>,
-        scales: Option<&Vector>,
-    ) -> Result<AnySolver<'a>, Error> {
+        task: &Task,
+        solver: impl Solver<O, State> + 'static,
+    ) -> Result<AnySolver<O>, Error> {
+        let Some(tolerance) = task.tolerance else { return Ok(Box::new(solver)) };
+        let period =
+            if matches!(self.solver, SolverName::Agd | SolverName::Fista) { 10 } else { 1 };
+        Ok(Box::new(Certified::new(solver, L1::new(task.l1)?, tolerance)?.every(period)?))
+    }
+
+    fn build<'a>(self, task: &Task) -> Result<AnySolver<Guarded<'a>>, Error> {
         use {SearchName as By, SolverName as Named};
         let l1 = L1::new(task.l1)?;
         if task.l1 > 0.0 && matches!(self.solver, Named::Gd | Named::Agd | Named::Adagrad) {
@@ -92,26 +123,31 @@ impl Method {
             return Err(Error::msg("--rho has no meaning for this --search"));
         }
 
+        // The solvers' own tolerances are off, so that the task's decides.
+        macro_rules! ours {
+            ($solver:expr) => {
+                self.stopped(task, $solver.with_tolerance(0.0)?)
+            };
+        }
         // L-BFGS hides the type of its line search's problem, so no function can be generic here.
         macro_rules! around {
             ($search:expr) => {{
                 let mut search = $search;
                 self.step.map(|step| search.initial_step_length(step)).transpose()?;
                 if self.solver == Named::Gd {
-                    Box::new(SteepestDescent::new(search))
-                } else {
-                    let solver = LBFGS::new(search, 7).with_tolerance_grad(0.0)?;
-                    let solver = solver.with_tolerance_cost(f64::MIN_POSITIVE)?;
-                    Box::new(if task.l1 > 0.0 {
-                        solver.with_l1_regularization(task.l1)?
-                    } else {
-                        solver
-                    })
+                    return self.stopped(task, SteepestDescent::new(search));
                 }
+                let solver = LBFGS::new(search, 7).with_tolerance_grad(0.0)?;
+                let solver = solver.with_tolerance_cost(f64::MIN_POSITIVE)?;
+                let has_l1 = task.l1 > 0.0;
+                self.stopped(
+                    task,
+                    if has_l1 { solver.with_l1_regularization(task.l1)? } else { solver },
+                )
             }};
         }
 
-        Ok(match (self.solver, self.search) {
+        match (self.solver, self.search) {
             (Named::Gd | Named::Lbfgs, By::Auto) => around!(AdaptiveBacktracking::auto()),
             (Named::Gd | Named::Lbfgs, By::MoreThuente) => around!(MoreThuenteLineSearch::new()),
             (Named::Gd | Named::Lbfgs, By::Backtracking) => {
@@ -120,47 +156,24 @@ impl Method {
             }
             (Named::Gd | Named::Lbfgs, _) => around!(self.armijo()?),
             (_, By::Backtracking | By::MoreThuente) => {
-                return Err(Error::msg("argmin's searches need --solver gd or --solver lbfgs"));
+                Err(Error::msg("argmin's searches need --solver gd or --solver lbfgs"))
             }
-            (Named::Auto, By::Auto) => match scales {
-                None => {
-                    // The pairs take about 16 MB, unless the fewest that are of use take more.
-                    let memory = ((1 << 20) / task.start.len()).clamp(2, 20);
-                    let solver = QuasiNewton::auto(NoPenalty).with_memory(memory)?;
-                    Box::new(solver.with_tolerance(0.0)?.preconditioned())
-                }
-                Some(scales) => {
-                    let penalty = WeightedL1::new(scales * task.l1)?;
-                    let proximal =
-                        Box::new(ProximalGradient::auto(penalty.clone()).with_tolerance(0.0)?);
-                    if task.objective.is_quadratic() {
-                        Box::new(ActiveSet::new(proximal, penalty))
-                    } else {
-                        proximal
-                    }
-                }
-            },
-            (Named::Auto, _) => return Err(Error::msg("--solver auto takes only --search auto")),
-            (Named::Agd, By::Auto) => Box::new(AcceleratedGradient::auto().with_tolerance(0.0)?),
+            (Named::Auto, By::Auto) => self.stopped(task, quasi_newton(task)?),
+            (Named::Auto, _) => Err(Error::msg("--solver auto takes only --search auto")),
+            (Named::Agd, By::Auto) => ours!(AcceleratedGradient::auto()),
             (Named::Agd, _) => {
-                let search = self.configure(Armijo::new(0.5)?, 0.9, 0.5)?;
-                let solver = AcceleratedGradient::new(search).with_tolerance(0.0)?;
-                let m = task.objective.strong_convexity();
-                Box::new(if m > 0.0 { solver.with_strong_convexity(m)? } else { solver })
+                let solver =
+                    AcceleratedGradient::new(self.configure(Armijo::new(0.5)?, 0.9, 0.5)?);
+                let m = task.problem().map_or(0.0, Logistic::l2);
+                ours!(if m > 0.0 { solver.with_strong_convexity(m)? } else { solver })
             }
-            (Named::Adagrad, By::Auto) => Box::new(Adagrad::auto().with_tolerance(0.0)?),
-            (Named::Adagrad, _) => Box::new(Adagrad::new(self.armijo()?).with_tolerance(0.0)?),
-            (Named::Fista, By::Auto) => Box::new(Fista::auto(l1).with_tolerance(0.0)?),
-            (Named::Fista, _) => {
-                Box::new(Fista::new(l1, self.descent_lemma()?).with_tolerance(0.0)?)
-            }
-            (Named::Proximal, By::Auto) => {
-                Box::new(ProximalGradient::auto(l1).with_tolerance(0.0)?)
-            }
-            (Named::Proximal, _) => {
-                Box::new(ProximalGradient::new(l1, self.descent_lemma()?).with_tolerance(0.0)?)
-            }
-        })
+            (Named::Adagrad, By::Auto) => ours!(Adagrad::auto()),
+            (Named::Adagrad, _) => ours!(Adagrad::new(self.armijo()?)),
+            (Named::Fista, By::Auto) => ours!(Fista::auto(l1)),
+            (Named::Fista, _) => ours!(Fista::new(l1, self.descent_lemma()?)),
+            (Named::Proximal, By::Auto) => ours!(ProximalGradient::auto(l1)),
+            (Named::Proximal, _) => ours!(ProximalGradient::new(l1, self.descent_lemma()?)),
+        }
     }
 
     fn armijo(self) -> Result<AdaptiveBacktracking<Vector, Armijo<f64>, f64>, Error> {
@@ -177,17 +190,19 @@ impl Method {
         adaptive_rho: f64,
         regular_rho: f64,
     ) -> Result<AdaptiveBacktracking<Vector, C, f64>, Error> {
-        let search = AdaptiveBacktracking::new(condition)
-            .initial_step(self.step.unwrap_or(1.0))?
-            .first_trial(if self.monotone {
-            FirstTrial::Previous
-        } else {
-            FirstTrial::Fixed
-        })?;
+        let rule = if self.monotone { FirstTrial::Previous } else { FirstTrial::Fixed };
+        let search = AdaptiveBacktracking::new(condition).first_trial(rule)?;
+        let search = search.initial_step(self.step.unwrap_or(1.0))?;
         match self.search {
             SearchName::Regular => search.regular().rho(self.rho.unwrap_or(regular_rho)),
             SearchName::Fixed => Ok(search.fixed_step()),
             _ => search.rho(self.rho.unwrap_or(adaptive_rho)),
         }
     }
+}
+
+fn quasi_newton(task: &Task) -> Result<QuasiNewton<Vector, NoPenalty, Auto<f64>, f64>, Error> {
+    // The pairs take about 16 MB, unless the fewest that are of use take more.
+    let memory = ((1 << 20) / task.start.len()).clamp(2, 20);
+    QuasiNewton::auto(NoPenalty).with_memory(memory)?.with_tolerance(0.0)
 }

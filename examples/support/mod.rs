@@ -3,14 +3,10 @@
 // Each example uses only a part.
 #![allow(dead_code)]
 
-pub mod active_set;
 pub mod bundled;
-pub mod columns;
 pub mod compare;
 pub mod convergence;
-pub mod counted;
 pub mod fit;
-pub mod folder;
 pub mod input;
 pub mod method;
 pub mod objective;
@@ -19,7 +15,7 @@ pub mod plot;
 pub mod report;
 pub mod run;
 pub mod table_file;
-pub mod watched;
+pub mod traced;
 
 use argmin::core::Error;
 use std::io::{ErrorKind, Write};

@@ -1,99 +1,75 @@
-//! The zoo's problems behind one trait, so that any example can run any solver.
+//! The zoo's problems behind one type, so that each solver is compiled once for all of them.
 
 use super::Vector;
 use argmin::core::{CostFunction, Error, Gradient};
-use argmin_abls::Curvature;
-use argmin_abls::zoo::{Factorization, LeastSquares, Logistic, Rosenbrock};
+use argmin_abls::{DualityGap, prox::Separable};
+use std::any::Any;
+use std::cell::Cell;
+
+/// The costs after which one of argmin's searches, which have no bound of their own, is ended.
+const MAX_TRIALS: u32 = 20_000;
 
 /// The smooth part f of a cost f + λ‖x‖₁.
-pub trait Objective {
+pub trait Smooth:
+    CostFunction<Param = Vector, Output = f64>
+    + Gradient<Param = Vector, Gradient = Vector>
+    + DualityGap<Vector, f64>
+{
+}
+
+impl<O> Smooth for O where
+    O: CostFunction<Param = Vector, Output = f64>
+        + Gradient<Param = Vector, Gradient = Vector>
+        + DualityGap<Vector, f64>
+{
+}
+
+/// The same as a trait object, which argmin's traits cannot be.
+pub trait Objective: DualityGap<Vector, f64> + Any {
     fn value(&self, x: &Vector) -> Result<f64, Error>;
     fn slope(&self, x: &Vector) -> Result<Vector, Error>;
+}
 
-    /// What `--tol` bounds: the problem's duality gap, or `None` if that says nothing.
-    fn gap(&self, _x: &Vector, _l1: f64) -> Result<Option<f64>, Error> {
-        Ok(None)
+impl<O: Smooth + Any> Objective for O {
+    fn value(&self, x: &Vector) -> Result<f64, Error> {
+        self.cost(x)
     }
 
-    fn is_quadratic(&self) -> bool {
-        false
-    }
-
-    fn strong_convexity(&self) -> f64 {
-        0.0
-    }
-
-    fn diagonal(&self, x: &Vector) -> Result<Vector, Error> {
-        Ok(Vector::ones(x.len()))
-    }
-
-    fn curvature(&self) -> Option<&dyn Curvature<Vector, f64>> {
-        None
+    fn slope(&self, x: &Vector) -> Result<Vector, Error> {
+        self.gradient(x)
     }
 }
 
-macro_rules! value_and_slope {
-    () => {
-        fn value(&self, x: &Vector) -> Result<f64, Error> {
-            self.cost(x)
+/// An objective, and the costs that this iteration has asked for.
+pub struct Guarded<'a>(pub &'a dyn Objective, pub &'a Cell<u32>);
+
+impl CostFunction for Guarded<'_> {
+    type Param = Vector;
+    type Output = f64;
+
+    fn cost(&self, x: &Vector) -> Result<f64, Error> {
+        if self.1.replace(self.1.get() + 1) >= MAX_TRIALS {
+            return Err(Error::msg("the line search does not end"));
         }
-
-        fn slope(&self, x: &Vector) -> Result<Vector, Error> {
-            self.gradient(x)
-        }
-    };
-}
-
-impl Objective for Rosenbrock {
-    value_and_slope!();
-}
-
-impl Objective for Factorization {
-    value_and_slope!();
-}
-
-impl Objective for Logistic {
-    value_and_slope!();
-
-    fn gap(&self, x: &Vector, l1: f64) -> Result<Option<f64>, Error> {
-        (l1 > 0.0 || self.l2() > 0.0).then(|| self.gap(x, l1)).transpose()
-    }
-
-    fn strong_convexity(&self) -> f64 {
-        self.l2()
-    }
-
-    fn diagonal(&self, x: &Vector) -> Result<Vector, Error> {
-        self.hessian_diagonal(x)
-    }
-
-    fn curvature(&self) -> Option<&dyn Curvature<Vector, f64>> {
-        Some(self)
+        self.0.value(x)
     }
 }
 
-impl Objective for LeastSquares {
-    value_and_slope!();
+impl Gradient for Guarded<'_> {
+    type Param = Vector;
+    type Gradient = Vector;
 
-    fn is_quadratic(&self) -> bool {
-        true
-    }
-
-    /// Relative to the cost, whose scale is that of the targets.
-    fn gap(&self, x: &Vector, l1: f64) -> Result<Option<f64>, Error> {
-        let cost = self.cost(x)? + l1 * l1_norm(x);
-        (l1 > 0.0).then(|| Ok(self.gap(x, l1)? / cost.max(f64::MIN_POSITIVE))).transpose()
-    }
-
-    fn diagonal(&self, _x: &Vector) -> Result<Vector, Error> {
-        Ok(self.hessian_diagonal())
-    }
-
-    fn curvature(&self) -> Option<&dyn Curvature<Vector, f64>> {
-        Some(self)
+    fn gradient(&self, x: &Vector) -> Result<Vector, Error> {
+        self.0.slope(x)
     }
 }
 
-pub fn l1_norm(x: &Vector) -> f64 {
-    x.iter().map(|x| x.abs()).sum()
+impl DualityGap<Vector, f64> for Guarded<'_> {
+    fn duality_gap(&self, x: &Vector, l1: &dyn Separable<f64>) -> Result<Option<f64>, Error> {
+        self.0.duality_gap(x, l1)
+    }
+
+    fn estimated_gap(&self, x: &Vector, l1: &dyn Separable<f64>) -> Result<Option<f64>, Error> {
+        self.0.estimated_gap(x, l1)
+    }
 }

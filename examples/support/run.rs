@@ -1,14 +1,18 @@
-//! One run of a solver: counted, timed, and stopped when its answer is good enough.
+//! One run of a solver: counted, timed, and judged.
 
-use super::counted::{Counted, Counts};
-use super::method::{Method, SolverName};
+use super::method::{AnySolver, Method};
 use super::objective::Objective;
-use super::watched::{CERTIFIED, Snapshot, Watched};
+use super::traced::{Snapshot, Traced};
 use super::{State, Vector};
 use argmin::core::observers::ObserverMode;
-use argmin::core::{Error, Executor, State as _, TerminationReason};
+use argmin::core::{Error, Executor, State as _, TerminationReason as Reason};
 use argmin_observer_slog::SlogLogger;
+use std::any::Any;
+use std::cell::Cell;
 use std::time::Instant;
+
+const CAPPED: &str = "iteration cap";
+const STALLED: &str = "stalled";
 
 /// What to minimise, and when to stop.
 #[derive(Clone)]
@@ -16,12 +20,13 @@ pub struct Task<'a> {
     pub objective: &'a dyn Objective,
     pub l1: f64,
     pub start: Vector,
-    /// Bounds the objective's gap; if it has none, the gradient's norm relative to the largest so far.
+    /// For [`Certified`](argmin_abls::Certified). Without one, a run aims at the target.
     pub tolerance: Option<f64>,
     pub target_cost: f64,
     pub max_iters: u64,
     pub log: bool,
     pub trace: bool,
+    pub trials: Cell<u32>,
 }
 
 pub struct Outcome {
@@ -48,74 +53,47 @@ impl Outcome {
     }
 }
 
-const CAPPED: &str = "iteration cap";
-const STALLED: &str = "stalled";
-
 impl<'a> Task<'a> {
     pub fn new(objective: &'a dyn Objective, start: Vector, max_iters: u64) -> Self {
-        let target_cost = f64::NEG_INFINITY;
-        Self {
-            objective,
-            l1: 0.0,
-            start,
-            tolerance: None,
-            target_cost,
-            max_iters,
-            log: false,
-            trace: false,
-        }
+        let (l1, tolerance, target_cost) = (0.0, None, f64::NEG_INFINITY);
+        let (log, trace, trials) = (false, false, Cell::new(0));
+        Self { objective, l1, start, tolerance, target_cost, max_iters, log, trace, trials }
     }
 
-    pub fn run(&self, method: Method) -> Result<Outcome, Error> {
-        let clock = Instant::now();
-        let scaled = method.solver == SolverName::Auto && self.l1 > 0.0;
-        let unit_curvature =
-            |entry: f64| if entry.is_normal() { entry.sqrt().recip() } else { 1.0 };
-        let scales = scaled.then(|| self.objective.diagonal(&self.start)).transpose()?;
-        let scales = scales.map(|diagonal| diagonal.mapv_into(unit_curvature));
-        let counts = Counts::default();
-        let problem =
-            Counted { objective: self.objective, scales: scales.as_ref(), counts: &counts };
-        let watched = Watched::new(method, self, problem, clock)?;
+    /// The objective, if it is an `O`.
+    pub fn problem<O: Any>(&self) -> Option<&'a O> {
+        (self.objective as &dyn Any).downcast_ref()
+    }
 
-        let start =
-            scales.as_ref().map_or_else(|| self.start.clone(), |scales| &self.start / scales);
-        let mut executor = Executor::new(problem, watched).configure(|state: State| {
-            state.param(start).max_iters(self.max_iters).target_cost(self.target_cost)
+    pub fn execute<O>(
+        &self,
+        method: Method,
+        problem: O,
+        solver: AnySolver<O>,
+    ) -> Result<Outcome, Error> {
+        let clock = Instant::now();
+        let traced = Traced { solver, task: self, clock, trace: Vec::new() };
+        let mut executor = Executor::new(problem, traced).configure(|state: State| {
+            state.param(self.start.clone()).max_iters(self.max_iters).target_cost(self.target_cost)
         });
         if self.log {
             executor = executor.add_observer(SlogLogger::term(), ObserverMode::Always);
         }
         let result = executor.run()?;
-
-        let state = result.state;
-        let reason = state.get_termination_reason().cloned().unwrap_or_default();
-        let certified = reason == TerminationReason::SolverExit(CERTIFIED.into());
-        let shortfall = match reason {
-            _ if certified => None,
-            TerminationReason::TargetCostReached => None,
-            TerminationReason::MaxItersReached => Some(CAPPED.into()),
-            // Rounding in the cost can hide the second half of the gradient's digits.
-            TerminationReason::SolverConverged
-                if self.tolerance >= Some(result.solver.gradient_norms.1.powi(2)) =>
-            {
-                None
-            }
-            TerminationReason::SolverConverged => Some(STALLED.into()),
+        let count = |name: &str| result.problem.counts.get(name).copied().unwrap_or(0);
+        let shortfall = match result.state.get_termination_reason().cloned().unwrap_or_default() {
+            Reason::TargetCostReached => None,
+            Reason::SolverConverged => self.tolerance.is_none().then(|| STALLED.into()),
+            Reason::MaxItersReached => Some(CAPPED.into()),
             reason => Some(reason.to_string()),
-        };
-        let (param, cost) = if certified || state.best_param.is_none() {
-            (state.param, state.cost)
-        } else {
-            (state.best_param, state.best_cost)
         };
         Ok(Outcome {
             method,
-            weights: problem.weights(param.as_ref().unwrap_or(&self.start)).into_owned(),
-            cost,
-            iterations: state.iter,
-            costs: counts.costs.get(),
-            gradients: counts.gradients.get(),
+            weights: result.state.best_param.unwrap_or_else(|| self.start.clone()),
+            cost: result.state.best_cost,
+            iterations: result.state.iter,
+            costs: count("cost_count"),
+            gradients: count("gradient_count"),
             seconds: clock.elapsed().as_secs_f64(),
             shortfall,
             trace: result.solver.trace,

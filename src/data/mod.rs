@@ -13,6 +13,7 @@
 //! # Ok::<(), argmin::core::Error>(())
 //! ```
 
+mod columns;
 mod csv;
 mod dataset;
 mod delimited;
@@ -30,6 +31,7 @@ mod text;
 mod unpack;
 
 pub use crate::matrix::{Features, SparseRows};
+pub use columns::Trimmed;
 pub use dataset::{Dataset, Samples};
 pub use error::DataError;
 pub use names::Names;

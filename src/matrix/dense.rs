@@ -1,5 +1,6 @@
 //! Kernels for a row-major matrix.
 
+use super::columns::{Copied, copy_dense};
 use super::simd::{LANES, dot, prefetcher, total, vectorised};
 use super::{BLOCK, Loss, Rows, sweep_in_turn};
 use ndarray::linalg::general_mat_mul;
@@ -162,6 +163,10 @@ impl Rows for Dense {
     fn outer_product_work(&self) -> usize {
         // A matrix-matrix product runs several times as fast, per entry, as a matrix-vector one.
         self.values.len() * (8 + self.columns / 3)
+    }
+
+    fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied> {
+        copy_dense(&self.values, self.columns, wanted)
     }
 }
 

@@ -3,6 +3,8 @@
 use super::Rows;
 use super::dense::Dense;
 use super::entry::{Entry, One};
+use super::parallel::{run_tasks, task_count};
+use super::simd::vectorised;
 use super::sparse::Sparse;
 use super::wide::Wide;
 use super::{Features, SparseRows};
@@ -10,6 +12,7 @@ use crate::check::invalid;
 use argmin::core::Error;
 use ndarray::Array2;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 /// The storage, and the number of entries in it.
 pub(super) fn store(features: Features) -> Result<(Arc<dyn Rows>, usize), Error> {
@@ -67,8 +70,19 @@ fn row_major(matrix: Array2<f64>) -> Vec<f64> {
 }
 
 fn check_finite(values: &[f64], row_of: impl Fn(usize) -> usize) -> Result<(), Error> {
-    match values.iter().position(|value| !value.is_finite()) {
-        Some(at) => Err(invalid(format!("row {} of the data holds {}", row_of(at), values[at]))),
-        None => Ok(()),
+    let (share, all_finite) =
+        (values.len().div_ceil(task_count(values.len(), 0)).max(1), AtomicBool::new(true));
+    run_tasks(values.chunks(share), |part| {
+        // Without an early exit, so that it runs on vectors.
+        let finite = vectorised(
+            #[inline(always)]
+            || part.iter().fold(true, |all, value| all & value.is_finite()),
+        );
+        all_finite.fetch_and(finite, Ordering::Relaxed);
+    });
+    if all_finite.into_inner() {
+        return Ok(());
     }
+    let at = values.iter().take_while(|value| value.is_finite()).count();
+    Err(invalid(format!("row {} of the data holds {}", row_of(at), values[at])))
 }

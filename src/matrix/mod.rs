@@ -4,9 +4,12 @@
 //! use no fused multiply-add. So their results do not depend on the number of threads or on the
 //! vector instructions at hand.
 
+mod cholesky;
+mod columns;
 mod dense;
 mod entry;
 mod features;
+mod gram;
 mod lanczos;
 mod layout;
 mod panel;
@@ -18,7 +21,10 @@ mod sparse;
 pub(crate) mod tests;
 mod wide;
 
+pub(crate) use cholesky::Cholesky;
+pub(crate) use columns::{Column, combination, products};
 pub use features::{Features, SparseRows};
+pub(crate) use gram::Gram;
 pub(crate) use parallel::join;
 pub(crate) use product::{multiply, product};
 #[cfg(test)]
@@ -27,8 +33,9 @@ pub(crate) use simd::{LANES, dot, vectorised};
 
 use crate::check::invalid;
 use argmin::core::Error;
+use columns::Copied;
 use ndarray::Array2;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// The most rows that a loss is given at once.
 pub(crate) const BLOCK: usize = 256;
@@ -51,6 +58,9 @@ trait Rows: Send + Sync + std::fmt::Debug {
     fn add_outer_products(&self, first: usize, weights: &[f64], sum: &mut [f64]);
     /// The work of `add_outer_products` on all rows, in entries of `multiply`.
     fn outer_product_work(&self) -> usize;
+
+    /// The columns at `wanted`, of all rows.
+    fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied>;
 
     /// Whether it is to be given all rows at once, instead of a run for each thread.
     fn shares_out_its_work(&self) -> bool {
@@ -76,14 +86,20 @@ pub(crate) struct Matrix {
     storage: Arc<dyn Rows>,
     pub rows: usize,
     pub columns: usize,
-    entries: usize,
+    /// How many are stored.
+    pub entries: usize,
+    copies: Arc<OnceLock<Vec<OnceLock<Box<Copied>>>>>,
 }
 
 impl Matrix {
     pub fn new(features: Features) -> Result<Self, Error> {
         let (rows, columns) = features.shape();
         let (storage, entries) = layout::store(features)?;
-        Ok(Self { storage, rows, columns, entries })
+        Ok(Self { storage, rows, columns, entries, copies: Arc::default() })
+    }
+
+    pub fn is_dense(&self) -> bool {
+        self.entries == self.rows * self.columns
     }
 
     /// Whether to form Aᵀr in the same pass as Ax, given whether it is `likely` to be needed.
@@ -91,11 +107,7 @@ impl Matrix {
     /// A dense sweep sums its loss in other blocks when it does, so there the size alone decides:
     /// a result must not depend on what was asked before.
     pub fn fuses(&self, likely: bool) -> bool {
-        if self.entries == self.rows * self.columns {
-            self.entries > STREAMED_ENTRIES
-        } else {
-            likely
-        }
+        if self.is_dense() { self.entries > STREAMED_ENTRIES } else { likely }
     }
 
     /// Fills `residuals` with Ax, and lets `loss` rewrite each block of it, given its first row.

@@ -2,7 +2,9 @@
 
 use super::Rows;
 use super::SparseRows;
+use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
+use super::parallel::task_count;
 
 #[derive(Debug)]
 pub(super) struct Sparse<V> {
@@ -82,5 +84,17 @@ impl<V: Entry> Rows for Sparse<V> {
     fn outer_product_work(&self) -> usize {
         let lengths = self.offsets.windows(2).map(|ends| ends[1] - ends[0]);
         lengths.map(|length| length * (length + 8) / 2).sum()
+    }
+
+    fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied> {
+        let rows = self.offsets.len() - 1;
+        let share = rows.div_ceil(task_count(self.indices.len(), 0));
+        let parts = (0..rows).step_by(share).map(|first| {
+            self.rows(first).zip(first..).take(share).flat_map(|((indices, values), row)| {
+                let entries = indices.iter().zip(values);
+                entries.map(move |(&column, value)| (row, column.into(), value.times(self.scale)))
+            })
+        });
+        copy_sparse(parts, self.columns, wanted)
     }
 }

@@ -6,6 +6,7 @@
 
 use super::Rows;
 use super::SparseRows;
+use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
 use super::parallel::{run_tasks, task_count};
 
@@ -123,6 +124,14 @@ impl<V: Entry> Rows for Wide<V> {
 
     fn outer_product_work(&self) -> usize {
         unreachable!("`Matrix::hessian_price` does not ask a matrix this wide");
+    }
+
+    fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied> {
+        let parts = self.bands.iter().zip((0..).step_by(BAND)).map(|(band, first)| {
+            let entries = band.entries(0, u32::MAX as usize, &[]);
+            entries.map(move |(row, column, value)| (row, first + column, value.times(self.scale)))
+        });
+        copy_sparse(parts, self.bands.len() * BAND, wanted)
     }
 
     fn shares_out_its_work(&self) -> bool {

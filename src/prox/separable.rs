@@ -1,10 +1,11 @@
 use argmin::core::ArgminFloat;
 
-/// A penalty that acts entry by entry, which [`QuasiNewton`](crate::QuasiNewton) needs.
+/// A penalty that acts entry by entry, which [`QuasiNewton`](crate::QuasiNewton) and
+/// [`WorkingSet`](crate::WorkingSet) need.
 ///
 /// Its terms must add up to its [`Penalty`](super::Penalty).
 #[diagnostic::on_unimplemented(
-    message = "`{Self}` does not act entry by entry, so `QuasiNewton` cannot take it",
+    message = "`{Self}` does not act entry by entry, so this solver cannot take it",
     note = "use `ProximalGradient::auto(penalty)`, which takes any penalty"
 )]
 pub trait Separable<F> {
@@ -33,14 +34,60 @@ impl<F: ArgminFloat> Default for Term<F> {
 }
 
 impl<F: ArgminFloat> Term<F> {
+    /// The slopes of f plus this term just below x and just above, given that of f.
+    #[inline]
+    fn slopes(&self, x: F, smooth: F) -> (F, F) {
+        let zero = F::zero();
+        let smooth = if self.l2 > zero { smooth + self.l2 * x } else { smooth };
+        let down = if x > zero { smooth + self.l1 } else { smooth - self.l1 };
+        (down, if x < zero { smooth - self.l1 } else { smooth + self.l1 })
+    }
+
+    /// The steepest descent that the bounds allow. Where x is held, it is negative by as much as
+    /// the slope of f would have to change.
+    #[inline]
+    pub(crate) fn pull(&self, x: F, smooth: F) -> F {
+        let (down, up) = self.slopes(x, smooth);
+        let allowed = |pull: F, open: bool| if open { pull } else { F::neg_infinity() };
+        allowed(down, x > self.lower).max(allowed(-up, x < self.upper))
+    }
+
+    /// Whether x is at no bound or kink.
+    #[inline]
+    pub(crate) fn is_smooth_at(&self, x: F) -> bool {
+        self.lower < x && x < self.upper && (self.l1 == F::zero() || x != F::zero())
+    }
+
+    /// The change in this term from x to `to`, plus that of a line with the slope `smooth`.
+    #[inline]
+    pub(crate) fn change(&self, x: F, to: F, smooth: F) -> F {
+        if to < self.lower || to > self.upper {
+            return F::infinity();
+        }
+        let middle = (x + to) / (F::one() + F::one());
+        (smooth + self.l2 * middle) * (to - x) + self.l1 * (to.abs() - x.abs())
+    }
+
+    /// Where this term plus a parabola is least, whose slope at x is `smooth`. `curvature` is that
+    /// of their sum.
+    #[cfg(feature = "zoo")]
+    #[inline]
+    pub(crate) fn minimum(&self, x: F, smooth: F, curvature: F) -> F {
+        let (zero, slope) = (F::zero(), smooth + self.l2 * x);
+        let (above, below) = (x - (slope + self.l1) / curvature, x - (slope - self.l1) / curvature);
+        let least = match curvature > zero {
+            true => above.max(zero) + below.min(zero),
+            false if self.l1 > zero => zero,
+            false => x,
+        };
+        least.max(self.lower).min(self.upper)
+    }
+
     /// The slope of f plus this term in the direction that descends, given that of f. It is `None`
     /// where a bound or the kink at 0 holds x.
     #[inline]
     pub(crate) fn slope(&self, x: F, smooth: F) -> Option<F> {
-        let zero = F::zero();
-        let smooth = if self.l2 > zero { smooth + self.l2 * x } else { smooth };
-        let up = if x < zero { smooth - self.l1 } else { smooth + self.l1 };
-        let down = if x > zero { smooth + self.l1 } else { smooth - self.l1 };
+        let (zero, (down, up)) = (F::zero(), self.slopes(x, smooth));
         if up < zero && x < self.upper {
             Some(up)
         } else if down > zero && x > self.lower {

@@ -3,6 +3,8 @@
 mod accelerated;
 mod adagrad;
 mod batch_step;
+mod certificate;
+mod certified;
 mod fista;
 mod path;
 mod progress;
@@ -11,15 +13,25 @@ mod quasi_newton;
 mod start;
 mod stochastic;
 mod verdict;
+mod working_set;
 
 pub use accelerated::AcceleratedGradient;
 pub use adagrad::Adagrad;
+pub use certificate::DualityGap;
+pub use certified::Certified;
 pub use fista::Fista;
 pub use proximal_gradient::ProximalGradient;
 pub use quasi_newton::{Curvature, Inverse, Preconditioned, QuasiNewton};
 pub use stochastic::StochasticLineSearch;
+pub use working_set::{Subproblem, WorkingSet};
 
-use argmin::core::{Error, IterState, KV};
+use crate::check::invalid;
+use argmin::core::{Error, IterState, KV, Problem};
 
 type SolverState<P, F> = IterState<P, P, (), (), (), F>;
 type Iteration<P, F> = Result<(SolverState<P, F>, Option<KV>), Error>;
+
+/// The problem itself, for what it lends beside costs and gradients.
+fn lender<O>(problem: &Problem<O>) -> Result<&O, Error> {
+    problem.problem.as_ref().ok_or_else(|| invalid("the problem was taken"))
+}

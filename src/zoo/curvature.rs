@@ -2,17 +2,14 @@
 
 use super::{LeastSquares, Logistic};
 use crate::check::invalid;
-use crate::matrix::Matrix;
+use crate::matrix::{Cholesky, Matrix};
 use crate::{Curvature, Inverse};
 use argmin::core::{Error, Hessian};
-use nalgebra::{DMatrix, DVectorViewMut};
 use ndarray::{Array1, Array2};
 use std::sync::Arc;
 
 /// The features beyond which a Hessian takes too much memory.
 const MAX_FEATURES: usize = 4096;
-/// Added to the Hessian's diagonal, relative to it, since collinear columns make it singular.
-const RIDGE: f64 = 1e-11;
 
 impl Curvature<Array1<f64>, f64> for Logistic {
     fn diagonal(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
@@ -20,7 +17,7 @@ impl Curvature<Array1<f64>, f64> for Logistic {
     }
 
     fn inverse_price(&self, entries: usize) -> f64 {
-        price(self.matrix(), entries)
+        price(&self.linear.matrix, entries)
     }
 
     fn inverse(
@@ -38,7 +35,7 @@ impl Curvature<Array1<f64>, f64> for LeastSquares {
     }
 
     fn inverse_price(&self, entries: usize) -> f64 {
-        price(self.matrix(), entries)
+        price(&self.linear.matrix, entries)
     }
 
     fn inverse(
@@ -46,7 +43,7 @@ impl Curvature<Array1<f64>, f64> for LeastSquares {
         _: &Array1<f64>,
         entries: &[(usize, f64)],
     ) -> Result<Option<Inverse<f64>>, Error> {
-        inverse(&self.matrix().gram(&vec![1.0; self.shape().0])?, entries)
+        inverse(&self.linear.matrix.gram(&vec![1.0; self.shape().0])?, entries)
     }
 }
 
@@ -66,16 +63,13 @@ fn inverse(hessian: &Array2<f64>, entries: &[(usize, f64)]) -> Result<Option<Inv
         return Err(invalid(format!("there is no entry {index} among {}", hessian.nrows())));
     }
     let size = entries.len();
-    let part = DMatrix::from_fn(size, size, |i, j| match hessian[[entries[j].0, entries[i].0]] {
-        entry if i != j => entry,
-        entry if entry + entries[i].1 > 0.0 => (entry + entries[i].1) * (1.0 + RIDGE),
-        // An empty column, whose weight nothing moves.
-        _ => 1.0,
-    });
-    Ok(part.cholesky().map(|factor| -> Inverse<f64> {
+    let entry = |i: usize, j: usize| {
+        hessian[[entries[i].0, entries[j].0]] + if i == j { entries[i].1 } else { 0.0 }
+    };
+    Ok(Cholesky::new(size, entry).map(|factor| -> Inverse<f64> {
         Arc::new(move |vector| {
             if vector.len() == size {
-                factor.solve_mut(&mut DVectorViewMut::from(vector));
+                factor.solve(vector);
             }
         })
     }))

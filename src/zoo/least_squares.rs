@@ -1,7 +1,8 @@
-use super::linear::Linear;
+use super::linear::{Evaluation, Linear, Loss};
 use crate::check::non_negative;
 use crate::matrix::Features;
-use crate::matrix::{Matrix, dot};
+use crate::matrix::dot;
+use crate::prox::L1;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::Array1;
 
@@ -10,44 +11,61 @@ use ndarray::Array1;
 /// With [`prox::L1`](crate::prox::L1) it is the Lasso. A cost and a gradient at the same point share
 /// the product Ax. Clones share the data.
 #[derive(Clone, Debug)]
-pub struct LeastSquares(Linear);
+pub struct LeastSquares {
+    pub(super) linear: Linear<Squared>,
+}
 
-fn squared_loss(targets: &[f64], predictions: &mut [f64]) -> f64 {
-    predictions.iter_mut().zip(targets).for_each(|(prediction, target)| *prediction -= target);
-    0.5 * dot(predictions, predictions)
+#[derive(Clone, Debug)]
+pub(super) struct Squared;
+
+impl Loss for Squared {
+    const IS_MEAN: bool = false;
+
+    fn differentiate(targets: &[f64], block: &mut [f64]) -> f64 {
+        block.iter_mut().zip(targets).for_each(|(prediction, target)| *prediction -= target);
+        0.5 * dot(block, block)
+    }
+
+    fn curvatures(_residuals: &[f64]) -> Option<Vec<f64>> {
+        None
+    }
+
+    fn slack(at: &Evaluation, (scale, dual): (f64, &[f64]), _paired: f64) -> f64 {
+        0.5 * at.residuals.iter().zip(dual).map(|(r, dual)| (r - scale * dual).powi(2)).sum::<f64>()
+    }
+
+    /// An exact fit has no cost to go by, so the targets' size sets a floor.
+    fn unit(targets: &[f64], cost: f64) -> f64 {
+        cost.max(f64::EPSILON * dot(targets, targets)).max(f64::MIN_POSITIVE)
+    }
 }
 
 impl LeastSquares {
     /// The problem with A = `features` and y = `targets`.
     pub fn new(features: impl Into<Features>, targets: &[f64]) -> Result<Self, Error> {
-        Linear::new(features.into(), targets.into(), squared_loss).map(Self)
+        Linear::new(features.into(), targets.into()).map(|linear| Self { linear })
     }
 
     /// The number of rows and of features.
     pub fn shape(&self) -> (usize, usize) {
-        (self.0.matrix.rows, self.0.matrix.columns)
+        (self.linear.matrix.rows, self.linear.matrix.columns)
     }
 
-    pub(super) fn matrix(&self) -> &Matrix {
-        &self.0.matrix
+    /// λmax(AᵀA), the largest curvature. It takes some dozens of evaluations.
+    pub fn smoothness(&self) -> f64 {
+        self.linear.matrix.largest_gram_eigenvalue()
     }
 
     /// The diagonal of the Hessian AᵀA: the squared norms of the columns.
     pub fn hessian_diagonal(&self) -> Array1<f64> {
-        self.0.matrix.gram_diagonal(&vec![1.0; self.0.matrix.rows]).into()
+        self.linear.matrix.gram_diagonal(&vec![1.0; self.linear.matrix.rows]).into()
     }
 
     /// The duality gap of the Lasso f + `l1`·‖x‖₁: a bound on how far that lies above its minimum.
-    /// The dual point is the residual, scaled to be feasible. With `l1` = 0 it is of little use.
+    /// The dual point is the residual, scaled to be feasible. With `l1` = 0 it is just f.
     pub fn gap(&self, param: &Array1<f64>, l1: f64) -> Result<f64, Error> {
-        let l1 = non_negative("l1", l1)?;
-        self.0.gradient_at(param, |at, gradient| {
-            let largest = gradient.iter().fold(0.0, |largest: f64, g| largest.max(g.abs()));
-            let scale = if largest > l1 { l1 / largest } else { 1.0 };
-            // Every term is non-negative, so nothing cancels.
-            let slack = param.iter().zip(gradient).map(|(x, g)| l1 * x.abs() + scale * g * x);
-            (1.0 - scale).powi(2) * at.loss + slack.sum::<f64>().abs()
-        })
+        let gap = self.linear.gap(param, &L1::new(non_negative("l1", l1)?)?)?;
+        gap.map_or_else(|| self.cost(param), Ok)
     }
 }
 
@@ -56,7 +74,7 @@ impl CostFunction for LeastSquares {
     type Output = f64;
 
     fn cost(&self, param: &Array1<f64>) -> Result<f64, Error> {
-        self.0.at(param, |at| at.loss)
+        self.linear.at(param, |at| at.loss)
     }
 }
 
@@ -65,6 +83,6 @@ impl Gradient for LeastSquares {
     type Gradient = Array1<f64>;
 
     fn gradient(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
-        self.0.gradient_at(param, |_, gradient| gradient.to_vec().into())
+        self.linear.gradient_at(param, |_, gradient| gradient.to_vec().into())
     }
 }

@@ -4,20 +4,41 @@ use super::entries;
 use super::recent::Recent;
 use crate::check::invalid;
 use crate::matrix::Features;
-use crate::matrix::Matrix;
+use crate::matrix::{Gram, Matrix};
 use argmin::core::Error;
 use ndarray::Array1;
-use std::sync::Arc;
+use std::marker::PhantomData;
+use std::sync::{Arc, Mutex};
 
-/// Given targets and a block of Ax, replaces the block by the loss's derivatives and returns its sum.
-pub(super) type Loss = fn(&[f64], &mut [f64]) -> f64;
+/// A loss on each row, as a function of its entry of Ax.
+pub(super) trait Loss: Sync {
+    /// Whether the cost is the mean over the rows, and not their sum.
+    const IS_MEAN: bool;
+
+    /// Given targets and a block of Ax, replaces the block by the derivatives and returns the sum.
+    fn differentiate(targets: &[f64], block: &mut [f64]) -> f64;
+
+    /// The second derivatives, from the first, unless they are all 1. None of them is 0.
+    fn curvatures(residuals: &[f64]) -> Option<Vec<f64>>;
+
+    /// The slack of Fenchel's inequality between Ax and `scale` times `dual`, whose product is
+    /// `paired`.
+    fn slack(at: &Evaluation, scaled_dual: (f64, &[f64]), paired: f64) -> f64;
+
+    /// What a gap is divided by, at this cost.
+    fn unit(targets: &[f64], cost: f64) -> f64;
+}
 
 #[derive(Clone, Debug)]
-pub(super) struct Linear {
+pub(super) struct Linear<L> {
     pub matrix: Matrix,
     pub targets: Arc<[f64]>,
-    loss: Loss,
+    /// The weight of ‖x‖²/2 in the cost.
+    pub l2: f64,
+    /// The products of columns that were formed last, if the Hessian is constant.
+    pub gram: Arc<Mutex<Arc<Gram>>>,
     recent: Recent<Evaluation>,
+    loss: PhantomData<L>,
 }
 
 #[derive(Debug, Default)]
@@ -30,8 +51,8 @@ pub(super) struct Evaluation {
     asked: u8,
 }
 
-impl Linear {
-    pub fn new(features: Features, targets: Arc<[f64]>, loss: Loss) -> Result<Self, Error> {
+impl<L: Loss> Linear<L> {
+    pub fn new(features: Features, targets: Arc<[f64]>) -> Result<Self, Error> {
         let matrix = Matrix::new(features)?;
         if targets.len() != matrix.rows {
             return Err(invalid(format!("{} rows but {} targets", matrix.rows, targets.len())));
@@ -39,7 +60,19 @@ impl Linear {
         if let Some(row) = targets.iter().position(|target| !target.is_finite()) {
             return Err(invalid(format!("the target of row {row} is {}", targets[row])));
         }
-        Ok(Self { matrix, targets, loss, recent: Recent::new() })
+        Ok(Self {
+            matrix,
+            targets,
+            l2: 0.0,
+            gram: Arc::default(),
+            recent: Recent::new(),
+            loss: PhantomData,
+        })
+    }
+
+    /// The summed loss over this is the cost.
+    pub fn divisor(&self) -> f64 {
+        if L::IS_MEAN { self.matrix.rows as f64 } else { 1.0 }
     }
 
     /// Reads the loss and the residuals at `param`.
@@ -54,7 +87,7 @@ impl Linear {
             (at.gradient, at.asked) = (None, at.asked << 1);
             at.residuals.resize(self.matrix.rows, 0.0);
             let loss = |first: usize, block: &mut [f64]| {
-                (self.loss)(&self.targets[first..][..block.len()], block)
+                L::differentiate(&self.targets[first..][..block.len()], block)
             };
             (at.loss, at.gradient) = self.matrix.sweep(&x, &mut at.residuals, loss, eager);
         };

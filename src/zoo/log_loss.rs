@@ -1,6 +1,36 @@
 //! The logistic loss in vector instructions, accurate at any margin.
 
+use super::linear::{Evaluation, Loss};
 use crate::matrix::{BLOCK, LANES, vectorised};
+
+#[derive(Clone, Debug)]
+pub(super) struct LogLoss;
+
+impl Loss for LogLoss {
+    const IS_MEAN: bool = true;
+
+    fn differentiate(labels: &[f64], scores: &mut [f64]) -> f64 {
+        log_loss(labels, scores)
+    }
+
+    fn curvatures(residuals: &[f64]) -> Option<Vec<f64>> {
+        let curvature = |p: f64| (p * (1.0 - p).max(f64::EPSILON)).max(f64::MIN_POSITIVE);
+        Some(residuals.iter().map(|residual| curvature(residual.abs())).collect())
+    }
+
+    fn slack(at: &Evaluation, (scale, dual): (f64, &[f64]), paired: f64) -> f64 {
+        let entropy = |(residual, dual): (&f64, &f64)| match scale * dual * residual.signum() {
+            p if p > 0.0 && p < 1.0 => -p * p.ln() - (1.0 - p) * (-p).ln_1p(),
+            p if p.abs() < f64::MIN_POSITIVE.sqrt() || p == 1.0 => 0.0,
+            _ => f64::NEG_INFINITY,
+        };
+        at.loss - paired - at.residuals.iter().zip(dual).map(entropy).sum::<f64>()
+    }
+
+    fn unit(_labels: &[f64], _cost: f64) -> f64 {
+        1.0
+    }
+}
 
 /// Given labels y = ±1 and at most `BLOCK` scores z, returns Σ ln(1 + exp(−yz)) and replaces each
 /// score by the derivative, −y / (1 + exp(yz)).

@@ -1,10 +1,11 @@
 use super::linear::Linear;
-use super::log_loss::log_loss;
+use super::log_loss::{LogLoss, log_loss};
 use super::{check_batch, entries};
-use crate::MiniBatch;
 use crate::check::{invalid, non_negative};
+use crate::matrix::BLOCK;
 use crate::matrix::Features;
-use crate::matrix::{BLOCK, Matrix};
+use crate::prox::{L1, NoPenalty};
+use crate::{MiniBatch, Subproblem};
 use argmin::core::{CostFunction, Error, Gradient, Hessian};
 use ndarray::{Array1, Array2};
 use std::sync::OnceLock;
@@ -24,8 +25,7 @@ use std::sync::OnceLock;
 /// ```
 #[derive(Clone, Debug)]
 pub struct Logistic {
-    linear: Linear,
-    l2: f64,
+    pub(super) linear: Linear<LogLoss>,
     smoothness: OnceLock<f64>,
 }
 
@@ -43,13 +43,14 @@ impl Logistic {
                 "the labels {a} and {b} would be one class; use -1 and 1, or 0 and 1"
             )));
         }
-        let linear = Linear::new(features.into(), labels.iter().map(sign).collect(), log_loss)?;
-        Ok(Self { linear, l2: 0.0, smoothness: OnceLock::new() })
+        let linear = Linear::new(features.into(), labels.iter().map(sign).collect())?;
+        Ok(Self { linear, smoothness: OnceLock::new() })
     }
 
     /// Sets γ, in [0, ∞).
-    pub fn with_l2(self, l2: f64) -> Result<Self, Error> {
-        Ok(Self { l2: non_negative("l2", l2)?, ..self })
+    pub fn with_l2(mut self, l2: f64) -> Result<Self, Error> {
+        self.linear.l2 = non_negative("l2", l2)?;
+        Ok(self)
     }
 
     /// Sets the paper's γ = L̄ / 10n.
@@ -63,7 +64,7 @@ impl Logistic {
 
     /// γ, which is also a bound on the strong convexity.
     pub fn l2(&self) -> f64 {
-        self.l2
+        self.linear.l2
     }
 
     /// L̄ = λmax(AᵀA) / 4n, which bounds the curvature of the mean loss.
@@ -80,43 +81,40 @@ impl Logistic {
     /// A duality gap of F + `l1`·‖x‖₁: a bound on how far that lies above its minimum. With
     /// γ > 0 and no L1 it is ‖∇F‖² / 2γ. With neither penalty it is just F, and of little use.
     pub fn gap(&self, param: &Array1<f64>, l1: f64) -> Result<f64, Error> {
-        let (l1, n) = (non_negative("l1", l1)?, self.rows());
-        self.linear.gradient_at(param, |at, gradient| {
-            let entries = param.iter().zip(gradient).map(|(&x, &g)| (x, g / n));
-            if self.l2 > 0.0 {
-                let fenchel = |(x, g): (f64, f64)| {
-                    let absorbed = g.clamp(-l1, l1);
-                    (g - absorbed + self.l2 * x).powi(2) / (2.0 * self.l2)
-                        + (l1 * x.abs() + absorbed * x)
-                };
-                return entries.map(fenchel).sum();
-            }
-            // The residuals, scaled into the dual's feasible set.
-            let largest = entries.fold(0.0, |largest: f64, (_, g)| largest.max(g.abs()));
-            let scale = if largest > l1 { l1 / largest } else { 1.0 };
-            let entropy = |p: f64| {
-                if p > 0.0 && p < 1.0 { -p * p.ln() - (1.0 - p) * (-p).ln_1p() } else { 0.0 }
-            };
-            let dual: f64 =
-                at.residuals.iter().map(|residual| entropy(scale * residual.abs())).sum();
-            (at.loss - dual) / n + l1 * param.iter().map(|x| x.abs()).sum::<f64>()
-        })
+        let gap = self.linear.gap(param, &L1::new(non_negative("l1", l1)?)?)?;
+        gap.map_or_else(|| self.cost(param), Ok)
+    }
+
+    /// Whether a plane separates the classes, but for rows that lie on it. Without a penalty the cost
+    /// then has no minimum, and some weights grow for as long as a solver runs.
+    ///
+    /// `fitted` must be a converged fit without a penalty. Near a minimum a Newton step changes no
+    /// margin, and where there is none it adds about 1 to some.
+    pub fn is_separable(&self, fitted: &Array1<f64>) -> Result<bool, Error> {
+        let residuals = self.linear.at(fitted, |at| at.residuals.clone())?;
+        if residuals.iter().all(|residual| residual.abs() < 0.5) {
+            return Ok(true);
+        }
+        let all = Vec::from_iter(0..fitted.len());
+        let step = Array1::from(self.minimise_model(fitted, &all, &NoPenalty, 0.0)?) - fitted;
+        let (step, Linear { matrix, targets, .. }) = (entries(&step, all.len())?, &self.linear);
+        Ok(targets
+            .iter()
+            .enumerate()
+            .any(|(row, label)| label * matrix.row_times(row, &step) > 0.5))
     }
 
     /// The diagonal of the Hessian, for about the price of a gradient.
     pub fn hessian_diagonal(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
-        Ok(Array1::from(self.linear.matrix.gram_diagonal(&self.curvatures(param)?)) + self.l2)
+        Ok(Array1::from(self.linear.matrix.gram_diagonal(&self.curvatures(param)?))
+            + self.linear.l2)
     }
 
     /// Roughly how many evaluations of cost and gradient take as long as forming the Hessian and
     /// factoring it, from the data's shape. It is an estimate that a release may refine, and ∞ beyond
     /// the 16,384 features that a Hessian may have.
     pub fn hessian_price(&self) -> f64 {
-        self.matrix().hessian_price(self.shape().1)
-    }
-
-    pub(super) fn matrix(&self) -> &Matrix {
-        &self.linear.matrix
+        self.linear.matrix.hessian_price(self.shape().1)
     }
 
     fn rows(&self) -> f64 {
@@ -141,12 +139,12 @@ impl Logistic {
     }
 
     fn penalty(&self, param: &Array1<f64>) -> f64 {
-        if self.l2 > 0.0 { 0.5 * self.l2 * param.dot(param) } else { 0.0 }
+        if self.linear.l2 > 0.0 { 0.5 * self.linear.l2 * param.dot(param) } else { 0.0 }
     }
 
     fn mean_gradient(&self, param: &Array1<f64>, sum: &[f64], rows: f64) -> Array1<f64> {
         let share = rows.recip();
-        ndarray::Zip::from(param).and(sum).map_collect(|x, sum| share * sum + self.l2 * x)
+        ndarray::Zip::from(param).and(sum).map_collect(|x, sum| share * sum + self.linear.l2 * x)
     }
 }
 
@@ -174,7 +172,7 @@ impl Hessian for Logistic {
 
     fn hessian(&self, param: &Array1<f64>) -> Result<Array2<f64>, Error> {
         let mut hessian = self.linear.matrix.gram(&self.curvatures(param)?)?;
-        hessian.diag_mut().map_inplace(|entry| *entry += self.l2);
+        hessian.diag_mut().map_inplace(|entry| *entry += self.linear.l2);
         Ok(hessian)
     }
 }

@@ -7,6 +7,7 @@
 //! waits while the pool is busy with other jobs.
 
 mod curvature;
+mod duality;
 mod factorization;
 mod least_squares;
 mod linear;
@@ -15,6 +16,7 @@ mod logistic;
 mod mlp;
 mod recent;
 mod rosenbrock;
+mod subproblem;
 
 pub use factorization::Factorization;
 pub use least_squares::LeastSquares;

@@ -1,7 +1,8 @@
+use super::QuasiNewton;
 use super::secants::{Pair, dot};
-use super::{Iteration, QuasiNewton, SolverState};
 use crate::check::{invalid, missing_param};
 use crate::prox::{Penalty, Separable};
+use crate::solver::{Iteration, SolverState, lender};
 use crate::{Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 use std::fmt;
@@ -89,8 +90,7 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> Preconditioned<P, R, C, F
     fn free_entries(&self, x: &P) -> impl Iterator<Item = (usize, F)> {
         x.entries().enumerate().filter_map(|(at, &x)| {
             let term = self.solver.penalty.term(at);
-            let (lower, upper) = term.piece(x, F::zero());
-            (lower < x && x < upper).then_some((at, term.l2))
+            term.is_smooth_at(x).then_some((at, term.l2))
         })
     }
 
@@ -118,10 +118,6 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> Preconditioned<P, R, C, F
         self.solver.secants.diagonal = curvatures().map(inverse).collect();
         Ok(())
     }
-}
-
-fn lender<O>(problem: &Problem<O>) -> Result<&O, Error> {
-    problem.problem.as_ref().ok_or_else(|| invalid("the problem was taken"))
 }
 
 impl<O, P, R, C, F> Solver<O, SolverState<P, F>> for Preconditioned<P, R, C, F>

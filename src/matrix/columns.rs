@@ -1,0 +1,238 @@
+//! Single columns of a matrix that is stored by rows. Each is copied out once, when first asked for.
+
+use super::Matrix;
+use super::parallel::{self, run_tasks, task_count};
+use super::simd::{dot, vectorised};
+use std::ops::Range;
+
+/// Dense columns that are copied together, so that neighbours share their cache lines.
+const GROUP: usize = 32;
+/// The work of starting on a column, in entries.
+const COLUMN_WORK: usize = 8;
+
+#[derive(Debug)]
+pub(super) struct Copied {
+    rows: Option<Vec<u32>>,
+    values: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Column<'a> {
+    /// The row of each value, unless every row has one.
+    rows: Option<&'a [u32]>,
+    values: &'a [f64],
+}
+
+impl Matrix {
+    /// The columns at `indices`, which rise.
+    pub fn select(&self, indices: &[usize]) -> Vec<Column<'_>> {
+        let copies =
+            self.copies.get_or_init(|| (0..self.columns).map(|_| Default::default()).collect());
+        let missing =
+            Vec::from_iter(indices.iter().copied().filter(|&at| copies[at].get().is_none()));
+        if !missing.is_empty() {
+            for (&at, copy) in missing.iter().zip(self.storage.copy_columns(&missing)) {
+                // Another thread may have copied the same numbers meanwhile.
+                _ = copies[at].set(Box::new(copy));
+            }
+        }
+        let found = indices.iter().filter_map(|&at| copies[at].get());
+        found.map(|copy| Column { rows: copy.rows.as_deref(), values: &copy.values }).collect()
+    }
+}
+
+/// The `wanted` columns of a row-major matrix of this `width`.
+pub(super) fn copy_dense(values: &[f64], width: usize, wanted: &[usize]) -> Vec<Copied> {
+    let rows = values.len() / width;
+    let empty = |_| Copied { rows: None, values: Vec::with_capacity(rows) };
+    let mut copies = Vec::from_iter(wanted.iter().map(empty));
+    let share = wanted.len().div_ceil(task_count(wanted.len() * rows, 0)).max(GROUP);
+    run_tasks(wanted.chunks(share).zip(copies.chunks_mut(share)), |(wanted, copies)| {
+        for (wanted, copies) in wanted.chunks(GROUP).zip(copies.chunks_mut(GROUP)) {
+            for row in values.chunks(width) {
+                copies.iter_mut().zip(wanted).for_each(|(copy, &at)| copy.values.push(row[at]));
+            }
+        }
+    });
+    copies
+}
+
+/// The `wanted` columns of a sparse matrix of this `width`. Its `parts` list (row, column, value),
+/// and in all of them together the rows of each column rise.
+pub(super) fn copy_sparse<I: Iterator<Item = (usize, usize, f64)> + Send>(
+    parts: impl Iterator<Item = I>,
+    width: usize,
+    wanted: &[usize],
+) -> Vec<Copied> {
+    const UNWANTED: u32 = u32::MAX;
+    let mut places = vec![UNWANTED; width];
+    wanted.iter().zip(0..).for_each(|(&at, place)| places[at] = place);
+    let parts = Vec::from_iter(parts);
+    let mut found = vec![Vec::new(); parts.len()];
+    run_tasks(parts.into_iter().zip(&mut found), |(entries, found)| {
+        // Every entry is written and only a wanted one is kept, since a branch would be a toss-up.
+        let (mut batch, places) = ([(0, 0, 0.0); 256], &places[..]);
+        let kept = entries.fold(0, |kept: u8, (row, column, value)| {
+            batch[usize::from(kept)] = (places[column], row as u32, value);
+            let (kept, is_full) = kept.overflowing_add((places[column] != UNWANTED).into());
+            if is_full {
+                found.extend_from_slice(&batch);
+            }
+            kept
+        });
+        found.extend_from_slice(&batch[..kept.into()]);
+    });
+
+    let mut counts = vec![0; wanted.len()];
+    found.iter().flatten().for_each(|entry| counts[entry.0 as usize] += 1);
+    let empty = |count| (Vec::with_capacity(count), Vec::with_capacity(count));
+    let mut copies = Vec::from_iter(counts.into_iter().map(empty));
+    for (place, row, value) in found.into_iter().flatten() {
+        let (rows, values) = &mut copies[place as usize];
+        rows.push(row);
+        values.push(value);
+    }
+    copies.into_iter().map(|(rows, values)| Copied { rows: Some(rows), values }).collect()
+}
+
+impl Column<'_> {
+    pub fn len(self) -> usize {
+        self.values.len()
+    }
+
+    /// Calls `visit(row, value)` on the stored entries.
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(usize, f64)) {
+        match self.rows {
+            Some(rows) => {
+                rows.iter().zip(self.values).for_each(|(&row, &a)| visit(row as usize, a))
+            }
+            None => self.values.iter().enumerate().for_each(|(row, &a)| visit(row, a)),
+        }
+    }
+
+    /// Σ `term(aᵢ, vᵢ)`, which must be 0 where aᵢ is.
+    #[inline(always)]
+    pub fn sum(self, vector: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+        let Some(rows) = self.rows else {
+            return self.values.iter().zip(vector).map(|(&a, &v)| term(a, v)).sum();
+        };
+        let ((rows, last_rows), (values, last)) =
+            (rows.as_chunks::<4>(), self.values.as_chunks::<4>());
+        let mut sums = [0.0; 4];
+        for (rows, values) in rows.iter().zip(values) {
+            (0..4).for_each(|lane| sums[lane] += term(values[lane], vector[rows[lane] as usize]));
+        }
+        let rest = last_rows.iter().zip(last).map(|(&row, &a)| term(a, vector[row as usize]));
+        (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest.sum::<f64>()
+    }
+
+    #[inline]
+    pub fn dot(self, vector: &[f64]) -> f64 {
+        match self.rows {
+            Some(_) => self.sum(vector, |a, v| a * v),
+            None => vectorised(
+                #[inline(always)]
+                || dot(self.values, vector),
+            ),
+        }
+    }
+
+    /// Σ wᵢaᵢ², where no `weights` means ones.
+    pub fn square(self, weights: Option<&[f64]>) -> f64 {
+        weights.map_or_else(
+            || dot(self.values, self.values),
+            |weights| self.sum(weights, |a, w| w * a * a),
+        )
+    }
+
+    /// sumᵢ += `factor`·wᵢaᵢ.
+    #[inline]
+    pub fn add_to(self, sum: &mut [f64], factor: f64, weights: Option<&[f64]>) {
+        match (self.rows, weights) {
+            (Some(_), Some(weights)) => {
+                self.for_each(|row, a| sum[row] += factor * a * weights[row])
+            }
+            (Some(_), None) => self.for_each(|row, a| sum[row] += factor * a),
+            (None, _) => vectorised(
+                #[inline(always)]
+                || {
+                    let pairs = sum.iter_mut().zip(self.values);
+                    match weights {
+                        Some(weights) => {
+                            pairs.zip(weights).for_each(|((sum, a), w)| *sum += factor * a * w)
+                        }
+                        None => pairs.for_each(|(sum, a)| *sum += factor * a),
+                    }
+                },
+            ),
+        }
+    }
+
+    /// The entries of a sparse column in these rows.
+    pub(super) fn within(self, range: Range<usize>) -> Self {
+        let Some(rows) = self.rows else { return self };
+        let [start, end] =
+            [range.start, range.end].map(|end| rows.partition_point(|&row| (row as usize) < end));
+        Self { rows: Some(&rows[start..end]), values: &self.values[start..end] }
+    }
+
+    /// Writes the rows from `first` on into `out`, each times its factor.
+    pub(super) fn write_scaled(self, first: usize, factors: &[f64], out: &mut [f64]) {
+        if self.rows.is_none() {
+            let entries = self.values[first..].iter().zip(factors);
+            return out.iter_mut().zip(entries).for_each(|(out, (a, factor))| *out = a * factor);
+        }
+        out.fill(0.0);
+        self.within(first..first + factors.len())
+            .for_each(|row, a| out[row - first] = a * factors[row - first]);
+    }
+}
+
+impl<'a> From<&'a [f64]> for Column<'a> {
+    fn from(values: &'a [f64]) -> Self {
+        Self { rows: None, values }
+    }
+}
+
+/// ⟨column, `vector`⟩ for each column.
+pub(crate) fn products(columns: &[Column], vector: &[f64]) -> Vec<f64> {
+    let mut products = vec![0.0; columns.len()];
+    let mut rest = &mut products[..];
+    let tasks =
+        shares(columns, 0).map(|share| (rest.split_off_mut(..share.len()), &columns[share]));
+    run_tasks(tasks, |(out, columns)| {
+        out.into_iter().flatten().zip(columns).for_each(|(out, column)| *out = column.dot(vector));
+    });
+    products
+}
+
+/// The sum of the columns, each times its factor, and then each of its `rows` times its weight.
+pub(crate) fn combination(
+    columns: &[Column],
+    factors: &[f64],
+    rows: usize,
+    weights: Option<&[f64]>,
+) -> Vec<f64> {
+    let mut sum = parallel::sum(shares(columns, rows), rows, |share, sum| {
+        share
+            .filter(|&at| factors[at] != 0.0)
+            .for_each(|at| columns[at].add_to(sum, factors[at], None));
+    });
+    sum.iter_mut().zip(weights.unwrap_or_default()).for_each(|(sum, weight)| *sum *= weight);
+    sum
+}
+
+/// Runs of columns with about equally many entries, for tasks that each need a sum of this `width`.
+fn shares(columns: &[Column], width: usize) -> impl Iterator<Item = Range<usize>> {
+    let work = |column: &Column| column.len() + COLUMN_WORK;
+    let total: usize = columns.iter().map(work).sum();
+    let (share, mut first) = (total.div_ceil(task_count(total, width)), 0);
+    std::iter::from_fn(move || {
+        let (start, mut taken) = (first, 0);
+        while first < columns.len() && taken < share {
+            (taken, first) = (taken + work(&columns[first]), first + 1);
+        }
+        (start < first).then_some(start..first)
+    })
+}

@@ -1,0 +1,141 @@
+//! The products of a few columns with each other.
+
+use super::parallel::{self, run_tasks, task_count};
+use super::{BLOCK, Column, Matrix};
+use ndarray::linalg::general_mat_mul;
+use ndarray::{Array2, Axis, s};
+
+/// Rows of the result in one task. Each entry is summed by one thread, in the order of the blocks.
+const TILE: usize = 48;
+/// The multiply-adds of a matrix product in the time that a pass takes for one entry.
+const PRODUCT_SPEED: f64 = 8.0;
+
+/// Aᵀ diag(w) A on the columns at `indices`, which rise.
+#[derive(Debug, Default)]
+pub(crate) struct Gram {
+    pub indices: Vec<usize>,
+    pub entries: Array2<f64>,
+}
+
+impl Gram {
+    /// The work of `moved_to` in a matrix, in entries of a pass, for so many columns with so many
+    /// entries, of which `kept` are known.
+    pub fn price(matrix: &Matrix, (size, entries): (usize, usize), kept: usize) -> f64 {
+        let by_blocks =
+            price_by_blocks(matrix.rows, size, if matrix.is_dense() { kept } else { 0 });
+        if matrix.is_dense() {
+            by_blocks
+        } else {
+            by_blocks.min(price_by_rows(matrix.rows, entries))
+        }
+    }
+
+    /// The same on other columns. Of a dense matrix it forms only the products that `self` lacks,
+    /// so the matrix and the `weights` must be the same. No weights means ones.
+    pub fn moved_to(&self, indices: &[usize], matrix: &Matrix, weights: Option<&[f64]>) -> Self {
+        let is_known =
+            |index: &&usize| matrix.is_dense() && self.indices.binary_search(index).is_ok();
+        let (known, new): (Vec<usize>, Vec<usize>) = indices.iter().partition(is_known);
+        let columns = [matrix.select(&known), matrix.select(&new)].concat();
+        let (rows, stored) = (matrix.rows, columns.iter().map(|column| column.len()).sum());
+        let fresh = if !matrix.is_dense()
+            && price_by_rows(rows, stored) < price_by_blocks(rows, columns.len(), 0)
+        {
+            by_rows(&columns, rows, weights)
+        } else {
+            by_blocks(&columns, rows, known.len(), weights)
+        };
+
+        // Where each column stands in `columns`, and in `self` if it is known.
+        let places = Vec::from_iter(indices.iter().map(|index| match known.binary_search(index) {
+            Ok(at) => (at, self.indices.partition_point(|other| other < index)),
+            Err(_) => (known.len() + new.partition_point(|other| other < index), 0),
+        }));
+        let entries = Array2::from_shape_fn((indices.len(), indices.len()), |(i, j)| {
+            let ((i, old_i), (j, old_j)) = (places[i], places[j]);
+            match i.max(j).checked_sub(known.len()) {
+                Some(row) => fresh[(row, i.min(j))],
+                None => self.entries[(old_i, old_j)],
+            }
+        });
+        Self { indices: indices.to_vec(), entries }
+    }
+}
+
+fn price_by_blocks(rows: usize, size: usize, kept: usize) -> f64 {
+    let (size, kept) = (size as f64, kept.min(size) as f64);
+    rows as f64 * (size + (size * size - kept * kept) / (2.0 * PRODUCT_SPEED))
+}
+
+fn price_by_rows(rows: usize, entries: usize) -> f64 {
+    entries as f64 * (4.0 + 0.5 * entries as f64 / rows as f64)
+}
+
+/// The lower triangle for sparse columns, as a sum over the rows.
+fn by_rows(columns: &[Column], rows: usize, weights: Option<&[f64]>) -> Array2<f64> {
+    let (size, entries) = (columns.len(), columns.iter().map(|column| column.len()).sum());
+    let share = rows.div_ceil(task_count(price_by_rows(rows, entries) as usize, size * size));
+    let lower = parallel::sum((0..rows).step_by(share), size * size, |start, lower| {
+        let (end, mut block) = (rows.min(start + share), vec![Vec::new(); 4 * BLOCK]);
+        for first in (start..end).step_by(block.len()) {
+            for (at, column) in columns.iter().enumerate() {
+                let part = column.within(first..end.min(first + block.len()));
+                part.for_each(|row, value| block[row - first].push((at, value)));
+            }
+            for (entries, row) in block.iter_mut().zip(first..end) {
+                for (count, &(at, value)) in entries.iter().enumerate() {
+                    let (sums, factor) = (
+                        &mut lower[at * size..],
+                        value * weights.map_or(1.0, |weights| weights[row]),
+                    );
+                    entries[..=count]
+                        .iter()
+                        .for_each(|&(other, value)| sums[other] += factor * value);
+                }
+                entries.clear();
+            }
+        }
+    });
+    Array2::from_shape_vec((size, size), lower).unwrap_or_default()
+}
+
+/// The rows of the lower triangle from `first` on, by matrix products on blocks of the data's rows.
+fn by_blocks(
+    columns: &[Column],
+    rows: usize,
+    first: usize,
+    weights: Option<&[f64]>,
+) -> Array2<f64> {
+    let mut lower = Array2::zeros((columns.len() - first, columns.len()));
+    if lower.is_empty() {
+        return lower;
+    }
+    let mut panel = Array2::zeros((columns.len(), BLOCK.min(rows)));
+    let (width, tasks) = (panel.ncols(), task_count(4 * panel.len(), 0));
+    for start in (0..rows).step_by(BLOCK) {
+        let rows = start..rows.min(start + BLOCK);
+        let roots =
+            Vec::from_iter(rows.map(|row| weights.map_or(1.0, |weights| weights[row].sqrt())));
+        let share = columns.len().div_ceil(tasks);
+        let cells = panel.as_slice_mut().unwrap_or_default();
+        run_tasks(
+            columns.chunks(share).zip(cells.chunks_mut(share * width)),
+            |(columns, cells)| {
+                for (column, out) in columns.iter().zip(cells.chunks_mut(width)) {
+                    column.write_scaled(start, &roots, out);
+                }
+            },
+        );
+
+        let panel = panel.slice(s![.., ..roots.len()]);
+        let tiles = lower.axis_chunks_iter_mut(Axis(0), TILE).enumerate();
+        // The longest first, which evens out the threads.
+        run_tasks(tiles.rev(), |(at, mut tile)| {
+            let from = first + at * TILE;
+            let to = from + tile.nrows();
+            let (own, all) = (panel.slice(s![from..to, ..]), panel.slice(s![..to, ..]));
+            general_mat_mul(1.0, &own, &all.t(), 1.0, &mut tile.slice_mut(s![.., ..to]));
+        });
+    }
+    lower
+}

@@ -1,0 +1,138 @@
+//! The part of the stopping rule that a problem's duality gap sharpens.
+
+use super::SolverState;
+use crate::Vector;
+use crate::check::{missing_param, non_negative};
+use crate::prox::Separable;
+use crate::vector::{pairs, sum};
+use argmin::core::{ArgminFloat, Error, Gradient, State, TerminationReason};
+
+/// What a problem f knows of how far f + ψ lies above its minimum, for [`Certified`](crate::Certified)
+/// and [`WorkingSet`](crate::WorkingSet).
+///
+/// The problem chooses the unit, which may be the cost itself, and a tolerance is in that unit.
+pub trait DualityGap<P, F> {
+    /// A bound on that distance, or `None` if the problem has none under this penalty.
+    fn duality_gap(&self, _param: &P, _penalty: &dyn Separable<F>) -> Result<Option<F>, Error> {
+        Ok(None)
+    }
+
+    /// An estimate of it that is accurate near the minimum. It may be dear: it is asked for only to
+    /// confirm a run that seems to be over, where there is no gap or rounding keeps the gap large.
+    fn estimated_gap(&self, _param: &P, _penalty: &dyn Separable<F>) -> Result<Option<F>, Error> {
+        Ok(None)
+    }
+}
+
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Certificate<F> {
+    pub tolerance: F,
+    /// The iterations without a gain after which a young run has stalled.
+    patience: u64,
+    /// The gap at the last check; without one, the gradient's norm over the largest so far.
+    pub distance: F,
+    least_distance: F,
+    largest_gradient: F,
+    /// The last iteration that lowered the best cost or the least distance.
+    last_gain: u64,
+    /// The first iteration at which an estimate is worth asking for again.
+    next_estimate: u64,
+}
+
+impl<F: ArgminFloat> Certificate<F> {
+    pub fn new(tolerance: F, patience: u64) -> Self {
+        let (distance, least_distance, largest_gradient) =
+            (F::max_value(), F::max_value(), F::zero());
+        Self {
+            tolerance,
+            patience,
+            distance,
+            least_distance,
+            largest_gradient,
+            last_gain: 0,
+            next_estimate: 0,
+        }
+    }
+
+    pub fn reset(&mut self) {
+        *self = Self::new(self.tolerance, self.patience);
+    }
+
+    pub fn set_tolerance(&mut self, tolerance: F) -> Result<(), Error> {
+        self.tolerance = non_negative("tolerance", tolerance)?;
+        Ok(())
+    }
+
+    /// Ends the run if the state's point is near enough, or if the solver is `stuck` or has long
+    /// gained nothing. Returns the gap too.
+    pub fn judge<O, P>(
+        &mut self,
+        (problem, penalty): (&O, &impl Separable<F>),
+        mut state: SolverState<P, F>,
+        stuck: bool,
+    ) -> Result<(SolverState<P, F>, Option<F>), Error>
+    where
+        O: Gradient<Param = P, Gradient = P> + DualityGap<P, F>,
+        P: Vector<F>,
+    {
+        if state.cost < state.best_cost {
+            self.last_gain = state.iter;
+        }
+        self.last_gain = self.last_gain.max(state.last_best_iter);
+        // Slow solvers ripple for long without a gain, so patience grows with the run.
+        let stuck =
+            stuck || state.iter > self.last_gain + self.patience * (1 + self.last_gain / 100);
+        if stuck && state.cost > state.best_cost && !super::progress::is_level(&state) {
+            (state.param, state.cost) = (state.best_param.clone(), state.best_cost);
+        }
+
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let gap = problem.duality_gap(x, penalty)?;
+        self.distance = gap.map_or_else(|| self.relative_gradient(problem, penalty, x), Ok)?;
+        if self.distance < self.least_distance {
+            (self.least_distance, self.last_gain) = (self.distance, state.iter);
+        }
+        let is_near = self.distance <= self.tolerance;
+        let converged = if is_near && gap.is_some() {
+            true
+        } else if stuck || (is_near && state.iter >= self.next_estimate) {
+            // A small gradient proves little: along nearly dependent columns much may be left.
+            self.next_estimate = state.iter + state.iter / 4;
+            match problem.estimated_gap(x, penalty)? {
+                Some(estimate) => estimate <= self.tolerance,
+                // Rounding in the cost can hide the second half of the gradient's digits.
+                None => gap.is_none() && (is_near || self.least_distance.powi(2) <= self.tolerance),
+            }
+        } else {
+            false
+        };
+
+        if converged {
+            (state.best_param, state.best_cost) = (state.param.clone(), state.cost);
+            state.last_best_iter = state.iter;
+            state = state.terminate_with(TerminationReason::SolverConverged);
+        } else if stuck {
+            state = state.terminate_with(TerminationReason::SolverExit("stalled".into()));
+        }
+        Ok((state, gap))
+    }
+
+    fn relative_gradient<O, P>(
+        &mut self,
+        problem: &O,
+        penalty: &impl Separable<F>,
+        x: &P,
+    ) -> Result<F, Error>
+    where
+        O: Gradient<Param = P, Gradient = P>,
+        P: Vector<F>,
+    {
+        let gradient = problem.gradient(x)?;
+        let slopes =
+            pairs(x, &gradient).enumerate().filter_map(|(at, (x, g))| penalty.term(at).slope(x, g));
+        let norm = sum(slopes.map(|slope| slope * slope)).sqrt();
+        self.largest_gradient = self.largest_gradient.max(norm);
+        Ok(if norm == F::zero() { norm } else { norm / self.largest_gradient })
+    }
+}

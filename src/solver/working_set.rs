@@ -1,0 +1,227 @@
+use super::certificate::{Certificate, DualityGap};
+use super::start::{resume_counts, start};
+use super::{Iteration, SolverState, lender};
+use crate::check::{self, float, invalid, missing_param};
+use crate::prox::{Penalty, Separable};
+use crate::search::{Aim, Attempt, Backtracking, Norms, Outcome, Ray};
+use crate::vector::{dot, pairs, same, sum, zip_with};
+use crate::{AdaptiveBacktracking, Auto, Vector};
+use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
+use argmin::kv;
+use std::cmp::Ordering;
+
+/// The iterations without a gain after which a run has stalled. Each of them is a Newton step.
+const PATIENCE: u64 = 3;
+/// A set may double, or take in so many entries, or one in so many of all.
+const FIRST_SET: usize = 100;
+const FIRST_SHARE: usize = 50;
+/// For so many free entries, the set takes one more that is still held.
+const SPARE_SHARE: usize = 8;
+/// The accuracy of a model's minimum while the set still changes, and the finest once it does not.
+const ACCURACY: (f64, f64) = (0.3, 1e-4);
+
+/// A problem that can minimise its quadratic model on a few entries, for [`WorkingSet`].
+pub trait Subproblem<P, F> {
+    /// The values of `entries`, whose indices rise, that minimise the model at `param` plus the
+    /// penalty while the other entries stay. The model's slope need only fall by the factor
+    /// `accuracy`; 0 asks for the minimum itself.
+    fn minimise_model(
+        &self,
+        param: &P,
+        entries: &[usize],
+        penalty: &dyn Separable<F>,
+        accuracy: F,
+    ) -> Result<Vec<F>, Error>;
+}
+
+/// A proximal Newton method on a working set, for linear models whose weights are mostly 0: the
+/// Lasso, the elastic net and L1 logistic regression.
+///
+/// ```
+/// # #[cfg(feature = "zoo")] {
+/// use argmin::core::Executor;
+/// use argmin_abls::{WorkingSet, ndarray::array, prox::L1, zoo::LeastSquares};
+///
+/// let problem = LeastSquares::new(array![[1.0, 0.0], [0.0, 1.0]], &[3.0, 0.5])?;
+/// let result = Executor::new(problem, WorkingSet::auto(L1::new(1.0)?))
+///     .configure(|state| state.param(array![0.0, 0.0]))
+///     .run()?;
+/// assert_eq!(result.state.best_param.unwrap(), array![2.0, 0.0]);
+/// # }
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+///
+/// An iteration takes the weights that are not 0, and those at 0 that the gradient pulls hardest. The
+/// problem minimises its quadratic model on these, and the adaptive search backtracks along that step.
+/// So an iteration reads all the data about once, for a gradient that also gives the duality gap.
+///
+/// The problem is f, and the solver holds ψ, which may be any [`Separable`] penalty or bounds; the
+/// state's cost is their sum. Without a penalty this is Newton's method. For a path of penalties,
+/// start each run from the last one's `best_param` and with its problem, which keeps the columns and
+/// the products that it has formed.
+///
+/// It stops as [`Certified`](crate::Certified) does. Observers get the `step`, its `trials`, the size
+/// of the `working_set` and the `gap`.
+///
+/// # Requirements on the optimization problem
+///
+/// `CostFunction`, `Gradient`, [`DualityGap`] and [`Subproblem`], as the zoo's linear models have.
+///
+/// # References
+///
+/// Q. Bertrand, Q. Klopfenstein, P.-A. Bannier, G. Gidel and M. Massias, "Beyond L1: faster and
+/// better sparse models with skglm", NeurIPS 2022.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct WorkingSet<R, F> {
+    search: Backtracking<Auto<F>, F>,
+    penalty: R,
+    certificate: Certificate<F>,
+    /// Whether the last step gained so little that the next must be exact.
+    exact: bool,
+}
+
+impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
+    /// Needs no tuning.
+    pub fn auto(penalty: R) -> Self {
+        let search = AdaptiveBacktracking::<(), _, F>::auto().into_core();
+        let tolerance = float::<F>(1e-9).max(F::epsilon().powf(float(2.0 / 3.0)));
+        Self { search, penalty, certificate: Certificate::new(tolerance, PATIENCE), exact: false }
+    }
+
+    /// Sets the largest gap of a converged run, in [0, ∞). The default is 1e-9 in f64.
+    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+        self.certificate.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// The working set, and the share of it that the gradient pulls off a bound or kink.
+    fn choose<P: Vector<F>>(&self, x: &P, gradient: &P) -> (Vec<usize>, F) {
+        let (mut set, mut held) = (Vec::new(), Vec::new());
+        for (at, (x, slope)) in pairs(x, gradient).enumerate() {
+            match self.penalty.term(at) {
+                term if term.is_smooth_at(x) => set.push(at),
+                // Not those whose slope would have to double.
+                term if term.pull(x, slope) > -slope.abs() => held.push((term.pull(x, slope), at)),
+                _ => {}
+            }
+        }
+        let pulled = held.iter().filter(|(pull, _)| *pull > F::zero()).count();
+        // As many again that are nearly pulled, since the step will change the gradient.
+        let most = set.len().max(FIRST_SET).max(x.entries().count() / FIRST_SHARE);
+        let joining = (2 * pulled + set.len() / SPARE_SHARE).min(most);
+        if joining < held.len() {
+            held.select_nth_unstable_by(joining, |a, b| {
+                b.partial_cmp(a).unwrap_or(Ordering::Equal)
+            });
+        }
+        set.extend(held.iter().take(joining).map(|(_, at)| at));
+        set.sort_unstable();
+        let share = float(pulled as f64 / set.len().max(1) as f64);
+        (set, share)
+    }
+
+    /// No finer than the tolerance needs, or than a set that is still changing deserves.
+    fn accuracy(&self, pulled: F) -> F {
+        let Certificate { tolerance, distance, .. } = self.certificate;
+        let enough = (float::<F>(0.3) * tolerance / distance).max(pulled.powi(2));
+        if self.exact { F::zero() } else { enough.min(float(ACCURACY.0)).max(float(ACCURACY.1)) }
+    }
+}
+
+impl<O, P, R, F> Solver<O, SolverState<P, F>> for WorkingSet<R, F>
+where
+    O: CostFunction<Param = P, Output = F>
+        + Gradient<Param = P, Gradient = P>
+        + DualityGap<P, F>
+        + Subproblem<P, F>,
+    P: Vector<F>,
+    R: Penalty<P, F> + Separable<F>,
+    F: ArgminFloat,
+{
+    fn name(&self) -> &str {
+        "Working set"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        self.search.reset();
+        self.certificate.reset();
+        self.exact = false;
+        let (state, kv) = start(problem, state, &self.penalty)?;
+        Ok((self.certificate.judge((lender(problem)?, &self.penalty), state, false)?.0, kv))
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: SolverState<P, F>,
+    ) -> Iteration<P, F> {
+        resume_counts(problem, &state);
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let gradient = problem.gradient(x)?;
+        check::same_length(x, &gradient)?;
+        let gradient_norm = check::start_gradient(dot(&gradient, &gradient))?.sqrt();
+
+        let (set, pulled) = self.choose(x, &gradient);
+        let values =
+            lender(problem)?.minimise_model(x, &set, &self.penalty, self.accuracy(pulled))?;
+        if values.len() != set.len() {
+            return Err(invalid(format!(
+                "the model gave {} values for {} entries",
+                values.len(),
+                set.len()
+            )));
+        }
+        let (mut target, mut moves) = (x.clone(), set.iter().zip(values).peekable());
+        for (at, entry) in target.entries_mut().enumerate() {
+            *entry = moves.next_if(|(index, _)| **index == at).map_or(*entry, |(_, value)| value);
+        }
+
+        let changes = pairs(x, &target)
+            .zip(gradient.entries())
+            .enumerate()
+            .filter(|(_, ((x, to), _))| x != to);
+        let slope = sum(changes.map(|(at, ((x, to), &g))| self.penalty.term(at).change(x, to, g)));
+        let ray = Ray { start_cost: state.cost, slope, length_squared: -slope, steepest: false };
+        let (mut step, mut trials, mut stuck) = (F::zero(), 0, true);
+        if slope < F::zero() {
+            let attempt = |step: F, _: Option<&Attempt<P, F>>| {
+                // Measured from the target, so that a whole step ends exactly on its zeros and bounds.
+                let point = zip_with(x, &target, |x, to| to + (F::one() - step) * (x - to));
+                let moved = !same(&point, x) && F::one() - step < F::one();
+                let cost = if moved {
+                    problem.cost(&point)? + self.penalty.value(&point)
+                } else {
+                    ray.start_cost
+                };
+                Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
+            };
+            let norms =
+                || Norms { param: dot(x, x).sqrt(), gradient: gradient_norm, direction: F::one() };
+            self.search.begin(state.cost);
+            let found = self.search.search(F::one(), Aim::Any, &mut (attempt, norms))?;
+            (step, trials) = (found.step, found.trials);
+            match found.outcome {
+                Outcome::Moved(Attempt { point, trial }) => {
+                    (state, stuck) = (state.param(point).cost(trial.cost), false)
+                }
+                Outcome::Failed(fault) => return Err(fault.into()),
+                Outcome::Stalled | Outcome::Stationary => {}
+            }
+        }
+
+        let before = self.certificate.distance;
+        let (state, gap) = self.certificate.judge(
+            (lender(problem)?, &self.penalty),
+            state,
+            stuck && self.exact,
+        )?;
+        self.exact =
+            stuck || (pulled == F::zero() && self.certificate.distance > before * float(0.5));
+        let mut kv = kv!("step" => step; "trials" => trials; "working_set" => set.len() as u64;);
+        if let Some(gap) = gap {
+            kv.insert("gap", gap.into());
+        }
+        Ok((state, Some(kv)))
+    }
+}

@@ -1,0 +1,240 @@
+//! The quadratic model of a linear problem on a few of its columns, and its minimum under a penalty.
+//!
+//! Coordinate descent finds which weights are not zero, but on correlated columns it is slow to
+//! settle their values. With the signs fixed the model is smooth, and conjugate gradients do
+//! better. An exact solve is tried each time the two have cost as much as it will.
+
+mod conjugate;
+mod exact;
+
+use crate::check::invalid;
+use crate::matrix::{Column, Gram, Matrix, combination, dot};
+use crate::prox::Term;
+use crate::random::Random;
+use argmin::core::Error;
+use exact::Landing;
+use std::sync::Arc;
+
+/// The sweeps over the columns after which a model is left as it is.
+const MAX_SWEEPS: usize = 1000;
+/// The accuracy at which the descent ends even so, if no exact solve can be afforded.
+const FINEST_DESCENT: f64 = 1e-6;
+/// The columns beyond which a Gram matrix takes too much memory, whatever the data's size.
+const MAX_GRAM: usize = 4096;
+/// The entries of a Gram matrix that even the smallest data may have.
+const SMALL_GRAM: usize = 1 << 20;
+/// The sweeps that a Gram matrix may cost, to make every later sweep cheap.
+const GRAM_SWEEPS: f64 = 20.0;
+/// The multiply-adds of a factorization in the time that a sweep takes for one entry.
+const FACTOR_SPEED: f64 = 3.0;
+/// The free entries for each crossing in a sweep, from which the signs count as settled.
+const SETTLED: usize = 20;
+
+/// ⟨g, d⟩ + ½ dᵀAᵀWAd + ψ(x + d) − ψ(x), where d is 0 but on the columns at `indices`.
+pub(super) struct Quadratic<'a> {
+    matrix: &'a Matrix,
+    indices: &'a [usize],
+    columns: Vec<Column<'a>>,
+    /// W, unless it is the identity.
+    weights: Option<&'a [f64]>,
+    /// The derivatives of the loss in Ax, of which g is Aᵀ times.
+    residuals: &'a [f64],
+    entries: Vec<Entry>,
+    /// The products that are known already.
+    pub gram: Arc<Gram>,
+    /// Whether `gram` covers all columns, and the sweeps read it in their place.
+    on_gram: bool,
+    /// x + d.
+    pub point: Vec<f64>,
+    /// AᵀWAd on the Gram matrix, and else WAd.
+    image: Vec<f64>,
+}
+
+struct Entry {
+    start: f64,
+    gradient: f64,
+    /// The Hessian's diagonal, with the penalty's.
+    curvature: f64,
+    term: Term<f64>,
+}
+
+impl<'a> Quadratic<'a> {
+    /// `entry` gives x, g and the penalty's term at an index.
+    pub fn new(
+        (matrix, indices): (&'a Matrix, &'a [usize]),
+        (residuals, weights): (&'a [f64], Option<&'a [f64]>),
+        gram: Arc<Gram>,
+        entry: impl Fn(usize) -> (f64, f64, Term<f64>),
+    ) -> Result<Self, Error> {
+        let columns = matrix.select(indices);
+        let entries = Vec::from_iter(indices.iter().zip(&columns).map(|(&index, column)| {
+            let (start, gradient, term) = entry(index);
+            Entry { start, gradient, curvature: column.square(weights) + term.l2, term }
+        }));
+        if entries.iter().any(|entry| !entry.curvature.is_finite()) {
+            return Err(invalid("the data overflows when squared; scale it down"));
+        }
+        let (point, image) =
+            (entries.iter().map(|entry| entry.start).collect(), vec![0.0; matrix.rows]);
+        Ok(Self {
+            matrix,
+            indices,
+            columns,
+            weights,
+            residuals,
+            entries,
+            gram,
+            on_gram: false,
+            point,
+            image,
+        })
+    }
+
+    /// Descends until a sweep moves by `accuracy` times as much as the first. 0 asks for the minimum.
+    pub fn minimise(&mut self, accuracy: f64) {
+        let size = self.entries.len();
+        let stored: usize = self.columns.iter().map(|column| column.len()).sum();
+        let (mut sweep_price, is_tall) = ((stored + 8 * size) as f64, 2 * size * size <= stored);
+        if is_tall && self.gram_price((size, stored)) <= GRAM_SWEEPS * sweep_price {
+            self.gram = Arc::new(self.gram.moved_to(self.indices, self.matrix, self.weights));
+            (self.on_gram, self.image, sweep_price) =
+                (true, vec![0.0; size], (size * (size + 8)) as f64);
+        }
+
+        let mut goal = None;
+        // The minimum is worth a solve at once, at the price of all the sweeps that it may take.
+        let mut spent = if accuracy > 0.0 { 0 } else { MAX_SWEEPS };
+        let (mut sweeps, mut landed, mut pause, mut next_try) = (0, false, 1, 0);
+        let mut random = Random::new(0, 0);
+        while sweeps < MAX_SWEEPS {
+            // In a fixed order, the descent crawls where all columns are correlated, as words are.
+            let moved = self.sweep(random.permutation(size));
+            (sweeps, spent) = (sweeps + 1, spent + 1);
+            let goal = *goal.get_or_insert(accuracy.max(FINEST_DESCENT).powi(2) * moved.squares);
+            let until_exact =
+                self.exact_price((moved.free, moved.stored)) / sweep_price - spent as f64;
+            let is_settled = SETTLED * moved.crossings <= moved.free;
+            if std::mem::take(&mut landed) && moved.crossings == 0 {
+                return;
+            } else if until_exact <= 0.0 {
+                spent = 0;
+                match self.solve_exactly() {
+                    Landing::Refined => return,
+                    landing => landed = landing == Landing::Inside,
+                }
+            } else if moved.squares <= goal {
+                return;
+            } else if !self.on_gram && sweeps >= next_try && is_settled {
+                let most = (until_exact.ceil() as usize).min(MAX_SWEEPS - sweeps);
+                let (steps, fell) = self.descend_together(goal / 4.0, most);
+                pause = if fell { 1 } else { 4 * pause };
+                (sweeps, spent, next_try) = (sweeps + steps, spent + steps, sweeps + steps + pause);
+            }
+        }
+    }
+
+    /// The work of the products of so many columns with so many entries, in entries of a sweep.
+    fn gram_price(&self, (size, entries): (usize, usize)) -> f64 {
+        if size > MAX_GRAM || size * size > SMALL_GRAM.max(self.matrix.entries / 8) {
+            return f64::INFINITY;
+        }
+        // Not from `gram`: the steps must not depend on what an earlier run has left there.
+        let kept = self.entries.iter().filter(|entry| self.weights.is_none() && entry.start != 0.0);
+        Gram::price(self.matrix, (size, entries), kept.count()) + 4.0 * (size * size) as f64
+    }
+
+    fn exact_price(&self, free @ (size, _): (usize, usize)) -> f64 {
+        let gram = if self.on_gram { 0.0 } else { self.gram_price(free) };
+        gram + (size as f64).powi(2) * (4.0 + size as f64 / (6.0 * FACTOR_SPEED))
+    }
+
+    /// Minimises along each entry in turn.
+    fn sweep(&mut self, order: Vec<usize>) -> Moved {
+        let mut moved = Moved { squares: 0.0, crossings: 0, free: 0, stored: 0 };
+        for at in order {
+            let (Entry { curvature, term, .. }, from) = (&self.entries[at], self.point[at]);
+            let to = term.minimum(from, self.smooth_slope(at), *curvature);
+            if term.is_smooth_at(to) {
+                (moved.free, moved.stored) =
+                    (moved.free + 1, moved.stored + self.columns[at].len());
+            }
+            if to != from {
+                moved.squares += curvature * (to - from).powi(2);
+                let is_same_piece = term.is_smooth_at(from)
+                    && term.is_smooth_at(to)
+                    && term.piece(from, 0.0) == term.piece(to, 0.0);
+                moved.crossings += usize::from(!is_same_piece);
+                self.move_to(at, to);
+            }
+        }
+        moved
+    }
+
+    /// The entries that can move both ways.
+    fn free(&self) -> Vec<usize> {
+        let is_free = |&at: &usize| {
+            self.entries[at].term.is_smooth_at(self.point[at]) && self.entries[at].curvature > 0.0
+        };
+        (0..self.entries.len()).filter(is_free).collect()
+    }
+
+    /// The slope at a free entry, with the penalty's.
+    fn slope(&self, at: usize, smooth: f64) -> f64 {
+        self.entries[at].term.slope(self.point[at], smooth).unwrap_or(0.0)
+    }
+
+    /// The model's slope without the penalty.
+    #[inline]
+    fn smooth_slope(&self, at: usize) -> f64 {
+        let change = if self.on_gram { self.image[at] } else { self.columns[at].dot(&self.image) };
+        self.entries[at].gradient + change
+    }
+
+    #[inline]
+    fn move_to(&mut self, at: usize, to: f64) {
+        let change = to - std::mem::replace(&mut self.point[at], to);
+        if self.on_gram {
+            let row = self.gram.entries.row(at).to_slice().unwrap_or_default();
+            Column::from(row).add_to(&mut self.image, change, None);
+        } else {
+            self.columns[at].add_to(&mut self.image, change, self.weights);
+        }
+    }
+
+    /// The model at its point, with the curvature taken from the columns: a Gram matrix loses it
+    /// where they nearly cancel.
+    pub fn accurate_value(&self) -> f64 {
+        self.value_at(&self.point, &self.accurate_image())
+    }
+
+    fn accurate_image(&self) -> Vec<f64> {
+        let changes = self.point.iter().zip(&self.entries).map(|(to, entry)| to - entry.start);
+        combination(&self.columns, &Vec::from_iter(changes), self.matrix.rows, self.weights)
+    }
+
+    /// dᵀAᵀWAd, from WAd.
+    fn square(&self, image: &[f64]) -> f64 {
+        match self.weights {
+            Some(weights) => image.iter().zip(weights).map(|(u, weight)| u * (u / weight)).sum(),
+            None => dot(image, image),
+        }
+    }
+
+    /// The model at a point with this WAd.
+    fn value_at(&self, point: &[f64], image: &[f64]) -> f64 {
+        let change =
+            |(&to, entry): (&f64, &Entry)| entry.term.change(entry.start, to, entry.gradient);
+        point.iter().zip(&self.entries).map(change).sum::<f64>() + 0.5 * self.square(image)
+    }
+}
+
+struct Moved {
+    /// Σ hⱼdⱼ².
+    squares: f64,
+    /// The entries that reached, left or passed a bound or kink.
+    crossings: usize,
+    /// The entries that ended at none.
+    free: usize,
+    /// The numbers in their columns.
+    stored: usize,
+}
