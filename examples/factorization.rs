@@ -69,6 +69,7 @@ fn run(args: &Args) -> Result<(), Error> {
             None => format!("U[{}][{}]", at / rank, at % rank),
             Some(item) => format!("V[{item}][{}]", at % rank),
         },
+        score: &|_| Ok(None),
         list_weights: false,
     })
 }

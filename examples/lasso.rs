@@ -11,8 +11,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 use support::Vector;
 use support::fit::{Fit, FitArgs};
-use support::input::non_negative;
-use support::table_file::TableArgs;
+use support::input::{TableArgs, non_negative};
 
 /// Minimises |Ax - y|^2 / 2 + lambda |x|_1, without an intercept. y is the label column, or -1 and
 /// +1 for two --classes. The gap is the duality gap over the cost.
@@ -50,6 +49,7 @@ fn run(args: &Args) -> Result<(), Error> {
         clock,
         extra: json!({ "lambda": args.lambda, "classes": samples.classes }),
         weight_name: &|column| samples.names.get(column),
+        score: &|weights| problem.score(weights).map(Some),
         list_weights: true,
     })
 }

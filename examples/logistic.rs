@@ -11,8 +11,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 use support::Vector;
 use support::fit::{Fit, FitArgs};
-use support::input::non_negative;
-use support::table_file::TableArgs;
+use support::input::{TableArgs, non_negative};
 
 /// Minimises the mean log loss + (l2/2)|x|^2 + l1 |x|_1, without an intercept.
 #[derive(Parser)]
@@ -57,6 +56,7 @@ fn run(args: &Args) -> Result<(), Error> {
         clock,
         extra: json!({ "l2": problem.l2(), "l1": args.l1, "classes": samples.classes }),
         weight_name: &|column| samples.names.get(column),
+        score: &|weights| problem.score(weights).map(Some),
         list_weights: args.l1 > 0.0 || problem.shape().1 <= 20,
     })
 }

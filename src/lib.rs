@@ -72,6 +72,8 @@ mod vector;
 #[cfg(feature = "zoo")]
 pub mod data;
 #[cfg(feature = "zoo")]
+pub mod fit;
+#[cfg(feature = "zoo")]
 mod matrix;
 #[cfg(feature = "zoo")]
 pub mod zoo;

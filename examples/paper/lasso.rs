@@ -6,6 +6,7 @@ use crate::support::method::SolverName::{Fista, Proximal};
 use crate::support::run::Task;
 use crate::support::{Vector, bundled};
 use argmin::core::Error;
+use argmin_abls::data::Source;
 use argmin_abls::zoo::LeastSquares;
 
 const SKLEARN: &str = "scikit-learn's sklearn.datasets, as CSV with the label last";
@@ -34,7 +35,7 @@ pub fn run(study: &mut Study) -> Result<(), Error> {
             continue;
         }
         let file = format!("{name}.csv");
-        let Some(source) = study.find(&file).or_else(|| bundled::source(name)) else {
+        let Some(source) = study.find(&file).or_else(|| bundled_source(name)) else {
             study.lacks(&file, publisher);
             continue;
         };
@@ -57,4 +58,13 @@ pub fn run(study: &mut Study) -> Result<(), Error> {
         study.measure(name, &task, optimum, gap, &[Row::auto(Proximal)])?;
     }
     Ok(())
+}
+
+fn bundled_source(name: &str) -> Option<Source> {
+    match name {
+        "iris" => Some(Source::bytes(name, include_bytes!("../../data/iris.csv"))),
+        "wine" => Some(bundled::wine()),
+        "digits" => Some(bundled::digits_file()),
+        _ => None,
+    }
 }

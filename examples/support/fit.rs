@@ -6,14 +6,11 @@ use super::objective::Objective;
 use super::output::{cells, printable, table};
 use super::report::{Report, ReportArgs};
 use super::run::Task;
-use super::{Vector, compare, note};
+use super::{SEPARABLE, Vector, compare, note};
 use argmin::core::Error;
-use argmin_abls::{data::Trimmed, prox::L1, zoo::Logistic};
+use argmin_abls::{data::Trimmed, prox::L1, zoo::Logistic, zoo::Score};
 use serde_json::{Value, json};
 use std::time::Instant;
-
-pub const SEPARABLE: &str = "warning: the classes are separable, wholly or in part, so no finite \
-    optimum exists and the size of the weights means nothing; add a penalty with --l2";
 
 #[derive(clap::Args)]
 pub struct FitArgs {
@@ -56,6 +53,7 @@ pub struct Fit<'a> {
     /// The problem's own settings, for `--json`.
     pub extra: Value,
     pub weight_name: &'a dyn Fn(usize) -> String,
+    pub score: &'a dyn Fn(&Vector) -> Result<Option<Score>, Error>,
     /// Whether to print the weights that are not zero.
     pub list_weights: bool,
 }
@@ -106,7 +104,8 @@ impl FitArgs {
             extra,
             weights: &fit.trimmed.as_ref().map_or_else(|| outcome.weights.to_vec(), restore),
         };
-        let text = || summary(&fit, &report, gap) + &compare::to_table(&outcome, &others);
+        let score = (fit.score)(&outcome.weights)?;
+        let text = || summary(&fit, &report, gap, score) + &compare::to_table(&outcome, &others);
         report.publish(&self.report, text, fit.weight_name, || compare::panels(&outcome, &others))
     }
 
@@ -122,7 +121,7 @@ impl FitArgs {
     }
 }
 
-fn summary(fit: &Fit, report: &Report<f64>, gap: Option<f64>) -> String {
+fn summary(fit: &Fit, report: &Report<f64>, gap: Option<f64>, score: Option<Score>) -> String {
     let Report { rows, features, cost, iterations, cost_evals, gradient_evals, .. } = report;
     let gap = gap.map(|gap| format!(", gap {gap:.1e}")).unwrap_or_default();
     let state = if report.converged { "converged" } else { "not converged" };
@@ -134,6 +133,10 @@ fn summary(fit: &Fit, report: &Report<f64>, gap: Option<f64>) -> String {
         report.read_seconds,
         report.solve_seconds,
     );
+    if let Some(score) = score {
+        let advice = "; that is no better, so try the example `fit`, which scales the columns and has an intercept";
+        text += &format!("{score}{}\n", if score.value > score.baseline { "" } else { advice });
+    }
     if fit.list_weights {
         let used = report.weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
         let row = |(at, weight): (usize, &f64)| {

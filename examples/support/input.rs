@@ -1,8 +1,10 @@
 //! The flags that say how to read a file, and parsers of flags.
 
+use super::bundled;
 use argmin::core::Error;
-use argmin_abls::data::{DecimalMark, Reader};
+use argmin_abls::data::{Dataset, DecimalMark, Reader, Samples, Source};
 use clap::builder::BoolishValueParser;
+use std::path::PathBuf;
 
 /// Flags for every example that reads a file.
 #[derive(clap::Args)]
@@ -41,7 +43,12 @@ impl LimitArgs {
 
 /// Flags for the examples that read a LIBSVM or CSV table.
 #[derive(clap::Args)]
-pub struct ReadArgs {
+pub struct TableArgs {
+    /// LIBSVM or CSV, compressed or not; - is standard input [default: the bundled wine data]
+    file: Option<PathBuf>,
+    /// The two labels to keep; the larger becomes +1 and the other -1
+    #[arg(long, value_name = "A,B", allow_hyphen_values = true, value_parser = pair)]
+    classes: Option<(String, String)>,
     /// Label column of a CSV file, by name or counted from 1 [default: the last]
     #[arg(long, value_name = "NAME|NUMBER", help_heading = "Reading")]
     label: Option<String>,
@@ -52,11 +59,50 @@ pub struct ReadArgs {
     limits: LimitArgs,
 }
 
-impl ReadArgs {
+impl TableArgs {
     pub fn reader(&self) -> Result<Reader, Error> {
         let reader = set(self.limits.reader()?, Reader::label, self.label.as_deref());
         Ok(set(reader, Reader::max_features, self.max_features))
     }
+
+    pub fn classes(&self) -> Option<(&str, &str)> {
+        self.classes.as_ref().map(|(a, b)| (&**a, &**b))
+    }
+
+    /// The table, and what to call it.
+    pub fn open(&self, reader: &Reader) -> Result<(Dataset, String), Error> {
+        Ok(match &self.file {
+            Some(file) => (reader.table(Source::path(file))?, file.display().to_string()),
+            None => (
+                reader.table(bundled::wine())?,
+                "the bundled wine data (Forina et al., UCI)".into(),
+            ),
+        })
+    }
+
+    /// The samples, and a line that describes them. `otherwise` makes the targets of a file from
+    /// which no classes were picked.
+    pub fn read(
+        &self,
+        otherwise: fn(Dataset) -> Result<Samples, Error>,
+    ) -> Result<(Samples, String), Error> {
+        let (dataset, mut about) = self.open(&self.reader()?)?;
+        about += &format!(", label `{}`", dataset.schema().label());
+        let samples = match (self.classes(), &self.file) {
+            (Some(pair), _) => dataset.two_classes(Some(pair))?,
+            (None, Some(_)) => otherwise(dataset)?,
+            (None, None) => dataset.first_two_classes()?,
+        };
+        if let [negative, positive] = &samples.classes[..] {
+            about += &format!(", class {positive} against {negative}");
+        }
+        Ok((samples, about))
+    }
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    let pair = text.split_once(',').map(|(a, b)| (a.trim().into(), b.trim().into()));
+    pair.ok_or("must be two labels with a comma between them")
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]

@@ -14,7 +14,6 @@ pub mod output;
 pub mod plot;
 pub mod report;
 pub mod run;
-pub mod table_file;
 pub mod traced;
 
 use argmin::core::Error;
@@ -23,6 +22,9 @@ use std::process::ExitCode;
 
 pub type Vector = argmin_abls::ndarray::Array1<f64>;
 pub type State = argmin::core::IterState<Vector, Vector, (), (), (), f64>;
+
+pub const SEPARABLE: &str = "warning: the classes are separable, wholly or in part, so no finite \
+    optimum exists and the size of the weights means nothing; add a penalty with --l2";
 
 /// Runs an example. It ends with a message and status 1 on an error, and quietly on a closed pipe.
 pub fn main<A: clap::Parser>(run: fn(&A) -> Result<(), Error>) -> ExitCode {

@@ -1,6 +1,7 @@
 //! Tables and files.
 
 use argmin::core::Error;
+use std::fmt::Debug;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
@@ -43,6 +44,14 @@ pub fn write_csv<R: IntoIterator<Item = String>>(
         rows.into_iter().try_for_each(|row| csv.write_record(row))?;
         Ok(csv.flush()?)
     })
+}
+
+pub fn write_weights(
+    path: &Path,
+    weights: impl Iterator<Item = (String, impl Debug)>,
+) -> Result<(), Error> {
+    let rows = weights.map(|(name, weight)| [spreadsheet_text(name), format!("{weight:?}")]);
+    write_csv(path, [["feature", "weight"].map(String::from)].into_iter().chain(rows))
 }
 
 /// A name that a spreadsheet would run as a formula gets a leading apostrophe.

@@ -1,6 +1,6 @@
 //! What every example that fits something prints and writes.
 
-use super::output::{print, print_json, spreadsheet_text, write_csv};
+use super::output::{print, print_json, write_weights};
 use super::plot::{self, Panel};
 use argmin::core::Error;
 use serde_json::Value;
@@ -52,13 +52,8 @@ impl<F: serde::Serialize + std::fmt::Debug> Report<'_, F> {
         weight_name: impl Fn(usize) -> String,
         panels: impl FnOnce() -> Vec<Panel>,
     ) -> Result<(), Error> {
-        let weights = args.weights.as_deref().map(|path| {
-            let row = |(at, weight): (usize, &F)| {
-                [spreadsheet_text(weight_name(at)), format!("{weight:?}")]
-            };
-            let header = ["feature", "weight"].map(String::from);
-            write_csv(path, [header].into_iter().chain(self.weights.iter().enumerate().map(row)))
-        });
+        let named = self.weights.iter().enumerate().map(|(at, weight)| (weight_name(at), weight));
+        let weights = args.weights.as_deref().map(|path| write_weights(path, named));
         let plot = args.plot.as_deref().map(|path| plot::save(path, &panels(), 2));
         let printed = if args.json { print_json(self) } else { print(&text()) };
         weights.into_iter().chain(plot).chain([printed]).collect()

@@ -8,24 +8,51 @@ use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::lines::Lines;
 use super::number::{is_missing, parse_either};
+use super::schema::{DROPPED, Form, Input, Notes, Schema};
 use super::text::{list, quote};
-use super::{Names, Reader};
+use super::{Reader, mixed};
+
+pub(super) const SEPARATORS: &[u8] = b"\t;, ";
 
 pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
-    let file = Delimited::new(lines, b"\t;, ", options)?;
+    let file = Delimited::new(lines, SEPARATORS, options)?;
     let layout = &file.layout;
-    let label = label_column(layout, options.label.as_deref())?;
-    let columns: Vec<_> = (layout.index_columns..layout.width).filter(|&c| c != label).collect();
+    let label = options
+        .label
+        .as_ref()
+        .map_or(Ok(layout.width - 1), |name| find(layout, "--label", name))?;
+    let input = |position: usize| {
+        let name = layout.header.get(position).filter(|name| !name.is_empty());
+        Input {
+            name: name.cloned().unwrap_or_else(|| (position + 1).to_string()),
+            position,
+            levels: None,
+        }
+    };
+    let (mut columns, mut notes) = (
+        Vec::from_iter((layout.index_columns..layout.width).filter(|&c| c != label)),
+        Notes::default(),
+    );
     if columns.is_empty() {
         refuse!(
             "there is no feature column; separate columns by commas, semicolons, tabs or spaces"
         );
     }
-    let name = |&column: &usize| match layout.header.get(column) {
-        Some(name) if !name.is_empty() => name.clone(),
-        _ => (column + 1).to_string(),
-    };
-    let names = Names { listed: columns.iter().map(name).collect(), first: 1 };
+    for name in &options.dropped {
+        let dropped = find(layout, "--drop", name)?;
+        if dropped == label || columns == [dropped] {
+            refuse!("--drop {name} would leave no label or no feature");
+        }
+        columns.retain(|&column| column != dropped);
+        notes.mention(DROPPED, quote(input(dropped).name));
+    }
+    let (inputs, named) = (Vec::from_iter(columns.iter().copied().map(input)), input(label));
+    if options.mixed {
+        return mixed::read(file, (inputs, named), options, notes);
+    }
+    let form =
+        Form::Csv { has_header: !layout.header.is_empty(), width: layout.width, label, inputs };
+    let schema = Schema { label: named.name, form };
 
     let (mut values, mut labels) = (Vec::new(), Labels::default());
     file.for_each(|row| {
@@ -57,12 +84,11 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
     values.shrink_to_fit();
     let features = Array2::from_shape_vec((labels.rows.len(), columns.len()), values)
         .map_err(|error| Refusal::new(error.to_string()))?;
-    Ok(Table { features: features.into(), labels, names })
+    Ok(Table { features: features.into(), labels, schema, notes: notes.lines() })
 }
 
-fn label_column(layout: &Layout, choice: Option<&str>) -> Result<usize> {
-    let Layout { header, width, .. } = layout;
-    let Some(choice) = choice else { return Ok(width - 1) };
+/// The column that a `flag` chooses, by name or by number.
+fn find(Layout { header, width, .. }: &Layout, flag: &str, choice: &str) -> Result<usize> {
     let mut named: Vec<_> = (0..header.len()).filter(|&c| header[c] == choice).collect();
     if named.is_empty() {
         let lowercase = choice.to_lowercase();
@@ -71,14 +97,14 @@ fn label_column(layout: &Layout, choice: Option<&str>) -> Result<usize> {
     match (&named[..], choice.parse::<usize>()) {
         (&[column], _) => Ok(column),
         ([_, ..], _) => {
-            refuse!("several columns are called {}; give --label a number", quote(choice))
+            refuse!("several columns are called {}; give {flag} a number", quote(choice))
         }
         ([], Ok(number)) if (1..=*width).contains(&number) => Ok(number - 1),
         _ if header.is_empty() => {
-            refuse!("--label {choice} must be a number from 1 to {width}, as there is no header")
+            refuse!("{flag} {choice} must be a number from 1 to {width}, as there is no header")
         }
         _ => refuse!(
-            "--label {choice} is neither a number from 1 to {width} nor one of {}",
+            "{flag} {choice} is neither a number from 1 to {width} nor one of {}",
             list(header.iter().map(quote))
         ),
     }

@@ -2,10 +2,10 @@
 
 use argmin::core::Error;
 
-use super::error::{Result, refuse};
+use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::text::{list, quote};
-use super::{Features, Names};
+use super::{Features, Names, Schema};
 
 /// Features and labels, as [`Reader::table`](super::Reader::table) found them.
 #[derive(Clone, Debug)]
@@ -18,8 +18,25 @@ pub struct Dataset {
 pub(super) struct Table {
     pub features: Features,
     pub labels: Labels,
-    pub names: Names,
+    pub schema: Schema,
+    pub notes: Vec<String>,
 }
+
+/// What the labels of a [`Dataset`] look like.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LabelKind {
+    /// Words, or two values of any kind.
+    Classes,
+    /// From 3 to 20 distinct whole numbers, with at least five rows for each on average. They could
+    /// be classes or amounts.
+    FewWholeNumbers,
+    /// Any other numbers.
+    Numbers,
+}
+
+const FEW_NUMBERS: usize = 20;
+const ROWS_OF_A_CLASS: usize = 5;
 
 /// Features with a target for each row, ready to be fitted.
 #[derive(Clone, Debug, PartialEq)]
@@ -27,15 +44,69 @@ pub(super) struct Table {
 pub struct Samples {
     /// One row for each sample.
     pub features: Features,
-    /// One number for each sample: −1 or +1 for two classes.
+    /// One number for each sample: −1 or +1 for two classes, and 0, 1, 2… for more.
     pub targets: Vec<f64>,
     /// What the features are called.
     pub names: Names,
-    /// The labels that became −1 and +1, in that order. Empty for numeric targets.
+    /// The labels that became the classes, in the order of their targets. Empty for numeric targets.
     pub classes: Vec<String>,
 }
 
 impl Dataset {
+    /// Which columns there are, and what they hold.
+    pub fn schema(&self) -> &Schema {
+        &self.table.schema
+    }
+
+    /// What the reader left out or made of words and gaps: a line for each kind, with its counts.
+    pub fn notes(&self) -> &[String] {
+        &self.table.notes
+    }
+
+    /// Whether the labels look like classes or like amounts.
+    pub fn label_kind(&self) -> LabelKind {
+        let (labels, classes) = (&self.table.labels.rows, self.table.labels.classes());
+        let is_whole =
+            |label: &&Label| matches!(label, Label::Number(number) if number.fract() == 0.0);
+        if classes.len() <= 2 || classes.keys().any(|label| label.is_word()) {
+            LabelKind::Classes
+        } else if classes.len() <= FEW_NUMBERS.min(labels.len() / ROWS_OF_A_CLASS)
+            && classes.keys().all(is_whole)
+        {
+            LabelKind::FewWholeNumbers
+        } else {
+            LabelKind::Numbers
+        }
+    }
+
+    /// A class for each distinct label, in rising order with numbers before words. Two classes are
+    /// as in [`two_classes`](Self::two_classes).
+    ///
+    /// # Errors
+    ///
+    /// If there is one class only, or most rows have a class of their own.
+    pub fn all_classes(self) -> Result<Samples, Error> {
+        let labels = &self.table.labels;
+        let classes = Vec::from_iter(labels.classes().into_keys());
+        if classes.len() <= 2 {
+            return self.two_classes(None);
+        } else if classes.len() > FEW_NUMBERS.max(labels.rows.len() / 2) {
+            let (name, count) = (quote(&self.table.schema.label), classes.len());
+            let cause = format!(
+                "the {count} values of {name} are too many for classes; choose another column with --label"
+            );
+            return Err(Refusal::new(cause).in_file(&self.file));
+        }
+        let targets = labels
+            .rows
+            .iter()
+            .map(|label| classes.partition_point(|class| *class < label) as f64)
+            .collect();
+        let (names, classes) =
+            (self.table.schema.names(), classes.iter().map(ToString::to_string).collect());
+        Ok(Samples { features: self.table.features, targets, names, classes })
+    }
+
     /// Targets −1 and +1 for the file's two classes, or for the rows of the two that `pick` names.
     ///
     /// The larger label is +1: by value if both are numbers (`1`, `+1` and `1.0` are one class),
@@ -76,9 +147,9 @@ impl Dataset {
     ///
     /// If a label is a word.
     pub fn numeric(self) -> Result<Samples, Error> {
-        let Table { features, labels, names } = self.table;
+        let Table { features, labels, schema, .. } = self.table;
         let targets = labels.into_numbers().map_err(|refusal| refusal.in_file(&self.file))?;
-        Ok(Samples { features, targets, names, classes: Vec::new() })
+        Ok(Samples { features, targets, names: schema.names(), classes: Vec::new() })
     }
 
     /// `choose` is given at least two classes, in rising order.
@@ -86,13 +157,23 @@ impl Dataset {
         self,
         choose: impl FnOnce(&[&Label]) -> Result<[Label; 2], String>,
     ) -> Result<Samples, Error> {
-        let Table { features, labels, names } = self.table;
+        let Table { features, labels, schema, .. } = self.table;
         let pair = choose_pair(&labels, choose).map_err(|refusal| refusal.in_file(&self.file))?;
         let features = features.keep_rows(|row| pair.contains(&labels.rows[row]))?;
         let kept = labels.rows.into_iter().filter(|label| pair.contains(label));
         let targets = kept.map(|label| if label == pair[1] { 1.0 } else { -1.0 }).collect();
-        Ok(Samples { features, targets, names, classes: pair.map(|l| l.to_string()).into() })
+        Ok(Samples {
+            features,
+            targets,
+            names: schema.names(),
+            classes: pair.map(|l| l.to_string()).into(),
+        })
     }
+}
+
+/// The targets of so many classes.
+pub(super) fn class_targets(count: usize) -> Vec<f64> {
+    if count == 2 { vec![-1.0, 1.0] } else { (0..count).map(|class| class as f64).collect() }
 }
 
 /// The negative and the positive class.

@@ -23,6 +23,10 @@ impl Label {
         Self::Number(value + 0.0)
     }
 
+    pub fn is_word(&self) -> bool {
+        matches!(self, Self::Word(_))
+    }
+
     /// The label that a user means by `text`.
     pub fn named(text: &str) -> Self {
         let text = text.trim();

@@ -4,8 +4,9 @@ use super::dataset::Table;
 use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::lines::{Line, Lines};
+use super::schema::{DROPPED, Form, Notes, Schema};
 use super::text::quote;
-use super::{Names, Reader, SparseRows, number};
+use super::{Reader, SparseRows, number};
 
 /// Whether the first lines are LIBSVM rather than CSV. They vote, since a title such as
 /// `Saved 12:30` looks like a row, and a bare label or a comment fits both formats.
@@ -29,13 +30,9 @@ pub(super) fn recognises(head: &[Line]) -> bool {
     sparse >= other
 }
 
-pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
-    if options.label.is_some() {
-        refuse!("--label is for CSV files; this is LIBSVM, where the label comes first");
-    }
-    let mut labels = Labels::default();
-    let mut matrix =
-        SparseRows { columns: 0, offsets: vec![0], indices: Vec::new(), values: Vec::new() };
+/// The rows with their indices as they are written, and the labels.
+pub(super) fn rows(lines: Lines, options: &Reader) -> Result<(SparseRows, Labels)> {
+    let (mut matrix, mut labels) = (SparseRows::empty(0), Labels::default());
     lines.for_each(1, |_, line| match split_token(without_comment(line)) {
         ([], _) => Ok(()),
         (label, entries) => {
@@ -47,16 +44,39 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
     if labels.rows.is_empty() {
         refuse!("the file is empty but for comments");
     }
+    Ok((matrix, labels))
+}
+
+pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
+    if options.label.is_some() {
+        refuse!("--label is for CSV files; this is LIBSVM, where the label comes first");
+    }
+    let (mut matrix, labels) = rows(lines, options)?;
     let Some(&last) = matrix.indices.iter().max() else {
         refuse!("there is no feature column, only labels");
     };
     let first = u32::from(!matrix.indices.contains(&0));
+    let mut notes = Notes::default();
+    for name in &options.dropped {
+        let Some(dropped) = name.parse::<u32>().ok().filter(|index| (first..=last).contains(index))
+        else {
+            refuse!("--drop {name} must be a feature index from {first} to {last}");
+        };
+        let entries = matrix.indices.iter().zip(&mut matrix.values);
+        entries.filter(|(index, _)| **index == dropped).for_each(|(_, value)| *value = 0.0);
+        notes.mention(DROPPED, quote(name));
+    }
     matrix.indices.iter_mut().for_each(|index| *index -= first);
     matrix.columns = ((last - first) as usize).saturating_add(1);
     matrix.indices.shrink_to_fit();
     matrix.values.shrink_to_fit();
-    let names = Names { listed: Vec::new(), first: first as usize };
-    Ok(Table { features: matrix.into(), labels, names })
+    let form = Form::Libsvm { first: first as usize, columns: matrix.columns };
+    Ok(Table {
+        features: matrix.into(),
+        labels,
+        schema: Schema { label: "label".into(), form },
+        notes: notes.lines(),
+    })
 }
 
 fn without_comment(line: &[u8]) -> &[u8] {

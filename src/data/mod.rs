@@ -13,6 +13,7 @@
 //! # Ok::<(), argmin::core::Error>(())
 //! ```
 
+mod cells;
 mod columns;
 mod csv;
 mod dataset;
@@ -22,19 +23,24 @@ mod idx;
 mod labels;
 mod libsvm;
 mod lines;
+mod mixed;
 mod names;
+mod new_rows;
 mod number;
 mod ratings;
 mod reader;
+mod schema;
 mod source;
 mod text;
 mod unpack;
 
 pub use crate::matrix::{Features, SparseRows};
 pub use columns::Trimmed;
-pub use dataset::{Dataset, Samples};
+pub use dataset::{Dataset, LabelKind, Samples};
 pub use error::DataError;
 pub use names::Names;
+pub use new_rows::NewRows;
 pub use number::DecimalMark;
 pub use reader::Reader;
+pub use schema::Schema;
 pub use source::Source;

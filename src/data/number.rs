@@ -79,6 +79,11 @@ pub(super) fn is_missing(text: &[u8]) -> bool {
         || fast_float2::parse(text).is_ok_and(|value: f64| !value.is_finite())
 }
 
+/// Whether `text` is missing, and not infinite.
+pub(super) fn is_gap(text: &[u8]) -> bool {
+    is_missing(text) && !fast_float2::parse(text).is_ok_and(f64::is_infinite)
+}
+
 /// Why `text` did not parse.
 pub(super) fn not_a_number(text: &[u8]) -> Refusal {
     Refusal::new(match text {

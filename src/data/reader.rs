@@ -7,7 +7,9 @@ use super::error::Result;
 use super::lines::Lines;
 use super::source::Stream;
 use super::unpack::unpack;
-use super::{Dataset, DecimalMark, Source, SparseRows, csv, idx, libsvm, ratings};
+use super::{
+    Dataset, DecimalMark, NewRows, Schema, Source, SparseRows, csv, idx, libsvm, new_rows, ratings,
+};
 
 /// Reads data files as people save them.
 ///
@@ -24,6 +26,9 @@ pub struct Reader {
     pub(super) max_features: u32,
     pub(super) max_line_bytes: usize,
     max_unpacked_bytes: Option<u64>,
+    pub(super) mixed: bool,
+    pub(super) dropped: Vec<String>,
+    pub(super) max_indicators: usize,
 }
 
 impl Default for Reader {
@@ -43,6 +48,9 @@ impl Reader {
             max_features: 100_000_000,
             max_line_bytes: 64 << 20,
             max_unpacked_bytes: None,
+            mixed: false,
+            dropped: Vec::new(),
+            max_indicators: 10_000,
         }
     }
 
@@ -50,6 +58,28 @@ impl Reader {
     /// Default: the last column.
     pub fn label(self, column: &str) -> Self {
         Self { label: Some(column.trim().to_owned()), ..self }
+    }
+
+    /// Whether the columns of a CSV file may hold words and gaps. Default: they are refused.
+    ///
+    /// A column of words becomes indicators, with a gap as a level of its own. A missing number
+    /// becomes NaN, which [`fit`](crate::fit) fills with the column's mean. Free text, empty columns
+    /// and rows without a label are left out, and a stray word among numbers is refused.
+    /// [`Dataset::notes`] says what was done.
+    pub fn mixed(self, mixed: bool) -> Self {
+        Self { mixed, ..self }
+    }
+
+    /// Leaves out one more column: a name in the header of a CSV file, else a number counted from 1.
+    /// For LIBSVM it is an index, whose values become 0.
+    pub fn drop(mut self, column: &str) -> Self {
+        self.dropped.push(column.trim().to_owned());
+        self
+    }
+
+    /// The most indicators that all columns of words together may become. Default: 10,000.
+    pub fn max_indicators(self, limit: usize) -> Self {
+        Self { max_indicators: limit, ..self }
     }
 
     /// Whether a CSV file has a header. Default: told from the content.
@@ -96,6 +126,21 @@ impl Reader {
             read(lines, self)
         })?;
         Ok(Dataset { file, table })
+    }
+
+    /// Reads rows to apply a model to, given the `schema` and the [`classes`](super::Samples::classes)
+    /// of the rows that it was fitted to. Columns are matched by name, and the label may be absent.
+    ///
+    /// # Errors
+    ///
+    /// As [`table`](Self::table); and if a column is missing, or has a word in place of a number.
+    pub fn new_rows(
+        &self,
+        source: Source,
+        schema: &Schema,
+        classes: &[String],
+    ) -> Result<NewRows, Error> {
+        self.read(source, |stream| new_rows::read(Lines::new(stream, self)?, schema, classes, self))
     }
 
     /// Reads rows of user, item, rating and an optional timestamp, as MovieLens writes them, into

@@ -4,11 +4,25 @@ use super::Matrix;
 use super::parallel::{self, run_tasks, task_count};
 use super::simd::{dot, vectorised};
 use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 /// Dense columns that are copied together, so that neighbours share their cache lines.
 const GROUP: usize = 32;
 /// The work of starting on a column, in entries.
 const COLUMN_WORK: usize = 8;
+
+/// The passes after which all columns of a sparse matrix are copied, if they have so many entries on
+/// average that their own bookkeeping is small.
+const MAX_PASSES: usize = 10;
+const LONG_COLUMN: usize = 16;
+
+/// The columns that have been copied, and the passes that took.
+#[derive(Debug, Default)]
+pub(super) struct Copies {
+    columns: OnceLock<Vec<OnceLock<Box<Copied>>>>,
+    passes: AtomicUsize,
+}
 
 #[derive(Debug)]
 pub(super) struct Copied {
@@ -26,10 +40,15 @@ pub(crate) struct Column<'a> {
 impl Matrix {
     /// The columns at `indices`, which rise.
     pub fn select(&self, indices: &[usize]) -> Vec<Column<'_>> {
-        let copies =
-            self.copies.get_or_init(|| (0..self.columns).map(|_| Default::default()).collect());
-        let missing =
-            Vec::from_iter(indices.iter().copied().filter(|&at| copies[at].get().is_none()));
+        let Copies { columns, passes } = &*self.copies;
+        let copies = columns.get_or_init(|| (0..self.columns).map(|_| OnceLock::new()).collect());
+        let is_missing = |at: &usize| copies[*at].get().is_none();
+        let mut missing = Vec::from_iter(indices.iter().copied().filter(is_missing));
+        // Any sparse column takes a pass over all, so a long path of penalties gets the rest at once.
+        let repays = !self.is_dense() && self.entries >= LONG_COLUMN * self.columns;
+        if repays && !missing.is_empty() && passes.fetch_add(1, Ordering::Relaxed) >= MAX_PASSES {
+            missing = (0..self.columns).filter(is_missing).collect();
+        }
         if !missing.is_empty() {
             for (&at, copy) in missing.iter().zip(self.storage.copy_columns(&missing)) {
                 // Another thread may have copied the same numbers meanwhile.
@@ -115,7 +134,13 @@ impl Column<'_> {
     #[inline(always)]
     pub fn sum(self, vector: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
         let Some(rows) = self.rows else {
-            return self.values.iter().zip(vector).map(|(&a, &v)| term(a, v)).sum();
+            let ((values, last), (vector, rest)) =
+                (self.values.as_chunks::<4>(), vector.as_chunks::<4>());
+            let sums = values.iter().zip(vector).fold([0.0; 4], |sums, (a, v)| {
+                std::array::from_fn(|lane| sums[lane] + term(a[lane], v[lane]))
+            });
+            return sums.iter().sum::<f64>()
+                + last.iter().zip(rest).map(|(&a, &v)| term(a, v)).sum::<f64>();
         };
         let ((rows, last_rows), (values, last)) =
             (rows.as_chunks::<4>(), self.values.as_chunks::<4>());
@@ -177,15 +202,20 @@ impl Column<'_> {
         Self { rows: Some(&rows[start..end]), values: &self.values[start..end] }
     }
 
-    /// Writes the rows from `first` on into `out`, each times its factor.
-    pub(super) fn write_scaled(self, first: usize, factors: &[f64], out: &mut [f64]) {
-        if self.rows.is_none() {
-            let entries = self.values[first..].iter().zip(factors);
-            return out.iter_mut().zip(entries).for_each(|(out, (a, factor))| *out = a * factor);
-        }
-        out.fill(0.0);
-        self.within(first..first + factors.len())
-            .for_each(|row, a| out[row - first] = a * factors[row - first]);
+    /// Writes the entries of some rows, which rise, into `out`, each times its factor.
+    pub(super) fn write_scaled(self, factors: &[(usize, f64)], out: &mut [f64]) {
+        let (Some(_), Some(first), Some(last)) = (self.rows, factors.first(), factors.last())
+        else {
+            return out
+                .iter_mut()
+                .zip(factors)
+                .for_each(|(out, &(row, factor))| *out = self.values[row] * factor);
+        };
+        let mut spread = vec![0.0; last.0 + 1 - first.0];
+        self.within(first.0..last.0 + 1).for_each(|row, a| spread[row - first.0] = a);
+        out.iter_mut()
+            .zip(factors)
+            .for_each(|(out, &(row, factor))| *out = spread[row - first.0] * factor);
     }
 }
 
@@ -195,16 +225,16 @@ impl<'a> From<&'a [f64]> for Column<'a> {
     }
 }
 
-/// ⟨column, `vector`⟩ for each column.
-pub(crate) fn products(columns: &[Column], vector: &[f64]) -> Vec<f64> {
-    let mut products = vec![0.0; columns.len()];
-    let mut rest = &mut products[..];
+/// `measure` of each column.
+pub(crate) fn map_columns(columns: &[Column], measure: impl Fn(Column) -> f64 + Sync) -> Vec<f64> {
+    let mut measures = vec![0.0; columns.len()];
+    let mut rest = &mut measures[..];
     let tasks =
         shares(columns, 0).map(|share| (rest.split_off_mut(..share.len()), &columns[share]));
     run_tasks(tasks, |(out, columns)| {
-        out.into_iter().flatten().zip(columns).for_each(|(out, column)| *out = column.dot(vector));
+        out.into_iter().flatten().zip(columns).for_each(|(out, &column)| *out = measure(column));
     });
-    products
+    measures
 }
 
 /// The sum of the columns, each times its factor, and then each of its `rows` times its weight.

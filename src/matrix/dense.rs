@@ -1,6 +1,7 @@
 //! Kernels for a row-major matrix.
 
 use super::columns::{Copied, copy_dense};
+use super::outputs::{RUN, Run};
 use super::simd::{LANES, dot, prefetcher, total, vectorised};
 use super::{BLOCK, Loss, Rows, sweep_in_turn};
 use ndarray::linalg::general_mat_mul;
@@ -151,11 +152,14 @@ impl Rows for Dense {
 
     fn add_outer_products(&self, first: usize, weights: &[f64], sum: &mut [f64]) {
         let n = self.columns;
-        let mut sum = ArrayViewMut2::from_shape((n, n), sum).expect("the sum is square");
-        for (weights, first) in weights.chunks(BLOCK).zip((first..).step_by(BLOCK)) {
-            let rows = ArrayView2::from_shape((weights.len(), n), self.rows(first, weights.len()))
-                .expect("the rows are whole");
-            let weighted = &rows * &ArrayView1::from(weights).insert_axis(Axis(1));
+        let mut sum = view_mut(sum, n);
+        let all = view(self.rows(first, weights.len()), n);
+        for used in
+            Vec::from_iter((0..weights.len()).filter(|&row| weights[row] != 0.0)).chunks(BLOCK)
+        {
+            let rows = all.select(Axis(0), used);
+            let weighted =
+                &rows * &ArrayView1::from(weights).select(Axis(0), used).insert_axis(Axis(1));
             general_mat_mul(1.0, &rows.t(), &weighted, 1.0, &mut sum);
         }
     }
@@ -165,9 +169,29 @@ impl Rows for Dense {
         self.values.len() * (8 + self.columns / 3)
     }
 
+    fn multiply_panel(&self, first: usize, (panel, runs): (&[Run], usize), out: &mut [Run]) {
+        let rows = view(self.rows(first, out.len() / runs), self.columns);
+        let mut out = view_mut(out.as_flattened_mut(), runs * RUN);
+        general_mat_mul(1.0, &rows, &view(panel.as_flattened(), runs * RUN), 0.0, &mut out);
+    }
+
+    fn add_panel(&self, first: usize, (weights, runs): (&[Run], usize), sum: &mut [Run]) {
+        let rows = view(self.rows(first, weights.len() / runs), self.columns);
+        let mut sum = view_mut(sum.as_flattened_mut(), runs * RUN);
+        general_mat_mul(1.0, &rows.t(), &view(weights.as_flattened(), runs * RUN), 1.0, &mut sum);
+    }
+
     fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied> {
         copy_dense(&self.values, self.columns, wanted)
     }
+}
+
+fn view(values: &[f64], width: usize) -> ArrayView2<'_, f64> {
+    ArrayView2::from_shape((values.len() / width, width), values).expect("the rows are whole")
+}
+
+fn view_mut(values: &mut [f64], width: usize) -> ArrayViewMut2<'_, f64> {
+    ArrayViewMut2::from_shape((values.len() / width, width), values).expect("the rows are whole")
 }
 
 /// `dot` for several rows at once. `meanwhile` is called with the number of each run of lanes.

@@ -2,7 +2,7 @@
 
 use crate::check::invalid;
 use argmin::core::Error;
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 
 /// A data matrix with one row for each sample.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,6 +21,39 @@ impl Features {
             Self::Dense(dense) => dense.dim(),
             Self::Sparse(sparse) => sparse.shape(),
         }
+    }
+
+    /// Calls `visit(column, value)` on the entries of a row that are not 0, in rising order.
+    #[inline]
+    pub(crate) fn for_each_in_row(&self, row: usize, mut visit: impl FnMut(usize, f64)) {
+        let mut visit = |column: usize, value: f64| {
+            if value != 0.0 {
+                visit(column, value);
+            }
+        };
+        match self {
+            Self::Dense(dense) => {
+                dense.row(row).iter().enumerate().for_each(|(column, &value)| visit(column, value))
+            }
+            Self::Sparse(SparseRows { offsets, indices, values, .. }) => {
+                (offsets[row]..offsets[row + 1])
+                    .for_each(|at| visit(indices[at] as usize, values[at]));
+            }
+        }
+    }
+
+    /// A copy of these rows.
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        let sparse = match self {
+            Self::Dense(dense) => return dense.select(Axis(0), rows).into(),
+            Self::Sparse(sparse) => sparse,
+        };
+        let mut part = SparseRows::empty(sparse.columns);
+        for &row in rows {
+            self.for_each_in_row(row, |column, value| part.push(column, value));
+            part.end_row();
+        }
+        part.into()
     }
 
     /// Drops the other rows in place, so that a large file is never held twice.
@@ -83,6 +116,22 @@ impl SparseRows {
             ))),
             None => Ok(matrix),
         }
+    }
+
+    /// No rows yet.
+    pub(crate) fn empty(columns: usize) -> Self {
+        Self { columns, offsets: vec![0], indices: Vec::new(), values: Vec::new() }
+    }
+
+    /// Adds an entry to the row that is being built, right of its others.
+    #[inline]
+    pub(crate) fn push(&mut self, column: usize, value: f64) {
+        self.indices.push(column as u32);
+        self.values.push(value);
+    }
+
+    pub(crate) fn end_row(&mut self) {
+        self.offsets.push(self.values.len());
     }
 
     /// The entries of `dense` that are not zero.

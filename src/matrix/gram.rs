@@ -2,6 +2,7 @@
 
 use super::parallel::{self, run_tasks, task_count};
 use super::{BLOCK, Column, Matrix};
+use crate::random::Random;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array2, Axis, s};
 
@@ -68,7 +69,7 @@ fn price_by_blocks(rows: usize, size: usize, kept: usize) -> f64 {
 }
 
 fn price_by_rows(rows: usize, entries: usize) -> f64 {
-    entries as f64 * (4.0 + 0.5 * entries as f64 / rows as f64)
+    entries as f64 * (6.0 + entries as f64 / rows as f64)
 }
 
 /// The lower triangle for sparse columns, as a sum over the rows.
@@ -83,11 +84,10 @@ fn by_rows(columns: &[Column], rows: usize, weights: Option<&[f64]>) -> Array2<f
                 part.for_each(|row, value| block[row - first].push((at, value)));
             }
             for (entries, row) in block.iter_mut().zip(first..end) {
+                let weight = weights.map_or(1.0, |weights| weights[row]);
+                entries.truncate(if weight == 0.0 { 0 } else { size });
                 for (count, &(at, value)) in entries.iter().enumerate() {
-                    let (sums, factor) = (
-                        &mut lower[at * size..],
-                        value * weights.map_or(1.0, |weights| weights[row]),
-                    );
+                    let (sums, factor) = (&mut lower[at * size..], value * weight);
                     entries[..=count]
                         .iter()
                         .for_each(|&(other, value)| sums[other] += factor * value);
@@ -110,19 +110,20 @@ fn by_blocks(
     if lower.is_empty() {
         return lower;
     }
+    let weight = |row: usize| weights.map_or(1.0, |weights| weights[row]);
+    let used = Vec::from_iter(
+        (0..rows).filter(|&row| weight(row) != 0.0).map(|row| (row, weight(row).sqrt())),
+    );
     let mut panel = Array2::zeros((columns.len(), BLOCK.min(rows)));
     let (width, tasks) = (panel.ncols(), task_count(4 * panel.len(), 0));
-    for start in (0..rows).step_by(BLOCK) {
-        let rows = start..rows.min(start + BLOCK);
-        let roots =
-            Vec::from_iter(rows.map(|row| weights.map_or(1.0, |weights| weights[row].sqrt())));
+    for roots in used.chunks(BLOCK) {
         let share = columns.len().div_ceil(tasks);
         let cells = panel.as_slice_mut().unwrap_or_default();
         run_tasks(
             columns.chunks(share).zip(cells.chunks_mut(share * width)),
             |(columns, cells)| {
                 for (column, out) in columns.iter().zip(cells.chunks_mut(width)) {
-                    column.write_scaled(start, &roots, out);
+                    column.write_scaled(roots, out);
                 }
             },
         );
@@ -138,4 +139,13 @@ fn by_blocks(
         });
     }
     lower
+}
+
+/// Weights with the same sum, of which about `count` are not 0. A row is kept with a chance in
+/// proportion to its weight, so that a Gram matrix comes out about the same for less work.
+pub(crate) fn thinned(weights: &[f64], count: f64) -> Vec<f64> {
+    let (least, mut random) = (weights.iter().sum::<f64>() / count, Random::new(0, 0));
+    let thin =
+        |&weight: &f64| if weight > least * random.uniform() { weight.max(least) } else { 0.0 };
+    weights.iter().map(thin).collect()
 }

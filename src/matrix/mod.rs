@@ -1,8 +1,8 @@
 //! Matrix kernels for the zoo.
 //!
-//! Every sum runs in an order that the data's shape alone decides, and the matrix-vector kernels
-//! use no fused multiply-add. So their results do not depend on the number of threads or on the
-//! vector instructions at hand.
+//! Every sum runs in an order that the data's shape alone decides, so no result depends on the
+//! number of threads. The matrix-vector kernels use no fused multiply-add, so theirs do not depend on
+//! the vector instructions at hand either.
 
 mod cholesky;
 mod columns;
@@ -12,6 +12,7 @@ mod features;
 mod gram;
 mod lanczos;
 mod layout;
+mod outputs;
 mod panel;
 mod parallel;
 mod product;
@@ -22,10 +23,10 @@ pub(crate) mod tests;
 mod wide;
 
 pub(crate) use cholesky::Cholesky;
-pub(crate) use columns::{Column, combination, products};
+pub(crate) use columns::{Column, combination, map_columns};
 pub use features::{Features, SparseRows};
-pub(crate) use gram::Gram;
-pub(crate) use parallel::join;
+pub(crate) use gram::{Gram, thinned};
+pub(crate) use parallel::{join, run_tasks};
 pub(crate) use product::{multiply, product};
 #[cfg(test)]
 pub(crate) use simd::on_every_instruction_set;
@@ -33,9 +34,10 @@ pub(crate) use simd::{LANES, dot, vectorised};
 
 use crate::check::invalid;
 use argmin::core::Error;
-use columns::Copied;
+use columns::{Copied, Copies};
 use ndarray::Array2;
-use std::sync::{Arc, OnceLock};
+use outputs::Run;
+use std::sync::Arc;
 
 /// The most rows that a loss is given at once.
 pub(crate) const BLOCK: usize = 256;
@@ -58,6 +60,11 @@ trait Rows: Send + Sync + std::fmt::Debug {
     fn add_outer_products(&self, first: usize, weights: &[f64], sum: &mut [f64]);
     /// The work of `add_outer_products` on all rows, in entries of `multiply`.
     fn outer_product_work(&self) -> usize;
+
+    /// `multiply` by a panel, each of whose rows is so many runs long, as those of `out` are.
+    fn multiply_panel(&self, first: usize, panel: (&[Run], usize), out: &mut [Run]);
+    /// `add_rows` with such a row of weights for each row.
+    fn add_panel(&self, first: usize, weights: (&[Run], usize), sum: &mut [Run]);
 
     /// The columns at `wanted`, of all rows.
     fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied>;
@@ -88,7 +95,7 @@ pub(crate) struct Matrix {
     pub columns: usize,
     /// How many are stored.
     pub entries: usize,
-    copies: Arc<OnceLock<Vec<OnceLock<Box<Copied>>>>>,
+    copies: Arc<Copies>,
 }
 
 impl Matrix {

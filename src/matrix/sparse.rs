@@ -4,7 +4,15 @@ use super::Rows;
 use super::SparseRows;
 use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
+use super::outputs::{RUN, Run, add_runs};
 use super::parallel::task_count;
+use super::simd::vectorised;
+
+/// The runs of a panel that are taken in one pass.
+const MAX_RUNS: usize = 3;
+
+/// A panel, the runs in each of its rows, and the first that is taken.
+type Part<'a> = (&'a [Run], usize, usize);
 
 #[derive(Debug)]
 pub(super) struct Sparse<V> {
@@ -26,6 +34,48 @@ impl<V: Entry> Sparse<V> {
     fn rows(&self, first: usize) -> impl Iterator<Item = (&[u16], &[V])> {
         let ends = self.offsets[first..].windows(2);
         ends.map(|ends| (&self.indices[ends[0]..ends[1]], &self.values[ends[0]..ends[1]]))
+    }
+
+    /// `multiply_panel` for the `N` runs from `start` on, whose sums stay in registers.
+    fn multiply_runs<const N: usize>(
+        &self,
+        first: usize,
+        (panel, runs, start): Part,
+        out: &mut [Run],
+    ) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((indices, values), out) in self.rows(first).zip(out.chunks_mut(runs)) {
+                    let mut sums = [[0.0; RUN]; N];
+                    for (&column, value) in indices.iter().zip(values) {
+                        let at = usize::from(column) * runs + start;
+                        add_runs(&mut sums, value.times(self.scale), &panel[at..at + N]);
+                    }
+                    out[start..start + N].copy_from_slice(&sums);
+                }
+            },
+        );
+    }
+
+    fn add_runs<const N: usize>(
+        &self,
+        first: usize,
+        (weights, runs, start): Part,
+        sum: &mut [Run],
+    ) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((indices, values), weights) in self.rows(first).zip(weights.chunks(runs)) {
+                    let weights: [Run; N] = std::array::from_fn(|run| weights[start + run]);
+                    for (&column, value) in indices.iter().zip(values) {
+                        let at = usize::from(column) * runs + start;
+                        add_runs(&mut sum[at..at + N], value.times(self.scale), &weights);
+                    }
+                }
+            },
+        );
     }
 }
 
@@ -70,7 +120,9 @@ impl<V: Entry> Rows for Sparse<V> {
     }
 
     fn add_outer_products(&self, first: usize, weights: &[f64], sum: &mut [f64]) {
-        for ((indices, values), weight) in self.rows(first).zip(weights) {
+        for ((indices, values), weight) in
+            self.rows(first).zip(weights).filter(|(_, weight)| **weight != 0.0)
+        {
             for (at, (&index, value)) in indices.iter().zip(values).enumerate() {
                 let weight = value.times(self.scale * self.scale * weight);
                 let sum = &mut sum[usize::from(index) * self.columns..][..self.columns];
@@ -84,6 +136,26 @@ impl<V: Entry> Rows for Sparse<V> {
     fn outer_product_work(&self) -> usize {
         let lengths = self.offsets.windows(2).map(|ends| ends[1] - ends[0]);
         lengths.map(|length| length * (length + 8) / 2).sum()
+    }
+
+    fn multiply_panel(&self, first: usize, (panel, runs): (&[Run], usize), out: &mut [Run]) {
+        for start in (0..runs).step_by(MAX_RUNS) {
+            match runs - start {
+                1 => self.multiply_runs::<1>(first, (panel, runs, start), out),
+                2 => self.multiply_runs::<2>(first, (panel, runs, start), out),
+                _ => self.multiply_runs::<MAX_RUNS>(first, (panel, runs, start), out),
+            }
+        }
+    }
+
+    fn add_panel(&self, first: usize, (weights, runs): (&[Run], usize), sum: &mut [Run]) {
+        for start in (0..runs).step_by(MAX_RUNS) {
+            match runs - start {
+                1 => self.add_runs::<1>(first, (weights, runs, start), sum),
+                2 => self.add_runs::<2>(first, (weights, runs, start), sum),
+                _ => self.add_runs::<MAX_RUNS>(first, (weights, runs, start), sum),
+            }
+        }
     }
 
     fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied> {

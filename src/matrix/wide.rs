@@ -8,6 +8,7 @@ use super::Rows;
 use super::SparseRows;
 use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
+use super::outputs::{RUN, Run, add_runs};
 use super::parallel::{run_tasks, task_count};
 
 /// Columns in a band: 256 KiB of x.
@@ -124,6 +125,31 @@ impl<V: Entry> Rows for Wide<V> {
 
     fn outer_product_work(&self) -> usize {
         unreachable!("`Matrix::hessian_price` does not ask a matrix this wide");
+    }
+
+    fn multiply_panel(&self, first: usize, (panel, runs): (&[Run], usize), out: &mut [Run]) {
+        out.fill([0.0; RUN]);
+        for (band, panel) in self.bands.iter().zip(panel.chunks(BAND * runs)) {
+            for (row, column, value) in band.entries(first, out.len() / runs, &[]) {
+                add_runs(
+                    &mut out[row * runs..][..runs],
+                    value.times(self.scale),
+                    &panel[column * runs..],
+                );
+            }
+        }
+    }
+
+    fn add_panel(&self, first: usize, (weights, runs): (&[Run], usize), sum: &mut [Run]) {
+        for (band, sum) in self.bands.iter().zip(sum.chunks_mut(BAND * runs)) {
+            for (row, column, value) in band.entries(first, weights.len() / runs, &[]) {
+                add_runs(
+                    &mut sum[column * runs..][..runs],
+                    value.times(self.scale),
+                    &weights[row * runs..],
+                );
+            }
+        }
     }
 
     fn copy_columns(&self, wanted: &[usize]) -> Vec<Copied> {

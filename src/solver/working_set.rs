@@ -122,8 +122,11 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
     }
 
     /// No finer than the tolerance needs, or than a set that is still changing deserves.
-    fn accuracy(&self, pulled: F) -> F {
+    fn accuracy(&self, pulled: F, is_first: bool) -> F {
         let Certificate { tolerance, distance, .. } = self.certificate;
+        // At the optimum of a nearby penalty the gap is about the square of the slopes, and after
+        // a step it is in proportion to them.
+        let distance = if is_first { distance.sqrt() } else { distance };
         let enough = (float::<F>(0.3) * tolerance / distance).max(pulled.powi(2));
         if self.exact { F::zero() } else { enough.min(float(ACCURACY.0)).max(float(ACCURACY.1)) }
     }
@@ -163,8 +166,12 @@ where
         let gradient_norm = check::start_gradient(dot(&gradient, &gradient))?.sqrt();
 
         let (set, pulled) = self.choose(x, &gradient);
-        let values =
-            lender(problem)?.minimise_model(x, &set, &self.penalty, self.accuracy(pulled))?;
+        let values = lender(problem)?.minimise_model(
+            x,
+            &set,
+            &self.penalty,
+            self.accuracy(pulled, state.iter == 0),
+        )?;
         if values.len() != set.len() {
             return Err(invalid(format!(
                 "the model gave {} values for {} entries",

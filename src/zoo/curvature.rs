@@ -9,7 +9,7 @@ use ndarray::{Array1, Array2};
 use std::sync::Arc;
 
 /// The features beyond which a Hessian takes too much memory.
-const MAX_FEATURES: usize = 4096;
+pub(super) const MAX_FEATURES: usize = 4096;
 
 impl Curvature<Array1<f64>, f64> for Logistic {
     fn diagonal(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
@@ -48,7 +48,7 @@ impl Curvature<Array1<f64>, f64> for LeastSquares {
 }
 
 /// The diagonal evens out the columns' scales, but alone it moves rare features too far.
-fn softened(diagonal: Array1<f64>) -> Array1<f64> {
+pub(super) fn softened(diagonal: Array1<f64>) -> Array1<f64> {
     let known = || diagonal.iter().filter(|entry| entry.is_normal());
     let typical = (known().map(|entry| entry.ln()).sum::<f64>() / known().count() as f64).exp();
     diagonal + 3.0 * typical
@@ -58,7 +58,10 @@ fn price(matrix: &Matrix, entries: usize) -> f64 {
     if matrix.columns > MAX_FEATURES { f64::INFINITY } else { matrix.hessian_price(entries) }
 }
 
-fn inverse(hessian: &Array2<f64>, entries: &[(usize, f64)]) -> Result<Option<Inverse<f64>>, Error> {
+pub(super) fn inverse(
+    hessian: &Array2<f64>,
+    entries: &[(usize, f64)],
+) -> Result<Option<Inverse<f64>>, Error> {
     if let Some((index, _)) = entries.iter().find(|(index, _)| *index >= hessian.nrows()) {
         return Err(invalid(format!("there is no entry {index} among {}", hessian.nrows())));
     }

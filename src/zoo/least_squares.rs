@@ -1,10 +1,11 @@
+use super::Score;
 use super::linear::{Evaluation, Linear, Loss};
 use crate::check::non_negative;
-use crate::matrix::Features;
-use crate::matrix::dot;
+use crate::matrix::{Features, Matrix, dot};
 use crate::prox::L1;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::Array1;
+use std::sync::Arc;
 
 /// Least squares, f(x) = ½‖Ax − y‖², on sparse or dense data.
 ///
@@ -43,7 +44,16 @@ impl Loss for Squared {
 impl LeastSquares {
     /// The problem with A = `features` and y = `targets`.
     pub fn new(features: impl Into<Features>, targets: &[f64]) -> Result<Self, Error> {
-        Linear::new(features.into(), targets.into()).map(|linear| Self { linear })
+        Self::on(Matrix::new(features.into())?, targets.into())
+    }
+
+    pub(crate) fn on(matrix: Matrix, targets: Arc<[f64]>) -> Result<Self, Error> {
+        Linear::new(matrix, targets).map(|linear| Self { linear })
+    }
+
+    /// How well the weights `param` predict the targets.
+    pub fn score(&self, param: &Array1<f64>) -> Result<Score, Error> {
+        self.linear.at(param, |at| Score::of_numbers(&self.linear.targets, 2.0 * at.loss))
     }
 
     /// The number of rows and of features.

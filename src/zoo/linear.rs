@@ -3,7 +3,6 @@
 use super::entries;
 use super::recent::Recent;
 use crate::check::invalid;
-use crate::matrix::Features;
 use crate::matrix::{Gram, Matrix};
 use argmin::core::Error;
 use ndarray::Array1;
@@ -52,8 +51,7 @@ pub(super) struct Evaluation {
 }
 
 impl<L: Loss> Linear<L> {
-    pub fn new(features: Features, targets: Arc<[f64]>) -> Result<Self, Error> {
-        let matrix = Matrix::new(features)?;
+    pub fn new(matrix: Matrix, targets: Arc<[f64]>) -> Result<Self, Error> {
         if targets.len() != matrix.rows {
             return Err(invalid(format!("{} rows but {} targets", matrix.rows, targets.len())));
         }

@@ -67,7 +67,7 @@ pub(super) fn log_loss(labels: &[f64], scores: &mut [f64]) -> f64 {
 
 /// exp(x) for x ≤ 0, free of branches and calls: 2ᵏ exp(r) with |r| ≤ ½ ln 2, by Taylor's series.
 #[inline(always)]
-fn exp_of_negative(x: f64) -> f64 {
+pub(super) fn exp_of_negative(x: f64) -> f64 {
     // Adding 1.5·2⁵² rounds to an integer, and leaves it in the low bits.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
     // ln 2 in two parts, the first so short that k times it is exact.

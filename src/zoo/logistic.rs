@@ -1,14 +1,13 @@
 use super::linear::Linear;
 use super::log_loss::{LogLoss, log_loss};
-use super::{check_batch, entries};
+use super::{Score, check_batch, entries};
 use crate::check::{invalid, non_negative};
-use crate::matrix::BLOCK;
-use crate::matrix::Features;
+use crate::matrix::{BLOCK, Features, Matrix};
 use crate::prox::{L1, NoPenalty};
 use crate::{MiniBatch, Subproblem};
 use argmin::core::{CostFunction, Error, Gradient, Hessian};
 use ndarray::{Array1, Array2};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 /// L2-regularised logistic regression without an intercept, on sparse or dense data.
 ///
@@ -43,8 +42,22 @@ impl Logistic {
                 "the labels {a} and {b} would be one class; use -1 and 1, or 0 and 1"
             )));
         }
-        let linear = Linear::new(features.into(), labels.iter().map(sign).collect())?;
-        Ok(Self { linear, smoothness: OnceLock::new() })
+        Self::on(Matrix::new(features.into())?, labels.iter().map(sign).collect())
+    }
+
+    pub(crate) fn on(matrix: Matrix, signs: Arc<[f64]>) -> Result<Self, Error> {
+        Ok(Self { linear: Linear::new(matrix, signs)?, smoothness: OnceLock::new() })
+    }
+
+    /// How well the weights `param` predict the labels. A row on the boundary counts as negative.
+    pub fn score(&self, param: &Array1<f64>) -> Result<Score, Error> {
+        let signs = &self.linear.targets;
+        let positive = signs.iter().filter(|&&sign| sign > 0.0).count();
+        self.linear.at(param, |at| {
+            let right =
+                at.residuals.iter().filter(|&&residual| -0.5 < residual && residual <= 0.5).count();
+            Score::of_classes(&[signs.len() - positive, positive], right, at.loss)
+        })
     }
 
     /// Sets γ, in [0, ∞).

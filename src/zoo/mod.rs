@@ -14,15 +14,22 @@ mod linear;
 mod log_loss;
 mod logistic;
 mod mlp;
+mod multinomial;
 mod recent;
 mod rosenbrock;
+mod score;
+mod standardizer;
 mod subproblem;
 
 pub use factorization::Factorization;
 pub use least_squares::LeastSquares;
 pub use logistic::Logistic;
 pub use mlp::Mlp;
+pub use multinomial::Multinomial;
 pub use rosenbrock::Rosenbrock;
+pub use score::Score;
+pub(crate) use score::mean_and_variance;
+pub use standardizer::Standardizer;
 
 use crate::check::invalid;
 use argmin::core::Error;

@@ -65,7 +65,20 @@ impl Top<'_> {
         let may_have_header = options.header != Some(false);
 
         let Some(data) = (0..records.len()).find(|&at| self.looks_like_data(at)) else {
-            refuse!("there are no data rows with numbers");
+            if !options.mixed {
+                refuse!("there are no data rows with numbers");
+            }
+            // In a table of words, a header shows itself by names that do not come again below.
+            let first =
+                (0..records.len()).find(|&at| self.names_every_column(&records[at])).unwrap_or(0);
+            let recurs = |column: &usize| {
+                self.below(first)
+                    .any(|row| row.fields.get(*column) == records[first].fields.get(*column))
+            };
+            let is_header = options
+                .header
+                .unwrap_or_else(|| 2 * (0..self.width).filter(recurs).count() < self.width);
+            return if is_header { header_at(first) } else { data_at(first) };
         };
         let is_title = |at: usize| self.is_title(&records[at], &records[data]);
         let is_full = |at: usize| at < data && self.names_every_column(&records[at]);

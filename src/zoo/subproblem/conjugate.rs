@@ -1,7 +1,7 @@
 //! Conjugate gradients on the free entries, with products from the columns themselves.
 
-use super::Quadratic;
-use crate::matrix::{Cholesky, Column, combination, dot, products};
+use super::{Landing, Quadratic};
+use crate::matrix::{Cholesky, Column, combination, dot, map_columns};
 use crate::search::noise;
 
 /// Each nearly dependent column takes about two.
@@ -31,7 +31,8 @@ impl<'a> Conjugate<'a> {
         let columns = Vec::from_iter(free.iter().map(|&at| model.columns[at]));
         let slope =
             |(&at, change): (&usize, f64)| model.slope(at, model.entries[at].gradient + change);
-        let slopes = free.iter().zip(products(&columns, image)).map(slope).collect();
+        let slopes =
+            free.iter().zip(map_columns(&columns, |column| column.dot(image))).map(slope).collect();
         Self { free, columns, slopes, direction: vec![0.0; free.len()], size: 1.0 }
     }
 
@@ -51,7 +52,8 @@ impl<'a> Conjugate<'a> {
         if !(length > 0.0 && curvature.sqrt() > noise::assumed(uncancelled.sqrt())) {
             return None;
         }
-        let changes = products(&self.columns, &image).into_iter().zip(moves());
+        let changes =
+            map_columns(&self.columns, |column| column.dot(&image)).into_iter().zip(moves());
         for (slope, (change, (entry, d))) in self.slopes.iter_mut().zip(changes) {
             *slope += length * (change + entry.term.l2 * d);
         }
@@ -61,8 +63,8 @@ impl<'a> Conjugate<'a> {
 
 impl Quadratic<'_> {
     /// Takes steps until a sweep would move by no more than `goal`, or an entry has passed a bound or
-    /// kink, and puts such entries back. Returns the steps, and whether the model fell.
-    pub(super) fn descend_together(&mut self, goal: f64, most: usize) -> (usize, bool) {
+    /// kink, and puts such entries back. Returns the steps too.
+    pub(super) fn descend_together(&mut self, goal: f64, most: usize) -> (usize, Landing) {
         let free = self.free();
         let (mut point, mut image, mut steps) = (self.point.clone(), self.image.clone(), 0);
         let inside = |at: usize, to: f64| {
@@ -70,6 +72,7 @@ impl Quadratic<'_> {
             to.max(lower).min(upper)
         };
         let mut run = Conjugate::new(self, &free, &self.image);
+        let mut landing = Landing::Short;
         while steps < most
             && (steps < LEAST_STEPS || free.iter().all(|&at| inside(at, point[at]) == point[at]))
         {
@@ -77,6 +80,7 @@ impl Quadratic<'_> {
                 free.iter().zip(&run.slopes).map(|(&at, slope)| slope / self.entries[at].curvature),
             );
             if dot(&scaled, &run.slopes) <= goal {
+                landing = Landing::Inside;
                 break;
             }
             let Some(step) = run.step(self, scaled) else { break };
@@ -88,14 +92,14 @@ impl Quadratic<'_> {
             let to = inside(at, point[at]);
             if to != point[at] {
                 self.columns[at].add_to(&mut image, to - point[at], self.weights);
-                point[at] = to;
+                (point[at], landing) = (to, Landing::Short);
             }
         }
-        let fell = self.value_at(&point, &image) < self.value_at(&self.point, &self.image);
-        if fell {
+        if self.value_at(&point, &image) <= self.value_at(&self.point, &self.image) {
             (self.point, self.image) = (point, image);
+            return (steps, landing);
         }
-        (steps, fell)
+        (steps, Landing::Failed)
     }
 
     /// Completes an exact step whose `factor` is weak, and leaves `image` behind.

@@ -1,18 +1,8 @@
 //! The exact step on the entries that no bound or kink holds.
 
-use super::Quadratic;
+use super::{Landing, Quadratic};
 use crate::matrix::{Cholesky, Column, dot};
 use std::sync::Arc;
-
-#[derive(PartialEq)]
-pub(super) enum Landing {
-    /// At the minimum over the entries that are still free.
-    Inside,
-    /// The same, after a step so long that only a new gradient can say more.
-    Refined,
-    /// Short of it, or nowhere.
-    Failed,
-}
 
 impl Quadratic<'_> {
     /// Goes to the minimum over the free entries. One that reaches a bound or kink stays there.
@@ -46,7 +36,7 @@ impl Quadratic<'_> {
 
         match (factor.is_weak, held.is_empty()) {
             (false, _) => Landing::Inside,
-            (true, false) => Landing::Failed,
+            (true, false) => Landing::Short,
             (true, true) => {
                 self.refine(&free, &factor);
                 Landing::Refined

@@ -8,11 +8,10 @@ mod conjugate;
 mod exact;
 
 use crate::check::invalid;
-use crate::matrix::{Column, Gram, Matrix, combination, dot};
+use crate::matrix::{Column, Gram, Matrix, combination, dot, map_columns, thinned};
 use crate::prox::Term;
 use crate::random::Random;
 use argmin::core::Error;
-use exact::Landing;
 use std::sync::Arc;
 
 /// The sweeps over the columns after which a model is left as it is.
@@ -23,8 +22,8 @@ const FINEST_DESCENT: f64 = 1e-6;
 const MAX_GRAM: usize = 4096;
 /// The entries of a Gram matrix that even the smallest data may have.
 const SMALL_GRAM: usize = 1 << 20;
-/// The sweeps that a Gram matrix may cost, to make every later sweep cheap.
-const GRAM_SWEEPS: f64 = 20.0;
+/// The sweeps that a Gram matrix, which makes every sweep cheap, may cost for each digit wanted.
+const GRAM_SWEEPS: f64 = 6.0;
 /// The multiply-adds of a factorization in the time that a sweep takes for one entry.
 const FACTOR_SPEED: f64 = 3.0;
 /// The free entries for each crossing in a sweep, from which the signs count as settled.
@@ -67,10 +66,14 @@ impl<'a> Quadratic<'a> {
         entry: impl Fn(usize) -> (f64, f64, Term<f64>),
     ) -> Result<Self, Error> {
         let columns = matrix.select(indices);
-        let entries = Vec::from_iter(indices.iter().zip(&columns).map(|(&index, column)| {
-            let (start, gradient, term) = entry(index);
-            Entry { start, gradient, curvature: column.square(weights) + term.l2, term }
-        }));
+        let entries = Vec::from_iter(
+            indices.iter().zip(map_columns(&columns, |column| column.square(weights))).map(
+                |(&index, square)| {
+                    let (start, gradient, term) = entry(index);
+                    Entry { start, gradient, curvature: square + term.l2, term }
+                },
+            ),
+        );
         if entries.iter().any(|entry| !entry.curvature.is_finite()) {
             return Err(invalid("the data overflows when squared; scale it down"));
         }
@@ -95,10 +98,15 @@ impl<'a> Quadratic<'a> {
         let size = self.entries.len();
         let stored: usize = self.columns.iter().map(|column| column.len()).sum();
         let (mut sweep_price, is_tall) = ((stored + 8 * size) as f64, 2 * size * size <= stored);
-        if is_tall && self.gram_price((size, stored)) <= GRAM_SWEEPS * sweep_price {
-            self.gram = Arc::new(self.gram.moved_to(self.indices, self.matrix, self.weights));
-            (self.on_gram, self.image, sweep_price) =
-                (true, vec![0.0; size], (size * (size + 8)) as f64);
+        // A rough model does with a sample of the rows.
+        let sample = (size as f64 / accuracy).min(self.matrix.rows as f64);
+        let share = if self.weights.is_some() { sample / self.matrix.rows as f64 } else { 1.0 };
+        let repaid = GRAM_SWEEPS * -accuracy.max(FINEST_DESCENT).log10() * sweep_price;
+        if is_tall && share * self.gram_price((size, stored)) <= repaid {
+            self.switch_to_gram(
+                self.weights.filter(|_| share < 1.0).map(|weights| thinned(weights, sample)),
+            );
+            sweep_price = (size * (size + 8)) as f64;
         }
 
         let mut goal = None;
@@ -126,11 +134,28 @@ impl<'a> Quadratic<'a> {
                 return;
             } else if !self.on_gram && sweeps >= next_try && is_settled {
                 let most = (until_exact.ceil() as usize).min(MAX_SWEEPS - sweeps);
-                let (steps, fell) = self.descend_together(goal / 4.0, most);
-                pause = if fell { 1 } else { 4 * pause };
+                let (steps, landing) = self.descend_together(goal / 4.0, most);
+                if landing == Landing::Inside && accuracy > 0.0 {
+                    return;
+                }
+                pause = if landing == Landing::Failed { 4 * pause } else { 1 };
                 (sweeps, spent, next_try) = (sweeps + steps, spent + steps, sweeps + steps + pause);
             }
         }
+    }
+
+    fn switch_to_gram(&mut self, sampled: Option<Vec<f64>>) {
+        let mut gram =
+            self.gram.moved_to(self.indices, self.matrix, sampled.as_deref().or(self.weights));
+        if sampled.is_some() {
+            // A sample may miss the few rows of a rare column, and its step would have no bound.
+            for (entry, square) in self.entries.iter_mut().zip(gram.entries.diag_mut()) {
+                *square = square.max(entry.curvature - entry.term.l2);
+                entry.curvature = *square + entry.term.l2;
+            }
+        }
+        (self.gram, self.on_gram, self.image) =
+            (Arc::new(gram), true, vec![0.0; self.entries.len()]);
     }
 
     /// The work of the products of so many columns with so many entries, in entries of a sweep.
@@ -228,6 +253,19 @@ impl<'a> Quadratic<'a> {
     }
 }
 
+/// Where a step on all free entries has ended.
+#[derive(PartialEq)]
+enum Landing {
+    /// At their minimum, as nearly as was asked.
+    Inside,
+    /// The same, after a step so long that only a new gradient can say more.
+    Refined,
+    Short,
+    /// Where it began.
+    Failed,
+}
+
+/// What a sweep did.
 struct Moved {
     /// Σ hⱼdⱼ².
     squares: f64,

@@ -1,0 +1,93 @@
+//! The cells of a CSV file as they are written: numbers, words and gaps.
+
+use std::collections::HashSet;
+use std::sync::Arc;
+
+use super::delimited::Delimited;
+use super::error::{Refusal, Result};
+use super::labels::Label;
+use super::number::{is_gap, not_a_number};
+use super::text::{decode, quote};
+
+/// Some columns of a file.
+pub(super) struct Cells {
+    /// Row after row, with NaN for a word or a gap.
+    pub numbers: Vec<f64>,
+    /// For each column, its words and their rows.
+    words: Vec<Vec<(usize, Arc<str>)>>,
+    /// The line of each row.
+    pub lines: Vec<u64>,
+    /// The rows that were left out for a gap.
+    pub skipped: usize,
+}
+
+impl Cells {
+    /// Reads the `wanted` columns, of the rows that have no gap in the `required` one.
+    pub fn read(file: Delimited, wanted: &[usize], required: Option<usize>) -> Result<Self> {
+        let words = vec![Vec::new(); wanted.len()];
+        let mut cells = Self { numbers: Vec::new(), words, lines: Vec::new(), skipped: 0 };
+        let mut known = HashSet::<Arc<str>>::new();
+        file.for_each(|row| {
+            if required.is_some_and(|column| is_gap(row.text(column))) {
+                cells.skipped += 1;
+                return Ok(());
+            }
+            cells.numbers.try_reserve(wanted.len())?;
+            for (&column, words) in wanted.iter().zip(&mut cells.words) {
+                let number = row.try_number(column)?;
+                cells.numbers.push(number.unwrap_or(f64::NAN));
+                if number.is_none() && !is_gap(row.text(column)) {
+                    let text = decode(row.text(column));
+                    let word =
+                        known.get(text.trim()).cloned().unwrap_or_else(|| text.trim().into());
+                    known.try_reserve(1)?;
+                    known.insert(word.clone());
+                    words.try_reserve(1)?;
+                    words.push((cells.lines.len(), word));
+                }
+            }
+            cells.lines.push(row.line);
+            Ok(())
+        })?;
+        Ok(cells)
+    }
+
+    pub fn width(&self) -> usize {
+        self.words.len()
+    }
+
+    /// The values of a column, with `None` for a gap.
+    pub fn column(&self, at: usize) -> Vec<Option<Label>> {
+        let numbers = self.numbers.iter().skip(at).step_by(self.width());
+        let mut values = Vec::from_iter(
+            numbers.map(|&number| (!number.is_nan()).then(|| Label::number(number))),
+        );
+        self.words[at]
+            .iter()
+            .for_each(|(row, word)| values[*row] = Some(Label::Word(word.clone())));
+        values
+    }
+
+    /// How many cells of each column hold no number.
+    pub fn non_numbers(&self) -> Vec<usize> {
+        let mut counts = vec![0; self.width()];
+        for row in self.numbers.chunks(self.width()) {
+            counts
+                .iter_mut()
+                .zip(row)
+                .for_each(|(count, number)| *count += usize::from(number.is_nan()));
+        }
+        counts
+    }
+
+    pub fn has_words(&self, at: usize) -> bool {
+        !self.words[at].is_empty()
+    }
+
+    /// The refusal of the first word in a column that should hold numbers, if there is one.
+    pub fn stray_word(&self, at: usize, name: &str) -> Option<Refusal> {
+        let (row, word) = self.words[at].first()?;
+        let place = format!(", in the column {}, which holds numbers", quote(name));
+        Some(not_a_number(word.as_bytes()).and(&place).at(self.lines[*row]))
+    }
+}

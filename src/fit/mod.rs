@@ -1,0 +1,107 @@
+//! Linear models to rely on: an intercept, scaled columns, scores and cross-validation, from the
+//! [zoo](crate::zoo)'s problems and this crate's solvers.
+//!
+//! ```
+//! use argmin_abls::{fit::Regression, ndarray::array};
+//!
+//! let features = array![[2020.0], [2021.0], [2022.0]].into();
+//! let model = Regression::linear().with_l2(0.0)?.fit(&features, &[1.0, 3.0, 5.0])?;
+//! assert!((model.weights[(0, 0)] - 2.0).abs() < 1e-12 && (model.intercepts[0] + 4039.0).abs() < 1e-8);
+//! # Ok::<(), argmin::core::Error>(())
+//! ```
+
+mod design;
+mod model;
+mod penalty;
+mod targets;
+mod validation;
+
+pub use model::Model;
+pub use validation::{Curve, Folds, Tuned};
+
+use crate::check::non_negative;
+use crate::matrix::Features;
+use argmin::core::Error;
+use design::Design;
+use targets::Targets;
+
+/// What to fit: the mean loss + (l2/2)‖w‖² + l1‖w‖₁, with an intercept that no penalty touches.
+///
+/// The penalties are on the weights of columns that are centred and divided by their population
+/// standard deviation. By default l2 is 1 over the rows, which is scikit-learn's `StandardScaler` with
+/// `LogisticRegression()` or `Ridge()`; once l1 is set, it is 0. NaN among the features stands for a
+/// missing value, and becomes its column's mean.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[must_use]
+pub struct Regression {
+    has_classes: bool,
+    l1: Option<f64>,
+    l2: Option<f64>,
+    standardizes: bool,
+    tolerance: f64,
+    max_iters: u64,
+}
+
+impl Regression {
+    /// Least squares: the loss is half the squared error.
+    pub fn linear() -> Self {
+        Self {
+            has_classes: false,
+            l1: None,
+            l2: None,
+            standardizes: true,
+            tolerance: 1e-12,
+            max_iters: 100_000,
+        }
+    }
+
+    /// The log loss, where each distinct target is a class. With more than two it is multinomial.
+    pub fn logistic() -> Self {
+        Self { has_classes: true, ..Self::linear() }
+    }
+
+    /// Sets l1, in [0, ∞).
+    pub fn with_l1(self, l1: f64) -> Result<Self, Error> {
+        Ok(Self { l1: Some(non_negative("l1", l1)?), ..self })
+    }
+
+    /// Sets l2, in [0, ∞).
+    pub fn with_l2(self, l2: f64) -> Result<Self, Error> {
+        Ok(Self { l2: Some(non_negative("l2", l2)?), ..self })
+    }
+
+    /// With `false` the penalties are on the weights in the data's own units.
+    pub fn with_standardizing(self, standardizes: bool) -> Self {
+        Self { standardizes, ..self }
+    }
+
+    /// Sets about how far above its minimum the cost may end, in [0, ∞); for least squares, relative
+    /// to it. The default of 1e-12 leaves the weights some five digits.
+    pub fn with_tolerance(self, tolerance: f64) -> Result<Self, Error> {
+        Ok(Self { tolerance: non_negative("tolerance", tolerance)?, ..self })
+    }
+
+    /// Sets the iterations after which a solver is stopped. The default is 100,000.
+    pub fn with_max_iters(self, max_iters: u64) -> Self {
+        Self { max_iters, ..self }
+    }
+
+    /// l1 and l2, for so many rows.
+    pub fn penalties(&self, rows: usize) -> (f64, f64) {
+        let usual = if self.l1.is_some() { 0.0 } else { (rows as f64).recip() };
+        (self.l1.unwrap_or(0.0), self.l2.unwrap_or(usual))
+    }
+
+    /// Fits the model. Read [`Model::shortfall`] before relying on it.
+    ///
+    /// # Errors
+    ///
+    /// If there is not one finite target for each row, there is one class only or nearly one for each
+    /// row, or a column is infinite or overflows when squared.
+    pub fn fit(&self, features: &Features, targets: &[f64]) -> Result<Model, Error> {
+        let targets = Targets::new(targets, features.shape().0, self.has_classes)?;
+        let design = Design::new(features, &targets)?;
+        let solution = design.solve(self, design.start())?;
+        Model::new(self, design, targets, solution)
+    }
+}

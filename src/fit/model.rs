@@ -1,0 +1,148 @@
+use super::Regression;
+use super::design::{Design, Solution};
+use super::targets::{Targets, likeliest, log_probabilities};
+use crate::check::invalid;
+use crate::matrix::{Features, Matrix};
+use crate::zoo::{Score, Standardizer};
+use argmin::core::Error;
+use ndarray::{Array1, Array2, Axis};
+
+/// A fitted [`Regression`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Model {
+    /// In the data's own units. A multinomial model has a row for each class. Any other has one row,
+    /// which for two classes gives the log odds of the second.
+    pub weights: Array2<f64>,
+    /// One for each row of `weights`.
+    pub intercepts: Array1<f64>,
+    /// The weights times their columns' standard deviations, which makes them comparable.
+    pub effects: Array2<f64>,
+    /// The distinct targets in rising order, or none for least squares.
+    pub classes: Vec<f64>,
+    /// On the rows that it was fitted to.
+    pub score: Score,
+    /// The mean loss with the penalties.
+    pub cost: f64,
+    /// The solver's iterations.
+    pub iterations: u64,
+    /// The costs and the gradients that it asked for.
+    pub evaluations: (u64, u64),
+    /// Why the solver stopped short of the tolerance, if it did.
+    pub shortfall: Option<String>,
+    /// Whether there is no penalty, and a plane separates some class from the rest but for rows that
+    /// lie on it. No finite optimum exists then, and the size of the weights means nothing.
+    pub is_separable: bool,
+    standardizer: Standardizer,
+    /// On the standardized columns.
+    param: Array1<f64>,
+}
+
+impl Model {
+    pub(super) fn new(
+        regression: &Regression,
+        design: Design,
+        targets: Targets,
+        solution: Solution,
+    ) -> Result<Self, Error> {
+        let Solution { param, cost, iterations, costs, gradients, shortfall } = solution;
+        let (l1, l2) = regression.penalties(targets.values.len());
+        let is_separable =
+            l1 + l2 == 0.0 && shortfall.is_none() && design.is_separable(&targets, &param)?;
+        let outputs = targets.outputs();
+        let mut param =
+            design.unscaled(&param).into_shape_with_order((design.matrix.columns, outputs))?;
+        // A number added to all classes changes no probability, so the choice is a sum of 0.
+        let centre = |mut row: ndarray::ArrayViewMut1<f64>| row -= row.mean().unwrap_or(0.0);
+        if outputs > 1 && l1 == 0.0 {
+            param.rows_mut().into_iter().for_each(centre);
+        }
+        let (weights, mut intercepts) = design.standardizer.restore(param.view())?;
+        if outputs > 1 {
+            centre(intercepts.view_mut());
+        }
+        let effects = design.standardizer.spread(param.view());
+        let param = param.into_flat();
+        let score = targets.score(targets.tally(&outputs_of(&design.matrix, &param)));
+        let (classes, standardizer, evaluations) =
+            (targets.classes, design.standardizer, (costs, gradients));
+        Ok(Self {
+            weights,
+            intercepts,
+            effects,
+            classes,
+            score,
+            cost,
+            iterations,
+            evaluations,
+            shortfall,
+            is_separable,
+            standardizer,
+            param,
+        })
+    }
+
+    fn outputs(&self, features: &Features) -> Result<Vec<f64>, Error> {
+        Ok(outputs_of(&Matrix::new(self.standardizer.apply(features)?)?, &self.param))
+    }
+
+    /// For each row, the number or the likeliest class.
+    ///
+    /// # Errors
+    ///
+    /// Here and below: if there are no rows, other columns than were fitted, or an infinite value.
+    pub fn predict(&self, features: &Features) -> Result<Vec<f64>, Error> {
+        let outputs = self.outputs(features)?;
+        let class = |row: &[f64]| self.classes[likeliest(&log_probabilities(row))];
+        Ok(if self.classes.is_empty() {
+            outputs
+        } else {
+            outputs.chunks(self.intercepts.len()).map(class).collect()
+        })
+    }
+
+    /// For each row, the probability of each class. Least squares has none.
+    pub fn probabilities(&self, features: &Features) -> Result<Array2<f64>, Error> {
+        let mut probabilities = Array2::zeros((features.shape().0, self.classes.len()));
+        let outputs = self.outputs(features)?;
+        for (mut row, outputs) in
+            probabilities.axis_iter_mut(Axis(0)).zip(outputs.chunks(self.intercepts.len()))
+        {
+            row.iter_mut().zip(log_probabilities(outputs)).for_each(|(out, log)| *out = log.exp());
+        }
+        Ok(probabilities)
+    }
+
+    /// The score on the rows whose target is not NaN, if there are any. It is an error if such a
+    /// target is none of the classes.
+    pub fn score(&self, features: &Features, targets: &[f64]) -> Result<Option<Score>, Error> {
+        if targets.len() != features.shape().0 {
+            return Err(invalid(format!(
+                "{} rows but {} targets",
+                features.shape().0,
+                targets.len()
+            )));
+        }
+        let outputs = self.outputs(features)?;
+        let rows = outputs
+            .chunks(self.intercepts.len())
+            .zip(targets)
+            .filter(|(_, target)| !target.is_nan());
+        let (outputs, values): (Vec<&[f64]>, Vec<f64>) = rows.unzip();
+        if let Some(unseen) =
+            values.iter().find(|value| !self.classes.is_empty() && !self.classes.contains(value))
+        {
+            return Err(invalid(format!("the target {unseen} is none of the model's classes")));
+        }
+        let targets = Targets { values, classes: self.classes.clone() };
+        Ok((!outputs.is_empty()).then(|| targets.score(targets.tally(&outputs.concat()))))
+    }
+}
+
+/// Row after row.
+pub(super) fn outputs_of(matrix: &Matrix, param: &Array1<f64>) -> Vec<f64> {
+    let (param, width) = (param.to_vec(), param.len() / matrix.columns);
+    let mut outputs = vec![0.0; matrix.rows * width];
+    matrix.sweep_panel((&param, width), &mut outputs, |_, _| 0.0, false);
+    outputs
+}

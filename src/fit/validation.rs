@@ -1,0 +1,175 @@
+//! Cross-validation, and the choice of a penalty by it.
+
+use super::Regression;
+use super::design::Design;
+use super::model::outputs_of;
+use super::targets::{Tally, Targets};
+use crate::check::invalid;
+use crate::matrix::{Features, Matrix};
+use crate::random::Random;
+use crate::zoo::Score;
+use argmin::core::Error;
+
+/// A score needs far fewer digits than the weights do.
+const TOLERANCE: f64 = 1e-5;
+/// The penalties that are tried.
+const L1_STEPS: usize = 50;
+const L2_STEPS: usize = 25;
+/// The least l1 over the largest, with fewer rows than columns and with more, as in glmnet.
+const L1_RANGE: (f64, f64) = (1e-2, 1e-4);
+/// The largest l2, and the least times the rows, on standardized columns.
+const L2_RANGE: (f64, f64) = (1e3, 1e-2);
+
+/// How the rows are divided for cross-validation. Each fold gets a like share of each class, or of
+/// each range of a numeric target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Folds {
+    /// From 2 to the number of rows.
+    pub count: usize,
+    /// The seed of the division.
+    pub seed: u64,
+}
+
+/// Which penalty [`Regression::tune`] chooses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Tuned {
+    /// l1, from the least that makes every weight 0.
+    L1,
+    /// l2.
+    L2,
+}
+
+/// What [`Regression::tune`] found.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Curve {
+    /// Each penalty that was tried, from the largest down, and its cross-validated score.
+    pub points: Vec<(f64, Score)>,
+    /// Which of them has the least loss.
+    pub best: usize,
+    /// The regression with that penalty.
+    pub regression: Regression,
+}
+
+impl Regression {
+    /// The score of each row by the model of the other folds, whose means and scales are theirs too.
+    ///
+    /// # Errors
+    ///
+    /// As [`fit`](Self::fit); and if a class has only one row, or a fit does not converge.
+    pub fn cross_validate(
+        &self,
+        features: &Features,
+        targets: &[f64],
+        folds: Folds,
+    ) -> Result<Score, Error> {
+        let targets = Targets::new(targets, features.shape().0, self.has_classes)?;
+        Ok(validate(&[*self], (features, &targets), folds, |_, _| ())?[0])
+    }
+
+    /// Chooses a penalty by [`cross_validate`](Self::cross_validate), along a path on which each fit
+    /// starts from the last. `progress` is told how many of how many fits are done.
+    pub fn tune(
+        &self,
+        tuned: Tuned,
+        features: &Features,
+        targets: &[f64],
+        folds: Folds,
+        progress: impl FnMut(usize, usize),
+    ) -> Result<Curve, Error> {
+        let targets = Targets::new(targets, features.shape().0, self.has_classes)?;
+        let penalties = self.penalties_to_try(tuned, &Design::new(features, &targets)?)?;
+        let with = |&penalty: &f64| {
+            if tuned == Tuned::L1 { self.with_l1(penalty) } else { self.with_l2(penalty) }
+        };
+        let path: Vec<Self> = penalties.iter().map(with).collect::<Result<_, _>>()?;
+        let scores = validate(&path, (features, &targets), folds, progress)?;
+        let best = (1..path.len())
+            .fold(0, |best, at| if scores[at].loss < scores[best].loss { at } else { best });
+        Ok(Curve {
+            points: penalties.into_iter().zip(scores).collect(),
+            best,
+            regression: path[best],
+        })
+    }
+
+    fn penalties_to_try(&self, tuned: Tuned, design: &Design) -> Result<Vec<f64>, Error> {
+        let Matrix { rows, columns, .. } = design.matrix;
+        let (largest, least, steps) = match tuned {
+            Tuned::L1 => {
+                let largest = design.largest_l1(self)?.max(f64::MIN_POSITIVE.sqrt());
+                (largest, largest * if rows < columns { L1_RANGE.0 } else { L1_RANGE.1 }, L1_STEPS)
+            }
+            Tuned::L2 => {
+                let variances = || {
+                    design
+                        .standardizer
+                        .deviations()
+                        .filter(|_| !self.standardizes)
+                        .map(|deviation| deviation.powi(2))
+                };
+                let [most, least] =
+                    [f64::max, f64::min].map(|pick| variances().reduce(pick).unwrap_or(1.0));
+                (L2_RANGE.0 * most, L2_RANGE.1 * least / rows as f64, L2_STEPS)
+            }
+        };
+        Ok((0..steps)
+            .map(|at| largest * (least / largest).powf(at as f64 / (steps - 1) as f64))
+            .collect())
+    }
+}
+
+fn validate(
+    path: &[Regression],
+    (features, targets): (&Features, &Targets),
+    folds: Folds,
+    mut progress: impl FnMut(usize, usize),
+) -> Result<Vec<Score>, Error> {
+    let rows = targets.values.len();
+    if !(2..=rows).contains(&folds.count) {
+        return Err(invalid(format!(
+            "the folds must be from 2 to the {rows} rows, but are {}",
+            folds.count
+        )));
+    }
+    if targets.counts().contains(&1) {
+        return Err(invalid(
+            "cross-validation needs two rows of each class, and one class has one",
+        ));
+    }
+    let mut dealt = Random::new(folds.seed, 0).permutation(rows);
+    // Numbers go by their rank in bands, or the seed would have nothing to decide.
+    dealt.sort_by(|&a, &b| targets.values[a].total_cmp(&targets.values[b]));
+    let mut fold_of = vec![0; rows];
+    for (hand, round) in dealt.chunks(folds.count).zip(1..) {
+        let order = match targets.classes.is_empty() {
+            true => Random::new(folds.seed, round).permutation(folds.count),
+            false => Vec::from_iter(0..folds.count),
+        };
+        hand.iter().zip(order).for_each(|(&row, fold)| fold_of[row] = fold);
+    }
+
+    let mut tallies = vec![Tally::default(); path.len()];
+    for fold in 0..folds.count {
+        let (held_out, training): (Vec<usize>, Vec<usize>) =
+            (0..rows).partition(|&row| fold_of[row] == fold);
+        let design = Design::new(&features.select(&training), &targets.select(&training))?;
+        let unseen = Matrix::new(design.standardizer.apply(&features.select(&held_out))?)?;
+        let (answers, mut param) = (targets.select(&held_out), design.start());
+        for (at, (regression, tally)) in path.iter().zip(&mut tallies).enumerate() {
+            let loose =
+                Regression { tolerance: regression.tolerance.max(TOLERANCE), ..*regression };
+            let solution = design.solve(if path.len() > 1 { &loose } else { regression }, param)?;
+            if let Some(shortfall) = solution.shortfall {
+                return Err(invalid(format!(
+                    "the fit of fold {} has not converged: {shortfall}",
+                    fold + 1
+                )));
+            }
+            param = solution.param;
+            *tally += answers.tally(&outputs_of(&unseen, &design.unscaled(&param)));
+            progress(fold * path.len() + at + 1, folds.count * path.len());
+        }
+    }
+    Ok(tallies.into_iter().map(|tally| targets.score(tally)).collect())
+}

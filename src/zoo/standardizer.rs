@@ -1,0 +1,176 @@
+use crate::check::invalid;
+use crate::matrix::{Features, SparseRows};
+use argmin::core::Error;
+use ndarray::{Array1, Array2, ArrayView2};
+
+/// A dense matrix with more zeros than this for each other entry is faster as a sparse one.
+const SPARSE_ZEROS: usize = 2;
+
+/// Gives a linear model an intercept, and columns of equal scale.
+///
+/// [`apply`](Self::apply) divides each column by its population standard deviation, leaves out those
+/// that are constant, and appends a column of ones. The weight of that last column is the intercept,
+/// which a penalty should spare. NaN stands for a missing value, and becomes its column's mean.
+///
+/// Beside a free intercept, centring changes the conditioning and not the model. So sparse data stays
+/// sparse: only its columns that are mostly filled are centred.
+#[derive(Clone, Debug)]
+pub struct Standardizer {
+    /// The centred ones first.
+    kept: Vec<Scale>,
+    centred: usize,
+    /// For each column of the data, 1 more than its place in `kept`, or 0.
+    places: Vec<u32>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Scale {
+    column: usize,
+    mean: f64,
+    deviation: f64,
+}
+
+impl Standardizer {
+    /// Takes the means and the deviations of `features`.
+    ///
+    /// # Errors
+    ///
+    /// If there are no rows, or a column is infinite or overflows when squared.
+    pub fn new(features: &Features) -> Result<Self, Error> {
+        let (rows, columns) = features.shape();
+        if rows == 0 || columns >= u32::MAX as usize {
+            return Err(invalid(format!("the data cannot be {rows} x {columns}")));
+        }
+        // Separate and zeroed, so that the columns that a very wide file skips take no memory.
+        let (mut filled, mut missing) = (vec![0_usize; columns], vec![0_usize; columns]);
+        let [mut means, mut last, mut drifts, mut squares] = [(); 4].map(|()| vec![0.0; columns]);
+        let mut varies = vec![false; columns];
+        for row in 0..rows {
+            features.for_each_in_row(row, |column, value| {
+                if value.is_nan() {
+                    missing[column] += 1;
+                } else {
+                    varies[column] |= filled[column] > 0 && value != last[column];
+                    (filled[column], means[column], last[column]) =
+                        (filled[column] + 1, means[column] + value, value);
+                }
+            });
+        }
+        let zeros = |column: usize| rows - missing[column] - filled[column];
+        let used = Vec::from_iter(
+            (0..columns).filter(|&at| filled[at] > 0 && (varies[at] || zeros(at) > 0)),
+        );
+        used.iter().for_each(|&at| means[at] /= (rows - missing[at]) as f64);
+        for row in 0..rows {
+            features.for_each_in_row(row, |column, value| {
+                let offset = if value.is_nan() { 0.0 } else { value - means[column] };
+                (drifts[column], squares[column]) =
+                    (drifts[column] + offset, squares[column] + offset * offset);
+            });
+        }
+
+        let mut kept = Vec::new();
+        for column in used {
+            let (mean, zeros) = (means[column], zeros(column) as f64);
+            // The drift makes up for the rounding of the mean.
+            let drift = (drifts[column] - zeros * mean) / rows as f64;
+            let variance = (squares[column] + zeros * mean * mean) / rows as f64 - drift * drift;
+            if !variance.is_normal() {
+                return Err(invalid(format!(
+                    "feature {} is too large or too small to square; rescale it",
+                    column + 1
+                )));
+            }
+            kept.push(Scale { column, mean, deviation: variance.sqrt() });
+        }
+        let stored: usize = kept.iter().map(|scale| rows - zeros(scale.column)).sum();
+        let is_dense = (1 + SPARSE_ZEROS) * stored > rows * kept.len();
+        let is_centred = |scale: &Scale| is_dense || 2 * zeros(scale.column) < rows;
+        kept.sort_by_key(|scale| !is_centred(scale));
+        let mut places = vec![0; columns];
+        kept.iter().zip(1..).for_each(|(scale, place)| places[scale.column] = place);
+        Ok(Self { centred: kept.partition_point(is_centred), kept, places })
+    }
+
+    /// The deviation of each column that [`apply`](Self::apply) gives, but for the last, of ones.
+    pub fn deviations(&self) -> impl ExactSizeIterator<Item = f64> {
+        self.kept.iter().map(|scale| scale.deviation)
+    }
+
+    fn centre(&self, place: usize) -> f64 {
+        if place < self.centred { self.kept[place].mean } else { 0.0 }
+    }
+
+    /// The scaled columns, in an order of its own, and the ones. The rows may be new.
+    ///
+    /// # Errors
+    ///
+    /// If `features` has another number of columns.
+    pub fn apply(&self, features: &Features) -> Result<Features, Error> {
+        let ((rows, columns), width) = (features.shape(), self.kept.len() + 1);
+        if columns != self.places.len() {
+            return Err(invalid(format!(
+                "there are {columns} features, but the model has {}",
+                self.places.len()
+            )));
+        }
+        let scaled = |place: usize, value: f64| {
+            let Scale { mean, deviation, .. } = self.kept[place];
+            ((if value.is_nan() { mean } else { value }) - self.centre(place)) / deviation
+        };
+        let zeros = Vec::from_iter((0..self.centred).map(|place| scaled(place, 0.0)));
+        let is_dense = self.centred == self.kept.len();
+        let mut out = SparseRows::empty(width);
+        out.values.try_reserve(rows * (self.centred + 1))?;
+        for row in 0..rows {
+            let start = out.values.len();
+            out.values.extend(&zeros);
+            out.indices.extend(0..if is_dense { 0 } else { self.centred as u32 });
+            features.for_each_in_row(row, |column, value| {
+                match self.places[column].checked_sub(1) {
+                    Some(place) if (place as usize) < self.centred => {
+                        out.values[start + place as usize] = scaled(place as usize, value)
+                    }
+                    Some(place) => out.push(place as usize, scaled(place as usize, value)),
+                    None => {}
+                }
+            });
+            out.indices.extend((!is_dense).then_some(width as u32 - 1));
+            out.values.push(1.0);
+            out.end_row();
+        }
+        Ok(if is_dense {
+            Array2::from_shape_vec((rows, width), out.values)?.into()
+        } else {
+            out.into()
+        })
+    }
+
+    /// The weights in the data's own units, a row for each output, and the intercepts. `param` has
+    /// a row for each column that [`apply`](Self::apply) gives, and a column for each output.
+    ///
+    /// # Errors
+    ///
+    /// If `param` has another number of rows.
+    pub fn restore(&self, param: ArrayView2<f64>) -> Result<(Array2<f64>, Array1<f64>), Error> {
+        super::check_length(param.nrows(), self.kept.len() + 1)?;
+        let mut weights = Array2::zeros((param.ncols(), self.places.len()));
+        let mut intercepts = param.row(self.kept.len()).to_owned();
+        for (place, Scale { column, deviation, .. }) in self.kept.iter().enumerate() {
+            let own = &param.row(place) / *deviation;
+            intercepts.scaled_add(-self.centre(place), &own);
+            weights.column_mut(*column).assign(&own);
+        }
+        Ok((weights, intercepts))
+    }
+
+    /// The weights of `restore` times their columns' deviations.
+    pub(crate) fn spread(&self, param: ArrayView2<f64>) -> Array2<f64> {
+        let mut spread = Array2::zeros((param.ncols(), self.places.len()));
+        self.kept
+            .iter()
+            .zip(param.rows())
+            .for_each(|(scale, own)| spread.column_mut(scale.column).assign(&own));
+        spread
+    }
+}
