@@ -32,7 +32,11 @@ impl Cells {
                 cells.skipped += 1;
                 return Ok(());
             }
-            cells.numbers.try_reserve(wanted.len())?;
+            // Where every row gets a prediction, one of nothing but gaps must keep its place.
+            let empty = if required.is_none() { row.empty_above } else { 0 };
+            cells.numbers.try_reserve((empty + 1) * wanted.len())?;
+            cells.numbers.extend(std::iter::repeat_n(f64::NAN, empty * wanted.len()));
+            cells.lines.extend(std::iter::repeat_n(row.line, empty));
             for (&column, words) in wanted.iter().zip(&mut cells.words) {
                 let number = row.try_number(column)?;
                 cells.numbers.push(number.unwrap_or(f64::NAN));
@@ -78,6 +82,12 @@ impl Cells {
                 .for_each(|(count, number)| *count += usize::from(number.is_nan()));
         }
         counts
+    }
+
+    /// Whether the first row has a word in this column, and if so, whether it comes only there.
+    pub fn starts_with_lone_word(&self, at: usize) -> Option<bool> {
+        let ((_, first), rest) = self.words[at].split_first().filter(|(first, _)| first.0 == 0)?;
+        Some(rest.iter().all(|(_, word)| word != first))
     }
 
     pub fn has_words(&self, at: usize) -> bool {

@@ -50,8 +50,13 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
     if options.mixed {
         return mixed::read(file, (inputs, named), options, notes);
     }
-    let form =
-        Form::Csv { has_header: !layout.header.is_empty(), width: layout.width, label, inputs };
+    let form = Form::Csv {
+        separator: file.separator,
+        has_header: !layout.header.is_empty(),
+        width: layout.width,
+        label,
+        inputs,
+    };
     let schema = Schema { label: named.name, form };
 
     let (mut values, mut labels) = (Vec::new(), Labels::default());

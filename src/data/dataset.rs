@@ -53,6 +53,31 @@ pub struct Samples {
 }
 
 impl Dataset {
+    /// One row for each sample.
+    pub fn features(&self) -> &Features {
+        &self.table.features
+    }
+
+    /// The labels that occur, in rising order with numbers before words.
+    pub fn distinct_labels(&self) -> Vec<String> {
+        self.table.labels.classes().into_keys().map(ToString::to_string).collect()
+    }
+
+    /// Targets +1 for the label `positive` and −1 for any other, whether or not both occur. Their
+    /// [`classes`](Samples::classes) are `other` and `positive`.
+    pub fn one_against_rest(self, positive: &str) -> Samples {
+        let (Table { features, labels, schema, .. }, positive) =
+            (self.table, Label::named(positive));
+        let targets =
+            labels.rows.iter().map(|label| if *label == positive { 1.0 } else { -1.0 }).collect();
+        Samples {
+            features,
+            targets,
+            names: schema.names(),
+            classes: vec!["other".into(), positive.to_string()],
+        }
+    }
+
     /// Which columns there are, and what they hold.
     pub fn schema(&self) -> &Schema {
         &self.table.schema

@@ -57,6 +57,7 @@ pub(super) fn read(
     mut notes: Notes,
 ) -> Result<Table> {
     let (has_header, width) = (!file.layout.header.is_empty(), file.layout.width);
+    let separator = file.separator;
     let wanted = Vec::from_iter(inputs.iter().chain([&label]).map(|input| input.position));
     let cells = Cells::read(file, &wanted, Some(label.position))?;
     let rows = cells.lines.len();
@@ -64,6 +65,10 @@ pub(super) fn read(
         refuse!("the label column {} is empty; choose another with --label", quote(&label.name));
     }
     notes.add("rows left out, as they have no label", &label.name, cells.skipped);
+    if !has_header && options.header.is_none() && may_start_with_names(&cells) {
+        refuse!(cells.lines[0] => "ambiguous first row: it has numbers, but none of its words comes again; \
+            pass --header yes or --header no");
+    }
     let labels = read_labels(&cells, inputs.len(), &label.name)?;
 
     let (mut kept, mut indicators) = (Vec::new(), 0);
@@ -111,9 +116,19 @@ pub(super) fn read(
     let features = encode(cells, &places, &inputs, &mut notes)?;
     let schema = Schema {
         label: label.name,
-        form: Form::Csv { has_header, width, label: label.position, inputs },
+        form: Form::Csv { separator, has_header, width, label: label.position, inputs },
     };
     Ok(Table { features, labels, schema, notes: notes.lines() })
+}
+
+/// Whether the first row may be a header such as `city,2019,2020`.
+fn may_start_with_names(cells: &Cells) -> bool {
+    let repeats =
+        |&at: &usize| cells.has_words(at) && !Census::of(&cells.column(at)).is_free_text();
+    let lone = Vec::from_iter(
+        (0..cells.width()).filter(repeats).filter_map(|at| cells.starts_with_lone_word(at)),
+    );
+    !lone.is_empty() && !lone.contains(&false)
 }
 
 fn read_labels(cells: &Cells, at: usize, name: &str) -> Result<Labels> {

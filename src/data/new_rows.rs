@@ -39,8 +39,11 @@ pub(super) fn read(
             )
         }
         Form::Libsvm { .. } => refuse!("the model was fitted to a LIBSVM file, and this is none"),
-        Form::Csv { has_header, width, label, inputs } => {
-            let file = Delimited::new(lines, SEPARATORS, options)?;
+        Form::Csv { separator, has_header, width, label, inputs } => {
+            // A single column shows no separator, and its spaces or commas must not pass for one.
+            let separators =
+                if inputs.len() == 1 { std::slice::from_ref(separator) } else { SEPARATORS };
+            let file = Delimited::new(lines, separators, options)?;
             let label = Input { name: schema.label.clone(), position: *label, levels: None };
             let find = |input: &Input| match has_header {
                 true => by_name(&file.layout, input),

@@ -18,7 +18,7 @@ pub struct Schema {
 #[derive(Clone, Debug)]
 pub(super) enum Form {
     Libsvm { first: usize, columns: usize },
-    Csv { has_header: bool, width: usize, label: usize, inputs: Vec<Input> },
+    Csv { separator: u8, has_header: bool, width: usize, label: usize, inputs: Vec<Input> },
 }
 
 #[derive(Clone, Debug)]
@@ -36,7 +36,8 @@ impl Schema {
         &self.label
     }
 
-    pub(super) fn names(&self) -> Names {
+    /// What the features are called.
+    pub fn names(&self) -> Names {
         let inputs = match &self.form {
             &Form::Libsvm { first, .. } => return Names { listed: Vec::new(), first },
             Form::Csv { inputs, .. } => inputs,

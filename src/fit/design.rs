@@ -1,18 +1,24 @@
 //! Rows that are ready to be fitted, and the choice of a solver for them.
 
-use super::Regression;
 use super::penalty::Net;
 use super::targets::Targets;
+use super::{Regression, TOLERANCE};
 use crate::check::{invalid, missing_param};
 use crate::matrix::{Features, Matrix};
 use crate::prox::NoPenalty;
 use crate::zoo::{LeastSquares, Logistic, Multinomial, Standardizer, mean_and_variance};
 use crate::{QuasiNewton, WorkingSet};
-use argmin::core::{Error, Executor, Gradient, IterState, Solver, State as _, TerminationReason};
+use argmin::core::{
+    CostFunction, Error, Executor, Gradient, IterState, Solver, State as _, TerminationReason,
+};
 use ndarray::{Array1, s};
+use std::f64::consts::LN_2;
 
 /// The columns up to which Newton's method is as fast as any, and the most accurate.
 const NEWTON_COLUMNS: usize = 50;
+/// The work of a multinomial Newton step up to which that method is the fastest under an L2 penalty
+/// alone, and under any other, which leaves the cost flat along some directions.
+const NEWTON_WORK: (f64, f64) = (5e7, 3e9);
 /// The gradient's norm that is asked for where no L2 penalty says what it is worth.
 const FINEST_GRADIENT: f64 = 1e-9;
 
@@ -111,10 +117,14 @@ impl Design {
         let least =
             net.0.iter().map(|term| term.1).filter(|&l2| l2 > 0.0).reduce(f64::min).unwrap_or(0.0);
         let gap = regression.tolerance * scale * self.deviation.powi(2);
-        let gradient =
-            (2.0 * least * gap).sqrt().max(FINEST_GRADIENT * (regression.tolerance / 1e-12).sqrt());
+        let gradient = (2.0 * least * gap)
+            .sqrt()
+            .max(FINEST_GRADIENT * (regression.tolerance / TOLERANCE).sqrt());
 
-        let is_newton = l1 > 0.0 || l2 == 0.0 || self.matrix.columns <= NEWTON_COLUMNS;
+        let is_ridge = l1 == 0.0 && l2 > 0.0;
+        let most_work =
+            if is_ridge && regression.standardizes { NEWTON_WORK.0 } else { NEWTON_WORK.1 };
+        let is_newton = !is_ridge || self.matrix.columns <= NEWTON_COLUMNS;
         let newton = |net: Net| WorkingSet::auto(net).with_tolerance(regression.tolerance);
         let quasi_newton = |net: Net| {
             QuasiNewton::auto(net).with_tolerance(gradient).map(QuasiNewton::preconditioned)
@@ -127,9 +137,16 @@ impl Design {
                 execute(problem.clone(), newton(net)?, run)
             }
             Problem::TwoClasses(problem) => execute(problem.clone(), quasi_newton(net)?, run),
+            Problem::Classes(problem)
+                if problem.newton_work().is_some_and(|work| work <= most_work) =>
+            {
+                execute(problem.clone(), newton(net)?, run)
+            }
             Problem::Classes(problem) => execute(problem.clone(), quasi_newton(net)?, run),
         }?;
-        Ok(Solution { cost: solution.cost / scale, ..solution })
+        // No cost is below 0, so an exact fit needs no other proof.
+        let shortfall = solution.shortfall.filter(|_| solution.cost > gap);
+        Ok(Solution { cost: solution.cost / scale, shortfall, ..solution })
     }
 
     /// The parameters that give the outputs themselves, and not standardized ones.
@@ -139,11 +156,20 @@ impl Design {
         param
     }
 
-    /// Whether a plane separates some class from the rest, given a converged fit without a penalty.
+    /// Whether a plane separates some classes from others, given a converged fit without a penalty.
+    /// Of a large multinomial problem it asks only whether every row is right, or one class apart.
     pub fn is_separable(&self, targets: &Targets, fitted: &Array1<f64>) -> Result<bool, Error> {
         match &self.problem {
             Problem::Numbers(_) => Ok(false),
             Problem::TwoClasses(problem) => problem.is_separable(fitted),
+            Problem::Classes(problem) if problem.newton_work().is_some() => {
+                problem.is_separable(fitted)
+            }
+            Problem::Classes(problem)
+                if problem.cost(fitted)? * (self.matrix.rows as f64) < LN_2 =>
+            {
+                Ok(true)
+            }
             Problem::Classes(_) => {
                 for class in 0..targets.classes.len() {
                     let problem = one_against_rest(&self.matrix, targets, class)?;

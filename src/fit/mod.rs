@@ -25,6 +25,8 @@ use argmin::core::Error;
 use design::Design;
 use targets::Targets;
 
+const TOLERANCE: f64 = 1e-12;
+
 /// What to fit: the mean loss + (l2/2)‖w‖² + l1‖w‖₁, with an intercept that no penalty touches.
 ///
 /// The penalties are on the weights of columns that are centred and divided by their population
@@ -50,7 +52,7 @@ impl Regression {
             l1: None,
             l2: None,
             standardizes: true,
-            tolerance: 1e-12,
+            tolerance: TOLERANCE,
             max_iters: 100_000,
         }
     }

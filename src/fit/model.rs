@@ -30,12 +30,12 @@ pub struct Model {
     pub evaluations: (u64, u64),
     /// Why the solver stopped short of the tolerance, if it did.
     pub shortfall: Option<String>,
-    /// Whether there is no penalty, and a plane separates some class from the rest but for rows that
+    /// Whether there is no penalty, and a plane separates some classes from others but for rows that
     /// lie on it. No finite optimum exists then, and the size of the weights means nothing.
     pub is_separable: bool,
     standardizer: Standardizer,
     /// On the standardized columns.
-    param: Array1<f64>,
+    param: Vec<f64>,
 }
 
 impl Model {
@@ -62,8 +62,8 @@ impl Model {
             centre(intercepts.view_mut());
         }
         let effects = design.standardizer.spread(param.view());
-        let param = param.into_flat();
-        let score = targets.score(targets.tally(&outputs_of(&design.matrix, &param)));
+        let param = param.into_flat().to_vec();
+        let score = targets.score(targets.tally(&design.matrix.times_panel(&param)));
         let (classes, standardizer, evaluations) =
             (targets.classes, design.standardizer, (costs, gradients));
         Ok(Self {
@@ -83,7 +83,7 @@ impl Model {
     }
 
     fn outputs(&self, features: &Features) -> Result<Vec<f64>, Error> {
-        Ok(outputs_of(&Matrix::new(self.standardizer.apply(features)?)?, &self.param))
+        Ok(Matrix::new(self.standardizer.apply(features)?)?.times_panel(&self.param))
     }
 
     /// For each row, the number or the likeliest class.
@@ -137,12 +137,4 @@ impl Model {
         let targets = Targets { values, classes: self.classes.clone() };
         Ok((!outputs.is_empty()).then(|| targets.score(targets.tally(&outputs.concat()))))
     }
-}
-
-/// Row after row.
-pub(super) fn outputs_of(matrix: &Matrix, param: &Array1<f64>) -> Vec<f64> {
-    let (param, width) = (param.to_vec(), param.len() / matrix.columns);
-    let mut outputs = vec![0.0; matrix.rows * width];
-    matrix.sweep_panel((&param, width), &mut outputs, |_, _| 0.0, false);
-    outputs
 }

@@ -2,7 +2,6 @@
 
 use super::Regression;
 use super::design::Design;
-use super::model::outputs_of;
 use super::targets::{Tally, Targets};
 use crate::check::invalid;
 use crate::matrix::{Features, Matrix};
@@ -10,8 +9,10 @@ use crate::random::Random;
 use crate::zoo::Score;
 use argmin::core::Error;
 
-/// A score needs far fewer digits than the weights do.
+/// The tolerance along a path, since a score needs far fewer digits than the weights do, and the
+/// iterations that a fit may take from the last.
 const TOLERANCE: f64 = 1e-5;
+const MAX_ITERS: u64 = 2000;
 /// The penalties that are tried.
 const L1_STEPS: usize = 50;
 const L2_STEPS: usize = 25;
@@ -43,7 +44,8 @@ pub enum Tuned {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Curve {
-    /// Each penalty that was tried, from the largest down, and its cross-validated score.
+    /// Each penalty that was tried, from the largest down, and its cross-validated score. The path
+    /// ends early at a penalty under which a fit does not converge.
     pub points: Vec<(f64, Score)>,
     /// Which of them has the least loss.
     pub best: usize,
@@ -84,7 +86,7 @@ impl Regression {
         };
         let path: Vec<Self> = penalties.iter().map(with).collect::<Result<_, _>>()?;
         let scores = validate(&path, (features, &targets), folds, progress)?;
-        let best = (1..path.len())
+        let best = (1..scores.len())
             .fold(0, |best, at| if scores[at].loss < scores[best].loss { at } else { best });
         Ok(Curve {
             points: penalties.into_iter().zip(scores).collect(),
@@ -156,18 +158,24 @@ fn validate(
         let design = Design::new(&features.select(&training), &targets.select(&training))?;
         let unseen = Matrix::new(design.standardizer.apply(&features.select(&held_out))?)?;
         let (answers, mut param) = (targets.select(&held_out), design.start());
-        for (at, (regression, tally)) in path.iter().zip(&mut tallies).enumerate() {
-            let loose =
-                Regression { tolerance: regression.tolerance.max(TOLERANCE), ..*regression };
-            let solution = design.solve(if path.len() > 1 { &loose } else { regression }, param)?;
+        for (at, &(mut regression)) in path.iter().enumerate().take(tallies.len()) {
+            if path.len() > 1 {
+                regression.tolerance = regression.tolerance.max(TOLERANCE);
+                regression.max_iters = regression.max_iters.min(MAX_ITERS);
+            }
+            let solution = design.solve(&regression, param)?;
             if let Some(shortfall) = solution.shortfall {
-                return Err(invalid(format!(
-                    "the fit of fold {} has not converged: {shortfall}",
-                    fold + 1
-                )));
+                if at == 0 {
+                    return Err(invalid(format!(
+                        "the fit of fold {} has not converged: {shortfall}",
+                        fold + 1
+                    )));
+                }
+                tallies.truncate(at);
+                break;
             }
             param = solution.param;
-            *tally += answers.tally(&outputs_of(&unseen, &design.unscaled(&param)));
+            tallies[at] += answers.tally(&unseen.times_panel(&design.unscaled(&param).to_vec()));
             progress(fold * path.len() + at + 1, folds.count * path.len());
         }
     }

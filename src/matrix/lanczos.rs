@@ -1,47 +1,83 @@
 //! The largest eigenvalue of AᵀA, by the Lanczos method.
 
 use super::{Matrix, dot};
+use crate::check::invalid;
+use argmin::core::Error;
+use std::convert::Infallible;
 
 const MAX_ITERATIONS: usize = 500;
 
 impl Matrix {
     /// λmax(AᵀA), to about 13 digits. It is not finite if the data overflows when squared.
     pub fn largest_gram_eigenvalue(&self) -> f64 {
-        // Positive, which suits non-negative data, and too irregular to miss the eigenvector.
-        let irregular = |j: usize| 1.0 + ((j + 1) as f64).sqrt().fract() + 1.0 / (j as f64 + 1.7);
-        let mut next: Vec<f64> = (0..self.columns).map(irregular).collect();
-        let mut length = dot(&next, &next).sqrt();
-        let mut previous = vec![0.0; self.columns];
-        let mut image = vec![0.0; self.rows];
-        let mut tridiagonal = Vec::new();
-        let mut estimate = 0.0;
+        let Ok(largest) =
+            lanczos(self.columns, |vector| Ok::<_, Infallible>(self.gram_times(vector)));
+        largest
+    }
 
-        for _ in 0..MAX_ITERATIONS {
-            let mut current = next;
-            current.iter_mut().for_each(|entry| *entry /= length);
-            let (diagonal, product) = self.sweep(&current, &mut image, |_, ax| dot(ax, ax), true);
-            next = product.unwrap_or_default();
-            for ((next, current), previous) in next.iter_mut().zip(&current).zip(&previous) {
-                *next -= diagonal * current + length * previous;
-            }
-            tridiagonal.push((diagonal, if tridiagonal.is_empty() { 0.0 } else { length }));
-            length = dot(&next, &next).sqrt();
-            if !length.is_finite() {
-                return f64::INFINITY;
-            }
-            previous = current;
-
-            let last = std::mem::replace(&mut estimate, largest_eigenvalue(&tridiagonal));
-            if (estimate - last).min(length) <= 1e-13 * estimate {
-                break;
-            }
-        }
-        estimate
+    /// ‖Av‖² and AᵀAv.
+    pub fn gram_times(&self, vector: &[f64]) -> (f64, Vec<f64>) {
+        let (square, product) =
+            self.sweep(vector, &mut vec![0.0; self.rows], |_, ax| dot(ax, ax), true);
+        (square, product.unwrap_or_default())
     }
 }
 
-/// Bisection on a positive semidefinite tridiagonal matrix, given as (diagonal, left of it) by row.
-fn largest_eigenvalue(rows: &[(f64, f64)]) -> f64 {
+/// The largest eigenvalue of a positive semidefinite matrix with `size` rows, to about 13 digits,
+/// given its product with a vector. It is not finite if the products overflow.
+///
+/// With [`Logistic::gram_times`](crate::zoo::Logistic::gram_times) it gives the smoothness of data
+/// that comes in parts.
+///
+/// # Errors
+///
+/// Those of `times`, and if a product has another length.
+pub fn largest_eigenvalue(
+    size: usize,
+    mut times: impl FnMut(&[f64]) -> Result<Vec<f64>, Error>,
+) -> Result<f64, Error> {
+    lanczos(size, |vector| match times(vector)? {
+        product if product.len() == size => Ok((dot(vector, &product), product)),
+        product => Err(invalid(format!("a product has {} entries, not {size}", product.len()))),
+    })
+}
+
+/// `times` gives vᵀMv and Mv.
+fn lanczos<E>(
+    size: usize,
+    mut times: impl FnMut(&[f64]) -> Result<(f64, Vec<f64>), E>,
+) -> Result<f64, E> {
+    // Positive, which suits non-negative data, and too irregular to miss the eigenvector.
+    let irregular = |j: usize| 1.0 + ((j + 1) as f64).sqrt().fract() + 1.0 / (j as f64 + 1.7);
+    let mut next: Vec<f64> = (0..size).map(irregular).collect();
+    let mut length = dot(&next, &next).sqrt();
+    let (mut previous, mut tridiagonal, mut estimate) = (vec![0.0; size], Vec::new(), 0.0);
+
+    for _ in 0..MAX_ITERATIONS {
+        let mut current = next;
+        current.iter_mut().for_each(|entry| *entry /= length);
+        let (diagonal, product) = times(&current)?;
+        next = product;
+        for ((next, current), previous) in next.iter_mut().zip(&current).zip(&previous) {
+            *next -= diagonal * current + length * previous;
+        }
+        tridiagonal.push((diagonal, if tridiagonal.is_empty() { 0.0 } else { length }));
+        length = dot(&next, &next).sqrt();
+        if !length.is_finite() {
+            return Ok(f64::INFINITY);
+        }
+        previous = current;
+
+        let last = std::mem::replace(&mut estimate, bisect(&tridiagonal));
+        if (estimate - last).min(length) <= 1e-13 * estimate {
+            break;
+        }
+    }
+    Ok(estimate)
+}
+
+/// The largest eigenvalue of a positive semidefinite tridiagonal matrix, given as (diagonal, left of it) by row.
+fn bisect(rows: &[(f64, f64)]) -> f64 {
     let mut low = rows.iter().map(|row| row.0).fold(0.0, f64::max);
     let mut high = 3.0 * low;
     // A shift is above every eigenvalue if shift·I − T has only positive pivots.

@@ -26,6 +26,7 @@ pub(crate) use cholesky::Cholesky;
 pub(crate) use columns::{Column, combination, map_columns};
 pub use features::{Features, SparseRows};
 pub(crate) use gram::{Gram, thinned};
+pub use lanczos::largest_eigenvalue;
 pub(crate) use parallel::{join, run_tasks};
 pub(crate) use product::{multiply, product};
 #[cfg(test)]

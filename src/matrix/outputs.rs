@@ -7,6 +7,14 @@ pub(super) const RUN: usize = 4;
 pub(super) type Run = [f64; RUN];
 
 impl Matrix {
+    /// AX, where both hold row after row.
+    pub fn times_panel(&self, x: &[f64]) -> Vec<f64> {
+        let width = x.len() / self.columns;
+        let mut product = vec![0.0; self.rows * width];
+        self.sweep_panel((x, width), &mut product, |_, _| 0.0, false);
+        product
+    }
+
     /// [`sweep`](Self::sweep) for an X of `width` columns. X, `residuals` and the product hold row
     /// after row.
     pub fn sweep_panel(

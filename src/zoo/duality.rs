@@ -2,9 +2,8 @@
 //! model on a few columns.
 
 use super::linear::{Linear, Loss};
-use super::subproblem::Quadratic;
+use super::subproblem::{Quadratic, check_indices, movable};
 use super::{Factorization, LeastSquares, Logistic, Rosenbrock};
-use crate::check::invalid;
 use crate::prox::{Separable, Term};
 use crate::{DualityGap, Subproblem};
 use argmin::core::Error;
@@ -85,14 +84,7 @@ impl<L: Loss> Linear<L> {
         accuracy: f64,
         read: impl FnOnce(&Quadratic) -> R,
     ) -> Result<R, Error> {
-        if !indices.is_sorted_by(|a, b| a < b)
-            || indices.last().is_some_and(|&last| last >= x.len())
-        {
-            return Err(invalid(format!(
-                "the entries must rise strictly and stay under {}",
-                x.len()
-            )));
-        }
+        check_indices(indices, x.len())?;
         self.gradient_at(x, |at, gradient| {
             let weights = L::curvatures(&at.residuals);
             let known = || self.gram.lock().unwrap_or_else(PoisonError::into_inner);
@@ -111,9 +103,7 @@ impl<L: Loss> Linear<L> {
     /// What the quadratic model has left to gain, on all columns that can move.
     fn newton_gain(&self, x: &Array1<f64>, penalty: &dyn Separable<f64>) -> Result<f64, Error> {
         let moving = self.gradient_at(x, |_, gradient| {
-            let can_move =
-                |&at: &usize| self.term(penalty, at).slope(x[at], gradient[at]).is_some();
-            Vec::from_iter((0..x.len()).filter(can_move))
+            movable(x.len(), |at| (x[at], gradient[at], self.term(penalty, at)))
         })?;
         self.minimised((x, &moving), penalty, 0.0, |model| {
             model.accurate_value().abs() / self.divisor()

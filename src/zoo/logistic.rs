@@ -1,6 +1,6 @@
 use super::linear::Linear;
 use super::log_loss::{LogLoss, log_loss};
-use super::{Score, check_batch, entries};
+use super::{Score, check_batch, check_length, entries};
 use crate::check::{invalid, non_negative};
 use crate::matrix::{BLOCK, Features, Matrix};
 use crate::prox::{L1, NoPenalty};
@@ -84,6 +84,12 @@ impl Logistic {
     pub fn smoothness(&self) -> f64 {
         let compute = || self.linear.matrix.largest_gram_eigenvalue() / (4.0 * self.rows());
         *self.smoothness.get_or_init(compute)
+    }
+
+    /// AᵀA times `vector`.
+    pub fn gram_times(&self, vector: &[f64]) -> Result<Vec<f64>, Error> {
+        check_length(vector.len(), self.shape().1)?;
+        Ok(self.linear.matrix.gram_times(vector).1)
     }
 
     /// The number of rows and of features.

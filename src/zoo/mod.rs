@@ -21,6 +21,7 @@ mod score;
 mod standardizer;
 mod subproblem;
 
+pub use crate::matrix::largest_eigenvalue;
 pub use factorization::Factorization;
 pub use least_squares::LeastSquares;
 pub use logistic::Logistic;

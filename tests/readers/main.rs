@@ -7,6 +7,7 @@ mod classes;
 mod csv;
 mod idx;
 mod libsvm;
+mod mixed;
 mod properties;
 mod ratings;
 mod reference_data;

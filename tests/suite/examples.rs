@@ -14,7 +14,7 @@ fn command(example: &str, args: &[&str]) -> Command {
     command
 }
 
-fn fed(example: &str, args: &[&str], input: &str) -> Output {
+pub fn fed(example: &str, args: &[&str], input: &str) -> Output {
     let mut child = command(example, args)
         .spawn()
         .expect("run `cargo test` without a target, which builds the examples");
@@ -22,7 +22,7 @@ fn fed(example: &str, args: &[&str], input: &str) -> Output {
     child.wait_with_output().unwrap()
 }
 
-fn printed(example: &str, args: &[&str], input: &str) -> String {
+pub fn printed(example: &str, args: &[&str], input: &str) -> String {
     let output = fed(example, args, input);
     assert!(
         output.status.success(),
@@ -32,7 +32,7 @@ fn printed(example: &str, args: &[&str], input: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-fn json(example: &str, args: &[&str], input: &str) -> Value {
+pub fn json(example: &str, args: &[&str], input: &str) -> Value {
     let report: Value =
         serde_json::from_str(&printed(example, &[args, &["--json"]].concat(), input)).unwrap();
     for key in [
@@ -50,15 +50,15 @@ fn json(example: &str, args: &[&str], input: &str) -> Value {
     report
 }
 
-fn float(report: &Value, key: &str) -> f64 {
+pub fn float(report: &Value, key: &str) -> f64 {
     report[key].as_f64().unwrap()
 }
 
-fn weights(report: &Value) -> V {
+pub fn weights(report: &Value) -> V {
     serde_json::from_value(report["weights"].clone()).unwrap()
 }
 
-fn read(path: impl AsRef<Path>) -> String {
+pub fn read(path: impl AsRef<Path>) -> String {
     std::fs::read_to_string(path).unwrap()
 }
 

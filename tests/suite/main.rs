@@ -9,8 +9,12 @@ mod common;
 mod drop_in;
 mod endings;
 #[cfg(feature = "zoo")]
+mod everyday;
+#[cfg(feature = "zoo")]
 mod examples;
 mod failures;
+#[cfg(feature = "zoo")]
+mod fit;
 mod landscapes;
 mod observers;
 #[cfg(feature = "zoo")]
@@ -23,5 +27,7 @@ mod stochastic;
 mod test_functions;
 mod theory;
 mod verdicts;
+#[cfg(feature = "zoo")]
+mod working_set;
 #[cfg(feature = "zoo")]
 mod zoo;

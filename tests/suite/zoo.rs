@@ -10,28 +10,28 @@ use proptest::prelude::*;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
-type Vector = Array1<f64>;
+pub type Vector = Array1<f64>;
 
-fn random(shape: (usize, usize), density: f64, seed: u64) -> Array2<f64> {
+pub fn random(shape: (usize, usize), density: f64, seed: u64) -> Array2<f64> {
     let mut random = StdRng::seed_from_u64(seed);
     Array2::from_shape_simple_fn(shape, || {
         if random.random_bool(density) { random.random_range(-1.0..1.0) } else { 0.0 }
     })
 }
 
-fn vector(length: usize, seed: u64) -> Vector {
+pub fn vector(length: usize, seed: u64) -> Vector {
     random((1, length), 1.0, seed).into_flat()
 }
 
-fn labels(length: usize) -> V {
+pub fn labels(length: usize) -> V {
     vector(length, 2).signum().to_vec()
 }
 
-fn sparse(dense: &Array2<f64>) -> SparseRows {
+pub fn sparse(dense: &Array2<f64>) -> SparseRows {
     SparseRows::from_dense(dense).unwrap()
 }
 
-fn check_gradient<O>(problem: &O, x: &Vector)
+pub fn check_gradient<O>(problem: &O, x: &Vector)
 where
     O: CostFunction<Param = Vector, Output = f64> + Gradient<Param = Vector, Gradient = Vector>,
 {

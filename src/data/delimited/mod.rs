@@ -17,6 +17,7 @@ use fields::{Fields, Splitter};
 /// A file whose separator and layout are known, and whose rows are yet to be read.
 pub(super) struct Delimited {
     pub layout: Layout,
+    pub separator: u8,
     lines: Lines,
     splitter: Splitter,
     numbers: Numbers,
@@ -37,20 +38,21 @@ impl Delimited {
                 (layout.index_columns..layout.width).find_map(|at| mark_shown(fields.get(at)))
             })
         });
-        Ok(Self { layout, lines, splitter, numbers: Numbers::new(separator, mark) })
+        Ok(Self { layout, separator, lines, splitter, numbers: Numbers::new(separator, mark) })
     }
 
     /// Visits every data row. Each has `layout.width` fields, and there is at least one.
     pub fn for_each(self, mut visit: impl FnMut(&mut Row) -> Result<()>) -> Result<()> {
-        let Self { layout, lines, mut splitter, numbers } = self;
+        let Self { layout, lines, mut splitter, numbers, .. } = self;
         let Layout { header, width, first_row, .. } = layout;
-        let mut row = Row { line: 0, fields: Fields::default(), numbers, header };
+        let mut row = Row { line: 0, empty_above: 0, fields: Fields::default(), numbers, header };
         let mut is_empty = true;
         lines.for_each(first_row, |line, text| {
             row.line = line;
             splitter.split(text, &mut row.fields)?;
             let found = row.fields.width();
             if found == 0 {
+                row.empty_above += 1;
                 return Ok(());
             }
             let outcome = if found > width || row.fields.len() < width {
@@ -61,7 +63,7 @@ impl Delimited {
             };
             outcome
                 .map_err(|refusal| if is_empty { row.advise_on_first(refusal) } else { refusal })?;
-            is_empty = false;
+            (is_empty, row.empty_above) = (false, 0);
             Ok(())
         })?;
         if is_empty {
@@ -74,6 +76,8 @@ impl Delimited {
 /// One data row.
 pub(super) struct Row {
     pub line: u64,
+    /// The rows of bare separators between this one and the last.
+    pub empty_above: usize,
     fields: Fields,
     numbers: Numbers,
     header: Vec<String>,

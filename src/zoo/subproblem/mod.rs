@@ -276,3 +276,16 @@ struct Moved {
     /// The numbers in their columns.
     stored: usize,
 }
+
+/// The indices that no bound or kink holds. `entry` is as for [`Quadratic::new`].
+pub(super) fn movable(size: usize, entry: impl Fn(usize) -> (f64, f64, Term<f64>)) -> Vec<usize> {
+    let can_move = |(x, gradient, term): (f64, f64, Term<f64>)| term.slope(x, gradient).is_some();
+    (0..size).filter(|&at| can_move(entry(at))).collect()
+}
+
+pub(super) fn check_indices(indices: &[usize], size: usize) -> Result<(), Error> {
+    match indices.is_sorted_by(|a, b| a < b) && indices.last().is_none_or(|&last| last < size) {
+        true => Ok(()),
+        false => Err(invalid(format!("the entries must rise strictly and stay under {size}"))),
+    }
+}

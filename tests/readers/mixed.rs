@@ -1,0 +1,126 @@
+//! Tables with words and gaps, and new rows like them.
+
+use crate::*;
+use argmin_abls::data::{LabelKind, NewRows};
+
+const PETS: &str = "name,kg,coat,chip,pet\nRex,30,short,,dog\nTom,4,long,,cat\nBo,NA,short,,dog\n\
+                    Kit,5,,,cat\nZed,9,bald,,\nMax,0,long,,dog\n";
+
+fn mixed(text: &str) -> Result<Dataset, Error> {
+    Reader::new().mixed(true).table(source(text))
+}
+
+fn like(fitted: &str, new: &str) -> Result<NewRows, Error> {
+    let dataset = mixed(fitted)?;
+    let schema = dataset.schema().clone();
+    Reader::new().mixed(true).new_rows(source(new), &schema, &dataset.all_classes()?.classes)
+}
+
+#[test]
+fn words_become_indicators_and_each_change_is_told_once() -> Result<(), Error> {
+    assert_refused(table(PETS), ":2: `Rex` is not a number");
+    let dataset = mixed(PETS)?;
+    assert_eq!(
+        dataset.notes(),
+        [
+            "rows left out, as they have no label: `pet` (1)",
+            "left out as free text, with so many distinct values: `name` (5)",
+            "words became indicators: `coat` (3)",
+            "missing words became a level of their own: `coat` (1)",
+            "left out as empty, in so many rows: `chip` (5)",
+            "missing numbers are filled with the mean: `kg` (1)",
+        ]
+    );
+    let samples = dataset.all_classes()?;
+    assert_eq!(names(&samples), ["kg", "coat=(missing)", "coat=long", "coat=short"]);
+    let rows = rows(&samples.features);
+    assert_eq!([&rows[0], &rows[3]], [&[30.0, 0.0, 0.0, 1.0], &[5.0, 1.0, 0.0, 0.0]]);
+    assert!(rows[2][0].is_nan() && samples.targets == [1.0, -1.0, 1.0, -1.0, 1.0]);
+    Ok(())
+}
+
+#[test]
+fn a_stray_word_is_a_typo_but_a_common_one_is_a_level() -> Result<(), Error> {
+    assert_refused(
+        mixed("x,y\n1,a\n2,b\n3O,a\n4,b\n"),
+        ":4: `3O` is not a number, in the column `x`",
+    );
+    assert_refused(mixed("x,y\n1,a\n2,b\ninf,a\n4,b\n"), ":4: `inf`");
+    assert_refused(mixed("x,y\n1,1.5\n2,2.5\n3,oops\n4,3.5\n"), ":4: `oops`");
+    assert_refused(
+        mixed("city,2019,2020\nRome,1,2\nOslo,2,3\nRome,3,6\nOslo,4,8\n"),
+        ":1: ambiguous first row",
+    );
+    let children = "n,y\n".to_owned() + &"0,a\n1,b\n2,a\n3+,b\n".repeat(5);
+    assert_eq!(names(&mixed(&children)?.all_classes()?), ["n=0", "n=1", "n=2", "n=3+"]);
+    Ok(())
+}
+
+#[test]
+fn a_table_of_words_alone_is_read_with_or_without_a_header() -> Result<(), Error> {
+    let body = "red,big,yes\nblue,big,no\nred,small,no\nblue,small,yes\n";
+    assert_eq!(names(&mixed(&format!("colour,size,y\n{body}"))?.all_classes()?)[0], "colour=blue");
+    let bare = mixed(body)?.all_classes()?;
+    assert!(names(&bare)[0] == "1=blue" && bare.targets.len() == 4);
+    Ok(())
+}
+
+#[test]
+fn columns_can_be_dropped_and_indicators_have_a_limit() -> Result<(), Error> {
+    let read = |reader: Reader, text: &str| reader.mixed(true).table(source(text))?.all_classes();
+    assert_eq!(names(&read(Reader::new().drop("Coat").drop("1"), PETS)?), ["kg"]);
+    assert_eq!(
+        rows(&read(Reader::new().drop("2"), "1 1:3 2:4\n0 2:5\n")?.features),
+        [[3.0, 0.0], [0.0, 0.0]]
+    );
+    assert_refused(read(Reader::new().drop("tail"), PETS), ": --drop tail is neither");
+    assert_refused(
+        read(Reader::new().max_indicators(2), PETS),
+        ": with the 3 words of the column `coat`",
+    );
+    Ok(())
+}
+
+#[test]
+fn labels_show_their_kind() -> Result<(), Error> {
+    let kind = |labels: &[&str]| {
+        let rows = labels.iter().cycle().take(30).map(|label| format!("1,{label}\n"));
+        Ok::<_, Error>(mixed(&("x,y\n".to_owned() + &String::from_iter(rows)))?.label_kind())
+    };
+    assert_eq!([kind(&["0.5", "7"])?, kind(&["a", "b", "c"])?], [LabelKind::Classes; 2]);
+    assert_eq!(
+        [kind(&["1", "2", "3"])?, kind(&["1", "2", "3.5"])?],
+        [LabelKind::FewWholeNumbers, LabelKind::Numbers]
+    );
+    Ok(())
+}
+
+#[test]
+fn new_rows_are_matched_by_name() -> Result<(), Error> {
+    let new = like(PETS, "pet,coat,extra,kg\ncat,curly,x,3\n,long,y,8\nemu,short,z,2\n")?;
+    assert_eq!(
+        rows(&new.features),
+        [[3.0, 0.0, 0.0, 0.0], [8.0, 0.0, 1.0, 0.0], [2.0, 0.0, 0.0, 1.0]]
+    );
+    assert!(new.targets[0] == -1.0 && new.targets[1].is_nan() && new.targets[2].is_nan());
+    assert_eq!(
+        new.notes,
+        [
+            "unseen words set no indicator: `coat` (1, first `curly`)",
+            "rows of an unseen class are not scored: `pet` (1)"
+        ]
+    );
+    assert_refused(
+        like(PETS, "coat,age\nlong,3\n"),
+        ": the model needs columns that are missing: `kg`",
+    );
+    assert_refused(like(PETS, "coat,kg\nlong,3\nlong,heavy\n"), ":3: `heavy` is not a number");
+
+    assert_eq!(rows(&like("1,2,0\n3,5,1\n", "7,8\n")?.features), [[7.0, 8.0]]);
+    assert_refused(like("1,2,0\n3,5,1\n", "7,8,9,1\n"), ": there are 4 columns");
+    assert_eq!(like(PETS, "kg,coat\n,\n3,long\n,\n")?.targets.len(), 2);
+    assert_eq!(rows(&like("x;y\n0,5;0\n1,5;1\n", "x\n2,5\n")?.features), [[2.5]]);
+    // The new file lacks index 0, and has one beyond the last.
+    assert_eq!(rows(&like("1 0:1 1:2\n0 1:3\n", "1 1:4 2:5\n")?.features), [[0.0, 4.0]]);
+    Ok(())
+}
