@@ -61,7 +61,7 @@ fn run(args: &Args) -> Result<(), Error> {
         // From a small start U and V grow alike, which conditions the problem far better.
         start: problem.random_start(args.seed) * 0.1,
         shape,
-        trimmed: None,
+        trimmed: Default::default(),
         read_seconds,
         clock,
         extra: json!({ "rank": rank, "seed": args.seed }),

@@ -36,7 +36,7 @@ fn run(args: &Args) -> Result<(), Error> {
     let (mut samples, about) = args.table.read(Dataset::numeric)?;
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
 
-    let (shape, trimmed) = (samples.features.shape(), Some(Trimmed::new(&mut samples.features)));
+    let (shape, trimmed) = (samples.features.shape(), Trimmed::new(&mut samples.features));
     let problem = LeastSquares::new(samples.features, &samples.targets)?;
     args.fit.fit(Fit {
         title: format!("Lasso on {about}, lambda = {}", args.lambda),

@@ -38,7 +38,7 @@ fn run(args: &Args) -> Result<(), Error> {
     let (mut samples, about) = args.table.read(|dataset| dataset.two_classes(None))?;
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
 
-    let (shape, trimmed) = (samples.features.shape(), Some(Trimmed::new(&mut samples.features)));
+    let (shape, trimmed) = (samples.features.shape(), Trimmed::new(&mut samples.features));
     let problem = Logistic::new(samples.features, &samples.targets)?;
     drop(samples.targets);
     let problem = match args.l2 {

@@ -24,9 +24,11 @@
 //! | a smooth cost, perhaps with bounds or an L1 penalty | [`QuasiNewton`] |
 //! | a smooth cost | [`AdaptiveLineSearch`] or [`AdaptiveBacktracking`] in one of argmin's solvers, [`AcceleratedGradient`], [`Adagrad`] |
 //! | a smooth cost with any [penalty or constraint](prox) | [`ProximalGradient`], [`Fista`] |
+//! | a linear model of the zoo, with L1 or an elastic net | [`WorkingSet`] |
 //! | a mean over many samples | [`StochasticLineSearch`] |
 //!
-//! The module [`problem`] makes a problem from closures, and checks its gradient.
+//! The module [`problem`] makes a problem from closures, and checks its gradient. The module `fit`
+//! fits a whole linear model, with an intercept and cross-validation.
 //!
 //! # Stopping and observing
 //!
@@ -43,6 +45,8 @@
 //! - They fail if the cost contradicts the gradient, or is so small that the gradient's square underflows.
 //! - They exit with "no progress" after a very long run without either, as a fixed step can cause.
 //!
+//! A problem that has a [`DualityGap`] can do better: [`Certified`] stops any solver by it.
+//!
 //! Observers get the accepted `step`, this iteration's `trials`, and the `restarts` so far. The line
 //! search reports the same when an executor runs it directly, counting a fall-back to −∇F as a
 //! restart. It skips the report where it looks nested in one of argmin's solvers, which would drop it:
@@ -52,7 +56,7 @@
 //!
 //! | feature | default | adds |
 //! |---|---|---|
-//! | `zoo` | yes | the modules `zoo` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
+//! | `zoo` | yes | the modules `zoo`, `fit` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
 //! | `finitediff` | yes | `problem::FiniteDiff` and `problem::check_gradient` |
 //! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, for checkpoints |
 
@@ -99,6 +103,7 @@ pub use vector::Vector;
 #[doc = include_str!("../docs/choosing.md")]
 #[doc = include_str!("../docs/migrating.md")]
 #[doc = include_str!("../docs/extending.md")]
+#[doc = include_str!("../docs/fit.md")]
 #[doc = include_str!("../docs/examples.md")]
 #[doc = include_str!("../docs/file-formats.md")]
 #[doc = include_str!("../docs/architecture.md")]

@@ -5,6 +5,7 @@ import warnings
 
 import lasso
 import logistic
+import models
 import numpy_models
 import quasi_newton
 
@@ -16,6 +17,9 @@ PARTS = {
     "lasso": lasso.fits,
     "l1-logistic": lasso.logistic_fits,
     "paths": lasso.paths,
+    "memory": models.memory,
+    "fit": models.fits,
+    "growth": models.growth,
     "factorization": numpy_models.factorization,
     "mlp": numpy_models.mlp,
 }

@@ -5,7 +5,7 @@ use crate::support::method::{Method, SearchName, SolverName, name};
 use crate::support::output::{cells, print, table, write_csv, write_file};
 use crate::support::plot::{self, Panel, Scale};
 use crate::support::run::{Outcome, Task};
-use crate::support::{convergence, progress_bar};
+use crate::support::{progress_bar, traced};
 use crate::{Args, folder};
 use argmin::core::Error;
 use argmin_abls::data::{Reader, Source};
@@ -122,9 +122,9 @@ impl<'a> Study<'a> {
         }
 
         let shown = Vec::from_iter(shown.iter().map(|(label, run)| (label.clone(), run)));
-        let [by_evaluations, by_time] = convergence::gaps(&title, &shown, optimum);
+        let [by_evaluations, by_time] = traced::gaps(&title, &shown, optimum);
         let scales = (Scale::Log("iteration"), Scale::Log("step"));
-        let steps = convergence::panel(&title, scales, &shown, |at| (at.iteration as f64, at.step));
+        let steps = traced::panel(&title, scales, &shown, |at| (at.iter as f64, at.step));
         let file = format!("{}-{}", self.name, title.replace(" on ", "-").replace(", ", "-"));
         self.plot(&file, &[by_evaluations, by_time, steps])?;
         // Hours of work should not be lost to a later failure.

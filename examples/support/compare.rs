@@ -4,7 +4,7 @@ use super::method::{Method, SearchName, SolverName, name};
 use super::output::{cells, table};
 use super::plot::Panel;
 use super::run::{Outcome, Task};
-use super::{convergence, progress_bar};
+use super::{progress_bar, traced};
 use argmin::core::Error;
 use argmin_abls::zoo::{LeastSquares, Logistic};
 use serde_json::{Value, json};
@@ -18,7 +18,7 @@ pub type Rival = (Method, Result<Outcome, Error>);
 
 /// Runs the searches that suit the chosen solver, or a few solvers if none was chosen.
 pub fn run(task: &Task, solver: Option<SolverName>) -> Result<Vec<Rival>, Error> {
-    use {SearchName as By, SolverName as Named};
+    use {SearchName as By, SearchName::MoreThuente, SolverName as Named};
     let solvers = match solver {
         Some(solver) if solver != Named::Auto => vec![solver],
         _ if task.l1 > 0.0 => vec![Named::Fista, Named::Proximal, Named::Lbfgs],
@@ -29,13 +29,11 @@ pub fn run(task: &Task, solver: Option<SolverName>) -> Result<Vec<Rival>, Error>
     let step = smoothness.map(|bound| FIRST_TRIAL / bound).filter(|step| step.is_normal());
     let methods = Vec::from_iter(solvers.into_iter().flat_map(|solver| {
         let searches: &[By] = match solver {
-            Named::Gd | Named::Lbfgs => {
-                &[By::Auto, By::Adaptive, By::Backtracking, By::MoreThuente]
-            }
+            Named::Gd | Named::Lbfgs => &[By::Auto, By::Adaptive, By::Backtracking, MoreThuente],
             _ => &[By::Auto, By::Adaptive, By::Regular],
         };
         searches.iter().map(move |&search| {
-            let from_afar = solver != Named::Lbfgs && !matches!(search, By::Auto | By::MoreThuente);
+            let from_afar = solver != Named::Lbfgs && !matches!(search, By::Auto | MoreThuente);
             let rho = (from_afar && search == By::Backtracking).then_some(PAPERS_RHO);
             Method { step: step.filter(|_| from_afar), rho, ..Method::new(solver, search) }
         })
@@ -45,9 +43,6 @@ pub fn run(task: &Task, solver: Option<SolverName>) -> Result<Vec<Rival>, Error>
 }
 
 pub fn to_table(chosen: &Outcome, others: &[Rival]) -> String {
-    if others.is_empty() {
-        return String::new();
-    }
     let mut rows =
         vec![cells([&"solver", &"search", &"result", &"costs", &"gradients", &"seconds", &"cost"])];
     let others = others.iter().map(|(method, result)| (*method, result.as_ref()));
@@ -72,9 +67,9 @@ pub fn to_json((method, result): &Rival) -> Value {
             "solver": solver, "search": search, "converged": run.shortfall.is_none(), "cost": run.cost,
             "cost_evals": run.costs, "gradient_evals": run.gradients, "solve_seconds": run.seconds,
         }),
-        Err(error) => {
-            json!({ "solver": solver, "search": search, "converged": false, "error": error.to_string() })
-        }
+        Err(error) => json!({
+            "solver": solver, "search": search, "converged": false, "error": error.to_string(),
+        }),
     }
 }
 
@@ -85,7 +80,7 @@ pub fn panels(chosen: &Outcome, others: &[Rival]) -> Vec<Panel> {
     let optimum = runs.iter().map(|run| run.cost).fold(f64::INFINITY, f64::min);
     let by_solver = runs.chunk_by(|a, b| a.method.solver == b.method.solver).flat_map(|runs| {
         let named = Vec::from_iter(runs.iter().map(|&run| (name(run.method.search), run)));
-        convergence::gaps(&format!("solver: {}", name(runs[0].method.solver)), &named, optimum)
+        traced::gaps(&format!("solver: {}", name(runs[0].method.solver)), &named, optimum)
     });
     by_solver.collect()
 }

@@ -10,7 +10,7 @@ use super::{SEPARABLE, Vector, compare, note};
 use argmin::core::Error;
 use argmin_abls::{data::Trimmed, prox::L1, zoo::Logistic, zoo::Score};
 use serde_json::{Value, json};
-use std::time::Instant;
+use std::{iter::once, time::Instant};
 
 #[derive(clap::Args)]
 pub struct FitArgs {
@@ -46,7 +46,7 @@ pub struct Fit<'a> {
     pub l1: f64,
     pub start: Vector,
     pub shape: (usize, usize),
-    pub trimmed: Option<Trimmed>,
+    pub trimmed: Trimmed,
     pub read_seconds: f64,
     /// Started when reading ended.
     pub clock: Instant,
@@ -59,38 +59,35 @@ pub struct Fit<'a> {
 }
 
 impl FitArgs {
-    pub fn fit(&self, mut fit: Fit) -> Result<(), Error> {
-        let start = std::mem::take(&mut fit.start);
+    pub fn fit(&self, fit: Fit) -> Result<(), Error> {
         let task = Task {
             l1: fit.l1,
             tolerance: Some(self.tol),
             target_cost: self.target_cost.unwrap_or(f64::NEG_INFINITY),
             log: self.report.log,
             trace: self.report.plot.is_some(),
-            ..Task::new(fit.objective, start, self.max_iters.unwrap_or(1_000_000))
+            ..Task::new(fit.objective, fit.start.clone(), self.max_iters.unwrap_or(1_000_000))
         };
         let outcome = self.method(fit.l1).run(&task)?;
         let solve_seconds = fit.clock.elapsed().as_secs_f64();
         let gap = fit.objective.duality_gap(&outcome.weights, &L1::new(fit.l1)?)?;
-        let unpenalised =
+        let free =
             task.problem::<Logistic>().filter(|_| gap.is_none() && self.target_cost.is_none());
         if let Some(shortfall) = &outcome.shortfall {
             note(&format!("warning: not converged: {shortfall}"));
         } else if self.target_cost.is_none() && gap > Some(self.tol) {
             note("note: rounding limits the certificate, not the fit; a Newton step gains nothing");
-        } else if unpenalised.map_or(Ok(false), |problem| problem.is_separable(&outcome.weights))? {
+        } else if free.map_or(Ok(false), |problem| problem.is_separable(&outcome.weights))? {
             note(SEPARABLE);
         }
         let task = Task { max_iters: self.max_iters.unwrap_or(10_000), log: false, ..task };
-        let others =
-            if self.report.compare { compare::run(&task, self.solver)? } else { Vec::new() };
-
-        let mut extra = fit.extra.clone();
+        let (mut extra, mut others, mut compared) = (fit.extra.clone(), Vec::new(), String::new());
         extra["gap"] = json!(gap);
         if self.report.compare {
+            others = compare::run(&task, self.solver)?;
             extra["compare"] = others.iter().map(compare::to_json).collect();
+            compared = compare::to_table(&outcome, &others);
         }
-        let restore = |trimmed: &Trimmed| trimmed.restore(&outcome.weights);
         let report = Report {
             rows: fit.shape.0,
             features: fit.shape.1,
@@ -102,21 +99,18 @@ impl FitArgs {
             read_seconds: fit.read_seconds,
             solve_seconds,
             extra,
-            weights: &fit.trimmed.as_ref().map_or_else(|| outcome.weights.to_vec(), restore),
+            weights: &fit.trimmed.restore(&outcome.weights),
         };
         let score = (fit.score)(&outcome.weights)?;
-        let text = || summary(&fit, &report, gap, score) + &compare::to_table(&outcome, &others);
+        let text = || summary(&fit, &report, gap, score) + &compared;
         report.publish(&self.report, text, fit.weight_name, || compare::panels(&outcome, &others))
     }
 
     fn method(&self, l1: f64) -> Method {
-        let solver = self.solver.unwrap_or(match self.search {
-            SearchName::Auto => SolverName::Auto,
-            SearchName::Adaptive | SearchName::Regular | SearchName::Fixed if l1 > 0.0 => {
-                SolverName::Fista
-            }
-            _ => SolverName::Lbfgs,
-        });
+        let is_ours = !matches!(self.search, SearchName::Backtracking | SearchName::MoreThuente);
+        let usual = if is_ours && l1 > 0.0 { SolverName::Fista } else { SolverName::Lbfgs };
+        let usual = if self.search == SearchName::Auto { SolverName::Auto } else { usual };
+        let solver = self.solver.unwrap_or(usual);
         Method { step: self.step, rho: self.rho, ..Method::new(solver, self.search) }
     }
 }
@@ -142,8 +136,7 @@ fn summary(fit: &Fit, report: &Report<f64>, gap: Option<f64>, score: Option<Scor
         let row = |(at, weight): (usize, &f64)| {
             cells([&printable(&(fit.weight_name)(at)), &format!("{weight:.6e}")])
         };
-        let rows =
-            Vec::from_iter([cells([&"feature", &"weight"])].into_iter().chain(used.map(row)));
+        let rows: Vec<_> = once(cells([&"feature", &"weight"])).chain(used.map(row)).collect();
         text += &format!("{} non-zero weights\n\n{}", rows.len() - 1, table(&rows, 1));
     }
     text

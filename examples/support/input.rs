@@ -23,8 +23,8 @@ pub struct LimitArgs {
     #[arg(hide_possible_values = true, help_heading = "Reading")]
     header: Option<bool>,
     /// Decimal mark of a CSV file [default: told from the content]
-    #[arg(long, value_name = "MARK", help_heading = "Reading")]
-    decimal_mark: Option<Mark>,
+    #[arg(long, value_name = "point|comma", value_parser = mark, help_heading = "Reading")]
+    decimal_mark: Option<DecimalMark>,
 }
 
 impl LimitArgs {
@@ -33,11 +33,7 @@ impl LimitArgs {
         let reader = set(reader, Reader::max_unpacked_bytes, self.max_unpacked_bytes);
         let reader = set(reader, Reader::skip_lines, self.skip_lines);
         let reader = set(reader, Reader::header, self.header);
-        let mark = self.decimal_mark.map(|mark| match mark {
-            Mark::Point => DecimalMark::Point,
-            Mark::Comma => DecimalMark::Comma,
-        });
-        Ok(set(reader, Reader::decimal_mark, mark))
+        Ok(set(reader, Reader::decimal_mark, self.decimal_mark))
     }
 }
 
@@ -105,10 +101,9 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
     pair.ok_or("must be two labels with a comma between them")
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Mark {
-    Point,
-    Comma,
+fn mark(text: &str) -> Result<DecimalMark, &'static str> {
+    let marks = [("point", DecimalMark::Point), ("comma", DecimalMark::Comma)];
+    marks.iter().find(|mark| mark.0 == text).map(|mark| mark.1).ok_or("must be point or comma")
 }
 
 /// Applies an option if its flag was given, so that the defaults stay the library's.

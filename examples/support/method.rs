@@ -1,6 +1,6 @@
 //! Solvers and searches by name.
 
-use super::objective::{Guarded, Smooth};
+use super::objective::Guarded;
 use super::run::{Outcome, Task};
 use super::{State, Vector};
 use argmin::core::{Error, LineSearch, Solver};
@@ -12,13 +12,9 @@ use argmin_abls::prox::{L1, NoPenalty};
 use argmin_abls::zoo::{LeastSquares, Logistic};
 use argmin_abls::{
     AcceleratedGradient, Adagrad, AdaptiveBacktracking, Armijo, Auto, Certified, Condition,
-    Curvature, DescentLemma, FirstTrial, Fista, ProximalGradient, QuasiNewton, Subproblem,
-    WorkingSet,
+    DescentLemma, FirstTrial, Fista, ProximalGradient, QuasiNewton, WorkingSet,
 };
 use clap::ValueEnum;
-
-/// The columns up to which Newton's method is as fast as any, and the most accurate.
-const NEWTON_COLUMNS: usize = 50;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum SolverName {
@@ -75,47 +71,38 @@ impl Method {
     }
 
     pub fn run(self, task: &Task) -> Result<Outcome, Error> {
-        let solver = self.build(task)?;
+        let (solver, tolerance) = (self.build(task)?, task.tolerance.unwrap_or(0.0));
+        let newton = WorkingSet::auto(L1::new(task.l1)?).with_tolerance(tolerance)?;
         match (self.solver, task.problem::<Logistic>(), task.problem::<LeastSquares>()) {
-            (SolverName::Auto, Some(problem), _) => self.run_linear(task, problem, problem.l2()),
-            (SolverName::Auto, _, Some(problem)) => self.run_linear(task, problem, 0.0),
+            (SolverName::Auto, Some(ridge), _) if !ridge.suits_newton(task.l1) => {
+                let solver = self.stopped(task, quasi_newton(task)?.preconditioned())?;
+                task.execute(self, ridge.clone(), solver)
+            }
+            (SolverName::Auto, Some(any), _) => task.execute(self, any.clone(), Box::new(newton)),
+            (SolverName::Auto, _, Some(any)) => task.execute(self, any.clone(), Box::new(newton)),
             _ => task.execute(self, Guarded(task.objective, &task.trials), solver),
         }
     }
 
-    fn run_linear<O>(self, task: &Task, problem: &O, l2: f64) -> Result<Outcome, Error>
+    fn stopped<O, S>(self, task: &Task, solver: S) -> Result<AnySolver<O>, Error>
     where
-        O: Smooth + Curvature<Vector, f64> + Subproblem<Vector, f64> + Clone,
+        S: Solver<O, State> + 'static,
+        Certified<S, L1<f64>, f64>: Solver<O, State>,
     {
-        let solver = if l2 > 0.0 && task.l1 == 0.0 && task.start.len() > NEWTON_COLUMNS {
-            self.stopped(task, quasi_newton(task)?.preconditioned())?
-        } else {
-            let solver = WorkingSet::auto(L1::new(task.l1)?);
-            Box::new(solver.with_tolerance(task.tolerance.unwrap_or(0.0))?)
-        };
-        task.execute(self, problem.clone(), solver)
-    }
-
-    fn stopped<O: Smooth>(
-        self,
-        task: &Task,
-        solver: impl Solver<O, State> + 'static,
-    ) -> Result<AnySolver<O>, Error> {
         let Some(tolerance) = task.tolerance else { return Ok(Box::new(solver)) };
-        let period =
-            if matches!(self.solver, SolverName::Agd | SolverName::Fista) { 10 } else { 1 };
-        Ok(Box::new(Certified::new(solver, L1::new(task.l1)?, tolerance)?.every(period)?))
+        let momentum = matches!(self.solver, SolverName::Agd | SolverName::Fista);
+        let solver = Certified::new(solver, L1::new(task.l1)?, tolerance)?;
+        Ok(Box::new(solver.every(if momentum { 10 } else { 1 })?))
     }
 
     fn build<'a>(self, task: &Task) -> Result<AnySolver<Guarded<'a>>, Error> {
         use {SearchName as By, SolverName as Named};
-        let l1 = L1::new(task.l1)?;
-        if task.l1 > 0.0 && matches!(self.solver, Named::Gd | Named::Agd | Named::Adagrad) {
+        let (l1, penalty, auto) = (task.l1, L1::new(task.l1)?, self.search == By::Auto);
+        if l1 > 0.0 && matches!(self.solver, Named::Gd | Named::Agd | Named::Adagrad) {
             return Err(Error::msg(
                 "an L1 penalty needs the solver auto, fista, proximal or lbfgs",
             ));
         }
-        let auto = self.search == By::Auto;
         if auto && (self.step.is_some() || self.rho.is_some()) {
             return Err(Error::msg("--step and --rho need a --search other than auto"));
         }
@@ -123,6 +110,8 @@ impl Method {
             return Err(Error::msg("--rho has no meaning for this --search"));
         }
 
+        let armijo = || self.configure(Armijo::new(1e-4)?, (0.3, 0.3));
+        let lemma = || self.configure(DescentLemma, (1.0 / 1.1, 0.5));
         // The solvers' own tolerances are off, so that the task's decides.
         macro_rules! ours {
             ($solver:expr) => {
@@ -139,11 +128,8 @@ impl Method {
                 }
                 let solver = LBFGS::new(search, 7).with_tolerance_grad(0.0)?;
                 let solver = solver.with_tolerance_cost(f64::MIN_POSITIVE)?;
-                let has_l1 = task.l1 > 0.0;
-                self.stopped(
-                    task,
-                    if has_l1 { solver.with_l1_regularization(task.l1)? } else { solver },
-                )
+                let solver = if l1 > 0.0 { solver.with_l1_regularization(l1)? } else { solver };
+                self.stopped(task, solver)
             }};
         }
 
@@ -154,7 +140,7 @@ impl Method {
                 let search = BacktrackingLineSearch::new(ArmijoCondition::new(1e-4)?);
                 around!(search.rho(self.rho.unwrap_or(0.9))?)
             }
-            (Named::Gd | Named::Lbfgs, _) => around!(self.armijo()?),
+            (Named::Gd | Named::Lbfgs, _) => around!(armijo()?),
             (_, By::Backtracking | By::MoreThuente) => {
                 Err(Error::msg("argmin's searches need --solver gd or --solver lbfgs"))
             }
@@ -162,33 +148,24 @@ impl Method {
             (Named::Auto, _) => Err(Error::msg("--solver auto takes only --search auto")),
             (Named::Agd, By::Auto) => ours!(AcceleratedGradient::auto()),
             (Named::Agd, _) => {
-                let solver =
-                    AcceleratedGradient::new(self.configure(Armijo::new(0.5)?, 0.9, 0.5)?);
+                let search = self.configure(Armijo::new(0.5)?, (0.9, 0.5))?;
+                let solver = AcceleratedGradient::new(search);
                 let m = task.problem().map_or(0.0, Logistic::l2);
                 ours!(if m > 0.0 { solver.with_strong_convexity(m)? } else { solver })
             }
             (Named::Adagrad, By::Auto) => ours!(Adagrad::auto()),
-            (Named::Adagrad, _) => ours!(Adagrad::new(self.armijo()?)),
-            (Named::Fista, By::Auto) => ours!(Fista::auto(l1)),
-            (Named::Fista, _) => ours!(Fista::new(l1, self.descent_lemma()?)),
-            (Named::Proximal, By::Auto) => ours!(ProximalGradient::auto(l1)),
-            (Named::Proximal, _) => ours!(ProximalGradient::new(l1, self.descent_lemma()?)),
+            (Named::Adagrad, _) => ours!(Adagrad::new(armijo()?)),
+            (Named::Fista, By::Auto) => ours!(Fista::auto(penalty)),
+            (Named::Fista, _) => ours!(Fista::new(penalty, lemma()?)),
+            (Named::Proximal, By::Auto) => ours!(ProximalGradient::auto(penalty)),
+            (Named::Proximal, _) => ours!(ProximalGradient::new(penalty, lemma()?)),
         }
-    }
-
-    fn armijo(self) -> Result<AdaptiveBacktracking<Vector, Armijo<f64>, f64>, Error> {
-        self.configure(Armijo::new(1e-4)?, 0.3, 0.3)
-    }
-
-    fn descent_lemma(self) -> Result<AdaptiveBacktracking<Vector, DescentLemma, f64>, Error> {
-        self.configure(DescentLemma, 1.0 / 1.1, 0.5)
     }
 
     fn configure<C: Condition<f64>>(
         self,
         condition: C,
-        adaptive_rho: f64,
-        regular_rho: f64,
+        (adaptive_rho, regular_rho): (f64, f64),
     ) -> Result<AdaptiveBacktracking<Vector, C, f64>, Error> {
         let rule = if self.monotone { FirstTrial::Previous } else { FirstTrial::Fixed };
         let search = AdaptiveBacktracking::new(condition).first_trial(rule)?;

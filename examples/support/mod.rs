@@ -5,7 +5,6 @@
 
 pub mod bundled;
 pub mod compare;
-pub mod convergence;
 pub mod fit;
 pub mod input;
 pub mod method;

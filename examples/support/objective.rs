@@ -9,28 +9,16 @@ use std::cell::Cell;
 /// The costs after which one of argmin's searches, which have no bound of their own, is ended.
 const MAX_TRIALS: u32 = 20_000;
 
-/// The smooth part f of a cost f + λ‖x‖₁.
-pub trait Smooth:
-    CostFunction<Param = Vector, Output = f64>
-    + Gradient<Param = Vector, Gradient = Vector>
-    + DualityGap<Vector, f64>
-{
-}
-
-impl<O> Smooth for O where
-    O: CostFunction<Param = Vector, Output = f64>
-        + Gradient<Param = Vector, Gradient = Vector>
-        + DualityGap<Vector, f64>
-{
-}
-
-/// The same as a trait object, which argmin's traits cannot be.
+/// The smooth part f of a cost f + λ‖x‖₁, as a trait object, which argmin's traits cannot be.
 pub trait Objective: DualityGap<Vector, f64> + Any {
     fn value(&self, x: &Vector) -> Result<f64, Error>;
     fn slope(&self, x: &Vector) -> Result<Vector, Error>;
 }
 
-impl<O: Smooth + Any> Objective for O {
+impl<O: DualityGap<Vector, f64> + Any> Objective for O
+where
+    O: CostFunction<Param = Vector, Output = f64> + Gradient<Param = Vector, Gradient = Vector>,
+{
     fn value(&self, x: &Vector) -> Result<f64, Error> {
         self.cost(x)
     }

@@ -78,13 +78,11 @@ pub fn table(rows: &[Vec<String>], text_columns: usize) -> String {
     };
     let rule: Vec<String> = widths.iter().enumerate().map(rule).collect();
     let line = |row: &Vec<String>| {
-        let cells = row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| {
-            if column < text_columns {
-                format!("| {cell:<width$} ")
-            } else {
-                format!("| {cell:>width$} ")
-            }
-        });
+        let cells =
+            row.iter().zip(&widths).enumerate().map(|(column, (cell, &width))| match column {
+                _ if column < text_columns => format!("| {cell:<width$} "),
+                _ => format!("| {cell:>width$} "),
+            });
         cells.collect::<String>() + "|\n"
     };
     [header, &rule].into_iter().chain(body).map(line).collect()

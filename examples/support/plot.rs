@@ -2,20 +2,14 @@
 
 use super::output::{printable, write_file};
 use argmin::core::Error;
+use plotters::chart::SeriesLabelPosition::{LowerLeft, LowerRight};
 use plotters::coord::Shift;
 use plotters::prelude::*;
 use std::ops::Range;
 use std::path::Path;
 
 /// Okabe and Ito's palette, which stays distinct under colour blindness.
-const COLOURS: [RGBColor; 6] = [
-    RGBColor(0, 114, 178),
-    RGBColor(230, 159, 0),
-    RGBColor(0, 0, 0),
-    RGBColor(204, 121, 167),
-    RGBColor(0, 158, 115),
-    RGBColor(86, 180, 233),
-];
+const COLOURS: [u32; 6] = [0x0072b2, 0xe69f00, 0x000000, 0xcc79a7, 0x009e73, 0x56b4e9];
 /// Lines that coincide stay visible if the later one is thinner.
 const WIDTHS: [u32; 6] = [3, 3, 1, 2, 2, 2];
 const FONT: &str = "sans-serif";
@@ -82,16 +76,13 @@ impl Scale {
 /// Draws the panels, `columns` to a row.
 pub fn save(path: &Path, panels: &[Panel], columns: usize) -> Result<(), Error> {
     let rows = panels.len().div_ceil(columns).max(1);
-    let mut svg = String::new();
-    {
-        let size = (500 * columns as u32, 380 * rows as u32);
-        let page = SVGBackend::with_string(&mut svg, size).into_drawing_area();
-        page.fill(&WHITE)?;
-        for (area, panel) in page.split_evenly((rows, columns)).iter().zip(panels) {
-            draw(area, panel)?;
-        }
-        page.present()?;
-    }
+    let (mut svg, size) = (String::new(), (500 * columns as u32, 380 * rows as u32));
+    let page = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+    page.fill(&WHITE)?;
+    let areas = page.split_evenly((rows, columns)).into_iter();
+    areas.zip(panels).try_for_each(|(area, panel)| draw(&area, panel))?;
+    page.present()?;
+    drop(page);
     write_file(path, |out| Ok(out.write_all(svg.as_bytes())?))
 }
 
@@ -132,9 +123,9 @@ fn draw(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<(), Erro
             chart.draw_series(LineSeries::new(inside.iter().copied(), BLACK.mix(0.25)))?;
         }
     }
-    for (((name, _), mut line), (colour, width)) in
-        panel.series.iter().zip(lines).zip(COLOURS.iter().zip(WIDTHS).cycle())
-    {
+    let styles = COLOURS.map(u32::to_be_bytes).into_iter().zip(WIDTHS).cycle();
+    for (((name, _), mut line), (rgb, width)) in panel.series.iter().zip(lines).zip(styles) {
+        let colour = RGBColor(rgb[1], rgb[2], rgb[3]);
         line.dedup_by_key(|point| chart.backend_coord(point));
         let style = colour.stroke_width(width);
         chart.draw_series(line.last().map(|&end| Circle::new(end, 4, colour.filled())))?;
@@ -144,14 +135,8 @@ fn draw(area: &DrawingArea<SVGBackend, Shift>, panel: &Panel) -> Result<(), Erro
             .legend(move |(left, top)| PathElement::new([(left, top), (left + 20, top)], style));
     }
     // Falling curves leave the lower left free; steps and paths more often the lower right.
-    let falling = lines_fall(&panel.series);
-    let corner =
-        if falling { SeriesLabelPosition::LowerLeft } else { SeriesLabelPosition::LowerRight };
+    let mut ends = panel.series.iter().filter_map(|(_, line)| line.first().zip(line.last()));
+    let corner = if ends.all(|(first, last)| last.1 < first.1) { LowerLeft } else { LowerRight };
     let mut legend = chart.configure_series_labels();
     Ok(legend.position(corner).label_font((FONT, 16)).background_style(WHITE.mix(0.85)).draw()?)
-}
-
-fn lines_fall(series: &[(String, Line)]) -> bool {
-    let mut ends = series.iter().filter_map(|(_, line)| line.first().zip(line.last()));
-    ends.all(|(first, last)| last.1 < first.1)
 }

@@ -5,8 +5,8 @@ use super::Features;
 /// The columns up to which a matrix is left as it is.
 const NARROW: usize = 1 << 16;
 
-/// The way back from the columns that were kept to all of them.
-#[derive(Clone, Debug, PartialEq, Eq)]
+/// The way back from the columns that were kept to all of them. By default all were kept.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Trimmed {
     count: usize,
     kept: Option<Vec<u32>>,

@@ -6,7 +6,9 @@ use super::{Regression, TOLERANCE};
 use crate::check::{invalid, missing_param};
 use crate::matrix::{Features, Matrix};
 use crate::prox::NoPenalty;
-use crate::zoo::{LeastSquares, Logistic, Multinomial, Standardizer, mean_and_variance};
+use crate::zoo::{
+    LeastSquares, Logistic, Multinomial, Standardizer, mean_and_variance, suits_newton,
+};
 use crate::{QuasiNewton, WorkingSet};
 use argmin::core::{
     CostFunction, Error, Executor, Gradient, IterState, Solver, State as _, TerminationReason,
@@ -14,13 +16,14 @@ use argmin::core::{
 use ndarray::{Array1, s};
 use std::f64::consts::LN_2;
 
-/// The columns up to which Newton's method is as fast as any, and the most accurate.
-const NEWTON_COLUMNS: usize = 50;
 /// The work of a multinomial Newton step up to which that method is the fastest under an L2 penalty
 /// alone, and under any other, which leaves the cost flat along some directions.
 const NEWTON_WORK: (f64, f64) = (5e7, 3e9);
 /// The gradient's norm that is asked for where no L2 penalty says what it is worth.
 const FINEST_GRADIENT: f64 = 1e-9;
+
+/// The tolerance that will do where rounding stalls a run, as it does on nearly dependent columns.
+const ROUNDED: f64 = 1e-8;
 
 type State = IterState<Array1<f64>, Array1<f64>, (), (), (), f64>;
 
@@ -124,7 +127,7 @@ impl Design {
         let is_ridge = l1 == 0.0 && l2 > 0.0;
         let most_work =
             if is_ridge && regression.standardizes { NEWTON_WORK.0 } else { NEWTON_WORK.1 };
-        let is_newton = !is_ridge || self.matrix.columns <= NEWTON_COLUMNS;
+        let is_newton = suits_newton(self.matrix.columns - 1, (l1, l2));
         let newton = |net: Net| WorkingSet::auto(net).with_tolerance(regression.tolerance);
         let quasi_newton = |net: Net| {
             QuasiNewton::auto(net).with_tolerance(gradient).map(QuasiNewton::preconditioned)
@@ -144,9 +147,23 @@ impl Design {
             }
             Problem::Classes(problem) => execute(problem.clone(), quasi_newton(net)?, run),
         }?;
-        // No cost is below 0, so an exact fit needs no other proof.
-        let shortfall = solution.shortfall.filter(|_| solution.cost > gap);
-        Ok(Solution { cost: solution.cost / scale, shortfall, ..solution })
+        let solution = Solution { cost: solution.cost / scale, ..solution };
+        if solution.shortfall.is_none()
+            || solution.iterations >= regression.max_iters
+            || regression.tolerance >= ROUNDED
+        {
+            return Ok(solution);
+        }
+        let again =
+            self.solve(&Regression { tolerance: ROUNDED, ..*regression }, solution.param)?;
+        let (costs, gradients) =
+            (solution.costs + again.costs, solution.gradients + again.gradients);
+        Ok(Solution {
+            iterations: solution.iterations + again.iterations,
+            costs,
+            gradients,
+            ..again
+        })
     }
 
     /// The parameters that give the outputs themselves, and not standardized ones.

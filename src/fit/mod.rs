@@ -78,7 +78,8 @@ impl Regression {
     }
 
     /// Sets about how far above its minimum the cost may end, in [0, ∞); for least squares, relative
-    /// to it. The default of 1e-12 leaves the weights some five digits.
+    /// to it. The default of 1e-12 leaves the weights some five digits. Where rounding stalls the
+    /// solver, 1e-8 will do.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self, Error> {
         Ok(Self { tolerance: non_negative("tolerance", tolerance)?, ..self })
     }

@@ -10,6 +10,13 @@ use std::sync::Arc;
 
 /// The features beyond which a Hessian takes too much memory.
 pub(super) const MAX_FEATURES: usize = 4096;
+/// The features up to which Newton's method is as fast as any, and the most accurate.
+const NEWTON_FEATURES: usize = 50;
+
+/// An L2 penalty alone on many features is the one case for a quasi-Newton method.
+pub(crate) fn suits_newton(features: usize, (l1, l2): (f64, f64)) -> bool {
+    l1 > 0.0 || l2 == 0.0 || features <= NEWTON_FEATURES
+}
 
 impl Curvature<Array1<f64>, f64> for Logistic {
     fn diagonal(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {

@@ -1,3 +1,4 @@
+use super::curvature::suits_newton;
 use super::linear::Linear;
 use super::log_loss::{LogLoss, log_loss};
 use super::{Score, check_batch, check_length, entries};
@@ -127,6 +128,12 @@ impl Logistic {
     pub fn hessian_diagonal(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
         Ok(Array1::from(self.linear.matrix.gram_diagonal(&self.curvatures(param)?))
             + self.linear.l2)
+    }
+
+    /// Whether [`WorkingSet`](crate::WorkingSet) is the better solver under this `l1`, and not
+    /// [`QuasiNewton::preconditioned`](crate::QuasiNewton::preconditioned), going by the data's shape.
+    pub fn suits_newton(&self, l1: f64) -> bool {
+        suits_newton(self.shape().1, (l1, self.l2()))
     }
 
     /// Roughly how many evaluations of cost and gradient take as long as forming the Hessian and

@@ -22,6 +22,7 @@ mod standardizer;
 mod subproblem;
 
 pub use crate::matrix::largest_eigenvalue;
+pub(crate) use curvature::suits_newton;
 pub use factorization::Factorization;
 pub use least_squares::LeastSquares;
 pub use logistic::Logistic;
