@@ -69,11 +69,12 @@ impl<P, G, F: ArgminFloat> AdaptiveLineSearch<P, G, F> {
         // Exactly the parabola's minimum, which conjugate gradients are sensitive to.
         core.settings.rho =
             (float::<F>(0.5) / (F::one() - if exact { c1 } else { F::zero() })).min(float(0.9));
-        core.condition = if exact || c1 > float(USUAL_C) {
+        let condition = if exact || c1 > float(USUAL_C) {
             Auto(Grippo::unchecked(Armijo { c: c1 }, 1))
         } else {
             Auto::new()
         };
+        self.search.set_condition(condition);
         Ok(self)
     }
 

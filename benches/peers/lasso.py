@@ -52,9 +52,16 @@ def single(
     weights = np.array(report["weights"])
     limit = cost(weights) * (1 + ACCURACY)
     label += f", {np.count_nonzero(weights)} non-zeros"
-    return contest(
-        label, {"ours": lambda: float(run()["solve_seconds"])}, peers, lambda x: cost(x) <= limit
-    )
+
+    def good(x: Vector) -> bool:
+        return cost(x) <= limit
+
+    gap = loosest(lambda gap: gap <= 1e-3 and good(np.array(run("--tol", gap)["weights"])))
+    ours: dict[str, Timer] = {
+        "ours": lambda: run()["solve_seconds"],
+        "ours at its loosest tolerance": lambda: run("--tol", gap)["solve_seconds"],
+    }
+    return contest(label, ours, peers, good)
 
 
 def lasso_cost(a: Any, y: Vector, penalty: float, x: Vector) -> float:

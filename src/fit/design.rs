@@ -2,7 +2,7 @@
 
 use super::penalty::Net;
 use super::targets::Targets;
-use super::{Regression, TOLERANCE};
+use super::{ROUGH, Regression, TOLERANCE};
 use crate::check::{invalid, missing_param};
 use crate::matrix::{Features, Matrix};
 use crate::prox::NoPenalty;
@@ -21,9 +21,6 @@ use std::f64::consts::LN_2;
 const NEWTON_WORK: (f64, f64) = (5e7, 3e9);
 /// The gradient's norm that is asked for where no L2 penalty says what it is worth.
 const FINEST_GRADIENT: f64 = 1e-9;
-
-/// The tolerance that will do where rounding stalls a run, as it does on nearly dependent columns.
-const ROUNDED: f64 = 1e-8;
 
 type State = IterState<Array1<f64>, Array1<f64>, (), (), (), f64>;
 
@@ -150,12 +147,17 @@ impl Design {
         let solution = Solution { cost: solution.cost / scale, ..solution };
         if solution.shortfall.is_none()
             || solution.iterations >= regression.max_iters
-            || regression.tolerance >= ROUNDED
+            || regression.tolerance >= ROUGH
         {
             return Ok(solution);
         }
-        let again =
-            self.solve(&Regression { tolerance: ROUNDED, ..*regression }, solution.param)?;
+        self.resume(&Regression { tolerance: ROUGH, ..*regression }, solution)
+    }
+
+    /// Goes on from a `solution`, under another tolerance.
+    pub fn resume(&self, regression: &Regression, solution: Solution) -> Result<Solution, Error> {
+        let max_iters = regression.max_iters.saturating_sub(solution.iterations);
+        let again = self.solve(&Regression { max_iters, ..*regression }, solution.param)?;
         let (costs, gradients) =
             (solution.costs + again.costs, solution.gradients + again.gradients);
         Ok(Solution {

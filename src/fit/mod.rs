@@ -26,6 +26,9 @@ use design::Design;
 use targets::Targets;
 
 const TOLERANCE: f64 = 1e-12;
+/// The tolerance that will do where rounding stalls a run, as it does on nearly dependent columns,
+/// or where the classes are separable.
+const ROUGH: f64 = 1e-8;
 
 /// What to fit: the mean loss + (l2/2)‖w‖² + l1‖w‖₁, with an intercept that no penalty touches.
 ///
@@ -104,7 +107,17 @@ impl Regression {
     pub fn fit(&self, features: &Features, targets: &[f64]) -> Result<Model, Error> {
         let targets = Targets::new(targets, features.shape().0, self.has_classes)?;
         let design = Design::new(features, &targets)?;
-        let solution = design.solve(self, design.start())?;
-        Model::new(self, design, targets, solution)
+        if !self.has_classes || self.penalties(targets.values.len()) != (0.0, 0.0) {
+            let solution = design.solve(self, design.start())?;
+            return Model::new(self, design, targets, solution, false);
+        }
+        // Any further, and the rows that a plane separates would be lost in rounding.
+        let rough = design
+            .solve(&Self { tolerance: self.tolerance.max(ROUGH), ..*self }, design.start())?;
+        let is_separable =
+            rough.shortfall.is_none() && design.is_separable(&targets, &rough.param)?;
+        let is_over = is_separable || rough.shortfall.is_some();
+        let solution = if is_over { rough } else { design.resume(self, rough)? };
+        Model::new(self, design, targets, solution, is_separable)
     }
 }

@@ -44,11 +44,10 @@ impl Model {
         design: Design,
         targets: Targets,
         solution: Solution,
+        is_separable: bool,
     ) -> Result<Self, Error> {
         let Solution { param, cost, iterations, costs, gradients, shortfall } = solution;
-        let (l1, l2) = regression.penalties(targets.values.len());
-        let is_separable =
-            l1 + l2 == 0.0 && shortfall.is_none() && design.is_separable(&targets, &param)?;
+        let (l1, _) = regression.penalties(targets.values.len());
         let outputs = targets.outputs();
         let mut param =
             design.unscaled(&param).into_shape_with_order((design.matrix.columns, outputs))?;

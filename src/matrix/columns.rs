@@ -88,18 +88,12 @@ pub(super) fn copy_sparse<I: Iterator<Item = (usize, usize, f64)> + Send>(
     wanted.iter().zip(0..).for_each(|(&at, place)| places[at] = place);
     let parts = Vec::from_iter(parts);
     let mut found = vec![Vec::new(); parts.len()];
-    run_tasks(parts.into_iter().zip(&mut found), |(entries, found)| {
-        // Every entry is written and only a wanted one is kept, since a branch would be a toss-up.
-        let (mut batch, places) = ([(0, 0, 0.0); 256], &places[..]);
-        let kept = entries.fold(0, |kept: u8, (row, column, value)| {
-            batch[usize::from(kept)] = (places[column], row as u32, value);
-            let (kept, is_full) = kept.overflowing_add((places[column] != UNWANTED).into());
-            if is_full {
-                found.extend_from_slice(&batch);
-            }
-            kept
-        });
-        found.extend_from_slice(&batch[..kept.into()]);
+    run_tasks(parts.into_iter().zip(&mut found), |(entries, out)| {
+        let mut found = Vec::new();
+        let places = &places[..];
+        let wanted = entries.filter(|&(_, column, _)| places[column] != UNWANTED);
+        wanted.for_each(|(row, column, value)| found.push((places[column], row as u32, value)));
+        *out = found;
     });
 
     let mut counts = vec![0; wanted.len()];

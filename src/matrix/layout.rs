@@ -1,13 +1,12 @@
 //! Which storage suits a matrix.
 
-use super::Rows;
 use super::dense::Dense;
 use super::entry::{Entry, One};
 use super::parallel::{run_tasks, task_count};
 use super::simd::vectorised;
 use super::sparse::Sparse;
 use super::wide::Wide;
-use super::{Features, SparseRows};
+use super::{Features, Rows, SparseRows};
 use crate::check::invalid;
 use argmin::core::Error;
 use ndarray::Array2;

@@ -1,8 +1,7 @@
 //! A sparse matrix times a dense one of a few columns.
 
-use super::SparseRows;
 use super::parallel::{run_tasks, task_count};
-use super::vectorised;
+use super::{SparseRows, vectorised};
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
 /// The most columns whose sums stay in registers.

@@ -1,12 +1,11 @@
 //! Kernels for compressed sparse rows, with 16-bit indices.
 
-use super::Rows;
-use super::SparseRows;
 use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
 use super::outputs::{RUN, Run, add_runs};
 use super::parallel::task_count;
 use super::simd::vectorised;
+use super::{Rows, SparseRows};
 
 /// The runs of a panel that are taken in one pass.
 const MAX_RUNS: usize = 3;

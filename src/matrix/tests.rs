@@ -1,7 +1,6 @@
 //! Each kernel against a plain loop, on every instruction set at hand.
 
-use super::{Features, SparseRows};
-use super::{Matrix, on_every_instruction_set};
+use super::{Features, Matrix, SparseRows, on_every_instruction_set};
 use crate::random::Random;
 use ndarray::{Array1, Array2, ShapeBuilder};
 use proptest::prelude::*;

@@ -4,12 +4,11 @@
 //! These kernels share out their own work, Ax by rows and Aᵀr by bands, since a partial sum for
 //! each thread would be as long as x.
 
-use super::Rows;
-use super::SparseRows;
 use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
 use super::outputs::{RUN, Run, add_runs};
 use super::parallel::{run_tasks, task_count};
+use super::{Rows, SparseRows};
 
 /// Columns in a band: 256 KiB of x.
 const BAND: usize = 1 << 15;

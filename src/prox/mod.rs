@@ -1,6 +1,6 @@
 //! Penalties ψ and constraint sets, for [`Fista`](crate::Fista) and
-//! [`ProximalGradient`](crate::ProximalGradient). [`QuasiNewton`](crate::QuasiNewton) takes those
-//! that are [`Separable`]: all but the groups, the balls and the simplex.
+//! [`ProximalGradient`](crate::ProximalGradient). [`QuasiNewton`](crate::QuasiNewton) and
+//! [`WorkingSet`](crate::WorkingSet) take those that are [`Separable`]: all but the groups, the balls and the simplex.
 //!
 //! | type | ψ(x) |
 //! |---|---|

@@ -1,7 +1,7 @@
 //! The one backtracking loop. Its callers differ only in the map from a step to a trial point.
 
 use super::first_trial::StepMemory;
-use super::settings::{Parts, Settings, Shrink};
+use super::settings::{Directions, Parts, Settings, Shrink};
 use super::trail::Trail;
 use super::{Aim, Attempt, Condition, Fault, FirstTrial, Found, Outcome, Path, Trial, noise};
 use crate::check::{float, set_aside};
@@ -92,6 +92,23 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             set_aside(None);
         }
         self.condition.remember(cost);
+    }
+
+    /// The same for a direction that is `steepest` or has a length of its own.
+    pub fn begin_along(&mut self, cost: F, steepest: bool) {
+        if self.own_step(steepest).is_some() {
+            // A climb, even in a fall-back, could strand a quasi-Newton method above its best point.
+            self.condition.forget();
+        }
+        self.begin(cost);
+    }
+
+    /// The first trial along a direction with a length of its own, if the search goes by that.
+    pub fn own_step(&self, steepest: bool) -> Option<F> {
+        match self.parts.directions {
+            Directions::Scaled(step) if !steepest => Some(step.unwrap_or(F::one())),
+            _ => None,
+        }
     }
 
     /// The paper's algorithm: while v(α) < 1, multiply α by ρ̂(v(α)).

@@ -59,6 +59,12 @@ impl<G, C: Condition<F>, F: ArgminFloat> AdaptiveBacktracking<G, C, F> {
         Self::from_core(Backtracking::new(condition))
     }
 
+    /// Replaces the condition, and drops what a clone has learnt under the old one.
+    pub(crate) fn set_condition(&mut self, condition: C) {
+        self.handoff.take_if(|handoff| handoff.is_spent());
+        self.memory.core.condition = condition;
+    }
+
     /// Sets ρ, in (0, 1): the largest factor by which a rejected step shrinks.
     pub fn rho(mut self, rho: F) -> Result<Self, Error> {
         self.settings().rho = fraction("rho", rho)?;

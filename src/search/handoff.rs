@@ -17,6 +17,13 @@ struct Cell<G, M> {
 #[derive(Clone, Debug)]
 pub(super) struct Handoff<G, M>(Arc<Cell<G, M>>);
 
+impl<G, M> Handoff<G, M> {
+    /// Whether a search along the direction has ended.
+    pub fn is_spent(&self) -> bool {
+        self.0.learnt.get().is_some()
+    }
+}
+
 impl<G, M: Clone> Handoff<G, M> {
     pub fn new(direction: G) -> Self {
         Self(Arc::new(Cell { direction, learnt: OnceLock::new() }))

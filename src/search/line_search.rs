@@ -2,8 +2,8 @@
 
 use super::handoff::Handoff;
 use super::{
-    AdaptiveBacktracking, Aim, Attempt, Backtracking, Condition, Directions, Fault, Found, Norms,
-    Outcome, Ray, Secant,
+    AdaptiveBacktracking, Aim, Attempt, Backtracking, Condition, Fault, Found, Norms, Outcome, Ray,
+    Secant,
 };
 use crate::check::{self, missing_param};
 use argmin::core::{
@@ -107,11 +107,7 @@ impl<G: ArgminDot<G, F>, C: Condition<F>, F: ArgminFloat> Memory<G, C, F> {
         if let Some(outcome) = self.core.without_a_search(&ray, squared) {
             return Ok((Found { outcome, step: F::zero(), trials: 0 }, false));
         }
-        if self.core.parts.directions != Directions::Alike && !steepest {
-            // A climb, even in a fall-back, could strand a quasi-Newton method above its best point.
-            self.core.condition.forget();
-        }
-        self.core.begin(start.cost);
+        self.core.begin_along(start.cost, steepest);
 
         let mut wasted = 0;
         if slope < F::zero() && slope.is_finite() {
@@ -153,10 +149,7 @@ impl<G: ArgminDot<G, F>, C: Condition<F>, F: ArgminFloat> Memory<G, C, F> {
             direction: ray.length_squared.sqrt(),
         };
 
-        let given = match self.core.parts.directions {
-            Directions::Scaled(step) if !ray.steepest => Some(step.unwrap_or(F::one())),
-            _ => None,
-        };
+        let given = self.core.own_step(ray.steepest);
         let secant = self.last.as_ref().filter(|_| given.is_none()).map(|last| last.secant(start));
         let informed = secant.is_some_and(|secant| secant.sy > F::zero());
         let first = given.unwrap_or_else(|| {

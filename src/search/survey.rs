@@ -14,6 +14,12 @@ const RATIO: f64 = 4.0;
 const CURVED: f64 = 10.0;
 /// How many steps in a row must show it, since noise can for one or two.
 const CURVED_STEPS: u32 = 3;
+/// The assumed noise over the least that is taken for granted where the trials measure their own.
+const CAUTION: f64 = 8.0;
+/// The share of the reach within which the cost is expected to look like a parabola.
+const LOCAL: f64 = 0.01;
+/// How many steps of a forward difference away a gradient may belong, and still count as right.
+const DIFFERENCE_STEPS: f64 = 8.0;
 
 impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     /// Surveys a path along −∇F from a point with this `cost`, starting no further than `step`.
@@ -70,7 +76,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         let cramped = self.parts.bounds.is_some_and(|(_, most)| step > most)
             && seen.is_empty()
             && norms.gradient * noise::near::<F>() * reach > floor;
-        let outcome = match first_order_error(&seen, floor / float(8.0), reach) {
+        let outcome = match first_order_error(&seen, floor / float(CAUTION), reach) {
             Some(trial) if !is_harmless(trial, size, progress) => Outcome::Failed(Fault::Gradient),
             _ if at_edge => Outcome::Failed(Fault::Edge),
             _ if cramped => Outcome::Failed(Fault::Bounds),
@@ -90,7 +96,7 @@ fn first_order_error<F: ArgminFloat>(seen: &[Trial<F>], floor: F, reach: F) -> O
     };
     // Between the jumps of a coarse term the cost is smooth and has a wrong slope, so steps far
     // shorter than those where the excess is largest prove nothing. Far off, any shape is possible.
-    let local = seen.windows(2).take_while(|trials| trials[1].distance() < reach * float(0.01));
+    let local = seen.windows(2).take_while(|trials| trials[1].distance() < reach * float(LOCAL));
     let telling = local.map(linear_part).fold(F::zero(), F::max) / ratio.powi(4);
     let mut noise = seen.iter().map(Trial::unseen).fold(floor, F::max);
     let clear = seen.windows(3).filter(|trials| {
@@ -104,7 +110,7 @@ fn first_order_error<F: ArgminFloat>(seen: &[Trial<F>], floor: F, reach: F) -> O
 /// point about √ε away; or the cost has all but vanished, as at the tip of a norm.
 fn is_harmless<F: ArgminFloat>(trial: &Trial<F>, size: F, progress: F) -> bool {
     let slight = trial.excess() <= noise::beside(progress);
-    trial.distance() <= float::<F>(8.0) * F::epsilon().sqrt() * size.min(F::one())
+    trial.distance() <= float::<F>(DIFFERENCE_STEPS) * F::epsilon().sqrt() * size.min(F::one())
         || (slight && trial.distance() <= noise::near::<F>() * size.max(F::one()))
         || trial.start_cost.abs() < noise::assumed(progress)
 }

@@ -3,6 +3,20 @@
 use crate::check::float;
 use argmin::core::ArgminFloat;
 
+/// The published constants of PoNoS and SLS: Polyak's c, its guard against a gradient of 0, and the
+/// range of a step.
+const PONOS_C: f64 = 0.1;
+const PONOS_GUARD: f64 = 1e-8;
+const STEP_RANGE: (f64, f64) = (1e-6, 10.0);
+/// Polyak's c in `auto()`, at first and at most.
+const AUTO_C: (f64, f64) = (0.15, 0.5);
+/// Its longest step, in Polyak steps of the mean batch with c = 1.
+const MAX_MEAN_STEPS: f64 = 300.0;
+/// The share of its last milestone that the cost must fall to, or the epoch is a slow one.
+const MILESTONE: f64 = 0.7;
+/// The slow epochs after which a run counts as slow, and after which c doubles.
+const SLOW_EPOCHS: (u64, u64) = (3, 6);
+
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum BatchStep<F> {
@@ -26,12 +40,14 @@ impl<F: ArgminFloat> BatchStep<F> {
         match self {
             Self::Polyak { c, max } => (cost / (*c * squared)).min(*max),
             Self::Discounted { discount } => {
-                let step = cost / (float::<F>(0.1) * squared + float(1e-8));
-                (step * float::<F>(0.5).powi(*discount)).max(float(1e-6)).min(float(10.0))
+                let step = cost / (float::<F>(PONOS_C) * squared + float(PONOS_GUARD));
+                (step * float::<F>(0.5).powi(*discount))
+                    .max(float(STEP_RANGE.0))
+                    .min(float(STEP_RANGE.1))
             }
             Self::Doubling => {
                 let growth = float::<F>((batches as f64).recip().exp2());
-                previous.map_or(F::one(), |previous| (previous * growth).min(float(10.0)))
+                previous.map_or(F::one(), |previous| (previous * growth).min(float(STEP_RANGE.1)))
             }
             Self::Auto(auto) => auto.first(cost, squared, batches),
         }
@@ -54,7 +70,7 @@ impl<F: ArgminFloat> BatchStep<F> {
 
     /// Whether `auto` has gone some epochs without good progress.
     pub fn is_slow(&self) -> bool {
-        matches!(self, Self::Auto(auto) if auto.slow_epochs >= 3)
+        matches!(self, Self::Auto(auto) if auto.slow_epochs >= SLOW_EPOCHS.0)
     }
 
     pub fn end_epoch(&mut self, cost: F) {
@@ -78,7 +94,7 @@ pub(super) struct AutoPolyak<F> {
 
 impl<F: ArgminFloat> AutoPolyak<F> {
     pub fn new() -> Self {
-        Self { c: float(0.15), means: None, milestone: None, slow_epochs: 0 }
+        Self { c: float(AUTO_C.0), means: None, milestone: None, slow_epochs: 0 }
     }
 
     fn first(&mut self, cost: F, squared: F, batches: usize) -> F {
@@ -88,16 +104,16 @@ impl<F: ArgminFloat> AutoPolyak<F> {
         *mean_squared = *mean_squared + share * (squared - *mean_squared);
 
         // Uncapped, an easy batch moves x as far as a hard one, and undoes its work.
-        (cost / (self.c * squared)).min(float::<F>(300.0) * *mean_cost / *mean_squared)
+        (cost / (self.c * squared)).min(float::<F>(MAX_MEAN_STEPS) * *mean_cost / *mean_squared)
     }
 
     /// A small c suits losses with an exponential tail. On a quadratic it overshoots, and ½ is exact.
     fn end_epoch(&mut self, cost: F) {
         self.slow_epochs += 1;
-        if self.milestone.is_none_or(|milestone| cost < milestone * float(0.7)) {
+        if self.milestone.is_none_or(|milestone| cost < milestone * float(MILESTONE)) {
             (self.milestone, self.slow_epochs) = (Some(cost), 0);
-        } else if self.slow_epochs.is_multiple_of(6) {
-            self.c = (self.c + self.c).min(float(0.5));
+        } else if self.slow_epochs.is_multiple_of(SLOW_EPOCHS.1) {
+            self.c = (self.c + self.c).min(float(AUTO_C.1));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The part of the stopping rule that a problem's duality gap sharpens.
 
 use super::SolverState;
+use super::progress::is_level;
 use crate::Vector;
 use crate::check::{missing_param, non_negative};
 use crate::prox::Separable;
@@ -24,9 +25,18 @@ pub trait DualityGap<P, F> {
     }
 }
 
+/// The tag of a stored certificate, in which a later layout can carry what it adds.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+enum Format {
+    V2,
+}
+
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Certificate<F> {
+    #[cfg_attr(not(feature = "serde1"), expect(dead_code, reason = "part of the stored format"))]
+    format: Format,
     pub tolerance: F,
     /// The iterations without a gain after which a young run has stalled.
     patience: u64,
@@ -45,6 +55,7 @@ impl<F: ArgminFloat> Certificate<F> {
         let (distance, least_distance, largest_gradient) =
             (F::max_value(), F::max_value(), F::zero());
         Self {
+            format: Format::V2,
             tolerance,
             patience,
             distance,
@@ -83,7 +94,7 @@ impl<F: ArgminFloat> Certificate<F> {
         // Slow solvers ripple for long without a gain, so patience grows with the run.
         let stuck =
             stuck || state.iter > self.last_gain + self.patience * (1 + self.last_gain / 100);
-        if stuck && state.cost > state.best_cost && !super::progress::is_level(&state) {
+        if stuck && state.cost > state.best_cost && !is_level(&state) {
             (state.param, state.cost) = (state.best_param.clone(), state.best_cost);
         }
 

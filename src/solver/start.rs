@@ -17,12 +17,20 @@ where
     P: Vector<F>,
     F: ArgminFloat,
 {
-    let mut param = take_start(&mut state)?;
-    if !penalty.value(&param).is_finite() {
-        penalty.prox(&mut param, F::epsilon())?;
-    }
+    let param = feasible(take_start(&mut state)?, penalty)?;
     let cost = check::start_cost(problem.cost(&param)? + penalty.value(&param))?;
     Ok((state.param(param).cost(cost), None))
+}
+
+/// `point`, or its projection if it lies outside the constraint set.
+pub(super) fn feasible<P, F: ArgminFloat>(
+    mut point: P,
+    penalty: &impl Penalty<P, F>,
+) -> Result<P, Error> {
+    if !penalty.value(&point).is_finite() {
+        penalty.prox(&mut point, F::epsilon())?;
+    }
+    Ok(point)
 }
 
 pub(super) fn take_start<P: Vector<F>, F: ArgminFloat>(

@@ -10,6 +10,9 @@ use crate::{AdaptiveBacktracking, Armijo, Condition, MiniBatch, Vector, ZhangHag
 use argmin::core::{ArgminFloat, Error, Problem, Solver, State, TerminationReason};
 use argmin::kv;
 
+/// The rise above the best cost, over the first cost, at which a slow run forgets the costs before.
+const SETBACK: f64 = 0.02;
+
 /// Stochastic gradient descent with a line search on each mini-batch, for models that can fit their
 /// data exactly, so that the cost of every batch can fall to about 0.
 ///
@@ -202,7 +205,7 @@ where
             return Err(violated(format!("the cost of all samples is {cost} after an epoch")));
         }
         self.rule.end_epoch(cost);
-        let setback = float::<F>(0.02) * self.search.steps.first_cost.unwrap_or(cost);
+        let setback = float::<F>(SETBACK) * self.search.steps.first_cost.unwrap_or(cost);
         if self.rule.is_slow() && cost > state.best_cost + setback {
             // Otherwise high costs allow long steps, which raise the costs further.
             self.search.condition.forget();

@@ -3,6 +3,7 @@
 use super::SolverState;
 use super::path::Base;
 use super::progress::{Progress, Sign, check_scale, is_level, prefer_if_level};
+use super::start::feasible;
 use crate::check::missing_param;
 use crate::prox::Penalty;
 use crate::search::{Attempt, Backtracking, Found, Outcome, noise};
@@ -127,10 +128,7 @@ fn lower_nearby<P: Vector<F>, F: ArgminFloat>(
     let near = noise::near::<F>();
     let explained = (residual + residual) * near * norm(x) + noise::assumed(start_cost);
     for factor in [F::one() - near, F::one() + near] {
-        let mut point = zip_with(x, x, |x, _| x * factor);
-        if !penalty.value(&point).is_finite() {
-            penalty.prox(&mut point, F::epsilon())?;
-        }
+        let point = feasible(zip_with(x, x, |x, _| x * factor), penalty)?;
         if !same(&point, x) {
             let cost = cost(&point) + penalty.value(&point);
             if cost.is_finite() && cost < start_cost - explained {

@@ -3,8 +3,8 @@ use super::start::{resume_counts, start};
 use super::{Iteration, SolverState, lender};
 use crate::check::{self, float, invalid, missing_param};
 use crate::prox::{Penalty, Separable};
-use crate::search::{Aim, Attempt, Backtracking, Norms, Outcome, Ray};
-use crate::vector::{dot, pairs, same, sum, zip_with};
+use crate::search::{Aim, Attempt, Backtracking, Found, Norms, Outcome, Ray};
+use crate::vector::{dot, norm, pairs, same, sum, zip_with};
 use crate::{AdaptiveBacktracking, Auto, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 use argmin::kv;
@@ -107,8 +107,8 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
             }
         }
         let pulled = held.iter().filter(|(pull, _)| *pull > F::zero()).count();
-        // As many again that are nearly pulled, since the step will change the gradient.
         let most = set.len().max(FIRST_SET).max(x.entries().count() / FIRST_SHARE);
+        // As many again that are nearly pulled, since the step will change the gradient.
         let joining = (2 * pulled + set.len() / SPARE_SHARE).min(most);
         if joining < held.len() {
             held.select_nth_unstable_by(joining, |a, b| {
@@ -130,6 +130,55 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         let enough = (float::<F>(0.3) * tolerance / distance).max(pulled.powi(2));
         if self.exact { F::zero() } else { enough.min(float(ACCURACY.0)).max(float(ACCURACY.1)) }
     }
+
+    fn search_towards<O, P>(
+        &mut self,
+        problem: &mut Problem<O>,
+        (x, cost, gradient): (&P, F, &P),
+        target: &P,
+    ) -> Result<Found<P, F>, Error>
+    where
+        O: CostFunction<Param = P, Output = F>,
+        P: Vector<F>,
+        R: Penalty<P, F>,
+    {
+        let moves = pairs(x, target).zip(gradient.entries()).enumerate();
+        let moves = moves.filter(|(_, ((x, to), _))| x != to);
+        let slope = sum(moves.map(|(at, ((x, to), &g))| self.penalty.term(at).change(x, to, g)));
+        if !(slope < F::zero() && slope.is_finite()) {
+            return Ok(Found { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
+        }
+        let ray = Ray { start_cost: cost, slope, length_squared: -slope, steepest: false };
+        let attempt = |step: F, _: Option<&Attempt<P, F>>| {
+            // A whole step ends exactly on the target's zeros and bounds.
+            let point =
+                zip_with(x, target, |x, to| if step < F::one() { x + step * (to - x) } else { to });
+            let moved = !same(&point, x);
+            let cost =
+                if moved { problem.cost(&point)? + self.penalty.value(&point) } else { cost };
+            Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
+        };
+        let norms = || Norms { param: norm(x), gradient: norm(gradient), direction: F::one() };
+        self.search.begin(cost);
+        self.search.search(F::one(), Aim::Any, &mut (attempt, norms))
+    }
+}
+
+/// `x` with `values` at the rising `indices`.
+fn replaced<P: Vector<F>, F: ArgminFloat>(
+    x: &P,
+    indices: &[usize],
+    values: Vec<F>,
+) -> Result<P, Error> {
+    let (given, wanted) = (values.len(), indices.len());
+    if given != wanted {
+        return Err(invalid(format!("the model gave {given} values for {wanted} entries")));
+    }
+    let (mut point, mut changes) = (x.clone(), indices.iter().zip(values).peekable());
+    for (at, entry) in point.entries_mut().enumerate() {
+        *entry = changes.next_if(|(index, _)| **index == at).map_or(*entry, |(_, value)| value);
+    }
+    Ok(point)
 }
 
 impl<O, P, R, F> Solver<O, SolverState<P, F>> for WorkingSet<R, F>
@@ -163,58 +212,19 @@ where
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let gradient = problem.gradient(x)?;
         check::same_length(x, &gradient)?;
-        let gradient_norm = check::start_gradient(dot(&gradient, &gradient))?.sqrt();
+        check::start_gradient(dot(&gradient, &gradient))?;
 
         let (set, pulled) = self.choose(x, &gradient);
-        let values = lender(problem)?.minimise_model(
-            x,
-            &set,
-            &self.penalty,
-            self.accuracy(pulled, state.iter == 0),
-        )?;
-        if values.len() != set.len() {
-            return Err(invalid(format!(
-                "the model gave {} values for {} entries",
-                values.len(),
-                set.len()
-            )));
-        }
-        let (mut target, mut moves) = (x.clone(), set.iter().zip(values).peekable());
-        for (at, entry) in target.entries_mut().enumerate() {
-            *entry = moves.next_if(|(index, _)| **index == at).map_or(*entry, |(_, value)| value);
-        }
-
-        let changes = pairs(x, &target)
-            .zip(gradient.entries())
-            .enumerate()
-            .filter(|(_, ((x, to), _))| x != to);
-        let slope = sum(changes.map(|(at, ((x, to), &g))| self.penalty.term(at).change(x, to, g)));
-        let ray = Ray { start_cost: state.cost, slope, length_squared: -slope, steepest: false };
-        let (mut step, mut trials, mut stuck) = (F::zero(), 0, true);
-        if slope < F::zero() {
-            let attempt = |step: F, _: Option<&Attempt<P, F>>| {
-                // Measured from the target, so that a whole step ends exactly on its zeros and bounds.
-                let point = zip_with(x, &target, |x, to| to + (F::one() - step) * (x - to));
-                let moved = !same(&point, x) && F::one() - step < F::one();
-                let cost = if moved {
-                    problem.cost(&point)? + self.penalty.value(&point)
-                } else {
-                    ray.start_cost
-                };
-                Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
-            };
-            let norms =
-                || Norms { param: dot(x, x).sqrt(), gradient: gradient_norm, direction: F::one() };
-            self.search.begin(state.cost);
-            let found = self.search.search(F::one(), Aim::Any, &mut (attempt, norms))?;
-            (step, trials) = (found.step, found.trials);
-            match found.outcome {
-                Outcome::Moved(Attempt { point, trial }) => {
-                    (state, stuck) = (state.param(point).cost(trial.cost), false)
-                }
-                Outcome::Failed(fault) => return Err(fault.into()),
-                Outcome::Stalled | Outcome::Stationary => {}
-            }
+        let accuracy = self.accuracy(pulled, state.iter == 0);
+        let values = lender(problem)?.minimise_model(x, &set, &self.penalty, accuracy)?;
+        let target = replaced(x, &set, values)?;
+        let Found { outcome, step, trials } =
+            self.search_towards(problem, (x, state.cost, &gradient), &target)?;
+        let stuck = !matches!(outcome, Outcome::Moved(_));
+        match outcome {
+            Outcome::Moved(Attempt { point, trial }) => state = state.param(point).cost(trial.cost),
+            Outcome::Failed(fault) => return Err(fault.into()),
+            Outcome::Stalled | Outcome::Stationary => {}
         }
 
         let before = self.certificate.distance;

@@ -50,7 +50,12 @@ impl Curvature<Array1<f64>, f64> for LeastSquares {
         _: &Array1<f64>,
         entries: &[(usize, f64)],
     ) -> Result<Option<Inverse<f64>>, Error> {
-        inverse(&self.linear.matrix.gram(&vec![1.0; self.shape().0])?, entries)
+        if let Some(hessian) = self.hessian.get() {
+            return inverse(hessian, entries);
+        }
+        // Formed outside the cell, since rayon may run another caller while this one waits.
+        let hessian = self.linear.matrix.gram(&vec![1.0; self.shape().0])?;
+        inverse(self.hessian.get_or_init(|| hessian), entries)
     }
 }
 

@@ -1,8 +1,7 @@
 use super::entries;
 use super::recent::Recent;
 use crate::check::invalid;
-use crate::matrix::SparseRows;
-use crate::matrix::{dot, join};
+use crate::matrix::{SparseRows, dot, join};
 use crate::random::Random;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::linalg::general_mat_mul;

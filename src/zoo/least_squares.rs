@@ -4,8 +4,8 @@ use crate::check::non_negative;
 use crate::matrix::{Features, Matrix, dot};
 use crate::prox::L1;
 use argmin::core::{CostFunction, Error, Gradient};
-use ndarray::Array1;
-use std::sync::Arc;
+use ndarray::{Array1, Array2};
+use std::sync::{Arc, OnceLock};
 
 /// Least squares, f(x) = ½‖Ax − y‖², on sparse or dense data.
 ///
@@ -14,6 +14,8 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub struct LeastSquares {
     pub(super) linear: Linear<Squared>,
+    /// AᵀA, once a preconditioner has asked for it.
+    pub(super) hessian: Arc<OnceLock<Array2<f64>>>,
 }
 
 #[derive(Clone, Debug)]
@@ -48,7 +50,7 @@ impl LeastSquares {
     }
 
     pub(crate) fn on(matrix: Matrix, targets: Arc<[f64]>) -> Result<Self, Error> {
-        Linear::new(matrix, targets).map(|linear| Self { linear })
+        Linear::new(matrix, targets).map(|linear| Self { linear, hessian: Arc::default() })
     }
 
     /// How well the weights `param` predict the targets.

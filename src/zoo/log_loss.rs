@@ -2,6 +2,11 @@
 
 use super::linear::{Evaluation, Loss};
 use crate::matrix::{BLOCK, LANES, vectorised};
+use crate::search::noise;
+
+/// The least curvature that a model gives a row, over its slope. Far on the wrong side the loss is
+/// a line, along which a Newton step would have no bound.
+const LEAST_BEND: f64 = 1e-6;
 
 #[derive(Clone, Debug)]
 pub(super) struct LogLoss;
@@ -14,14 +19,16 @@ impl Loss for LogLoss {
     }
 
     fn curvatures(residuals: &[f64]) -> Option<Vec<f64>> {
-        let curvature = |p: f64| (p * (1.0 - p).max(f64::EPSILON)).max(f64::MIN_POSITIVE);
+        let curvature = |p: f64| (p * (1.0 - p).max(LEAST_BEND)).max(f64::MIN_POSITIVE);
         Some(residuals.iter().map(|residual| curvature(residual.abs())).collect())
     }
 
     fn slack(at: &Evaluation, (scale, dual): (f64, &[f64]), paired: f64) -> f64 {
         let entropy = |(residual, dual): (&f64, &f64)| match scale * dual * residual.signum() {
             p if p > 0.0 && p < 1.0 => -p * p.ln() - (1.0 - p) * (-p).ln_1p(),
-            p if p.abs() < f64::MIN_POSITIVE.sqrt() || p == 1.0 => 0.0,
+            p if p.abs() < f64::MIN_POSITIVE.sqrt() || (p - 1.0).abs() <= noise::rounding(1.0) => {
+                0.0
+            }
             _ => f64::NEG_INFINITY,
         };
         at.loss - paired - at.residuals.iter().zip(dual).map(entropy).sum::<f64>()

@@ -86,6 +86,21 @@ fn bowl() -> Recorded {
     Recorded::quadratic(&[1.0, 4.0, 10.0], &[1.0; 3])
 }
 
+impl DualityGap<V, f64> for Recorded {}
+
+/// A model with a curvature of 10 everywhere, and no penalty.
+impl Subproblem<V, f64> for Recorded {
+    fn minimise_model(
+        &self,
+        x: &V,
+        entries: &[usize],
+        _: &dyn Separable<f64>,
+        _: f64,
+    ) -> Result<V, Error> {
+        Ok(entries.iter().map(|&at| x[at] - (self.g)(x)[at] / 10.0).collect())
+    }
+}
+
 #[test]
 fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
     macro_rules! check {
@@ -117,6 +132,9 @@ fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
     check!("weighted l1", QuasiNewton::auto(weights).with_memory(2)?, bowl(), [1.0, 0.9, 0.0]);
     let preconditioned = QuasiNewton::auto(NonNegative).preconditioned();
     check!("preconditioned", preconditioned, Lender([1.0, 2.0, 3.0]), [1.0; 3]);
+
+    check!("working set", WorkingSet::auto(NoPenalty));
+    check!("certified", Certified::new(Fista::auto(NoPenalty), NoPenalty, 1e-8)?.every(3)?);
 
     let equations = || Equations::new(12, 3, 1.0);
     check!(

@@ -162,3 +162,16 @@ fn bfgs_takes_at_most_a_fifth_more_iterations_than_with_more_thuente() {
     println!("median iterations: {ours}, and {theirs} with More-Thuente");
     assert!(5 * ours <= 6 * theirs);
 }
+
+#[test]
+fn constants_that_are_set_after_a_run_hold() -> Result<(), Error> {
+    // From 1 along −1.9, a step of 1 lowers x² by a twentieth of what the slope predicts.
+    let search_with = |search: &mut argmin_abls::AdaptiveLineSearch<V, V, f64>| {
+        argmin::core::LineSearch::search_direction(search, vec![-1.9]);
+        run(&Recorded::quadratic(&[2.0], &[0.0]), search.clone(), &[1.0], 1).map(|state| state.cost)
+    };
+    let mut search = argmin_abls::AdaptiveLineSearch::new().with_bounds(0.9, 1.0)?;
+    assert!(search_with(&mut search)? < 1.0);
+    assert_refused(search_with(&mut search.with_c(0.4, 0.9)?), "within the bounds");
+    Ok(())
+}

@@ -223,6 +223,11 @@ fn separable_classes_and_short_runs_are_told() -> Result<(), Error> {
     // A plane separates the first species from the others, and none the second from the third.
     assert!(free.fit(&a.clone().into(), &y)?.is_separable);
     assert!(!free.fit(&a.slice(s![50.., ..]).to_owned().into(), &y[50..])?.is_separable);
+    // A word that comes in two rows of one class, among indicators that add up to 1.
+    let word = |row: usize| if row < 2 { 2 } else { row % 2 };
+    let words = Array2::from_shape_fn((900, 3), |(row, column)| f64::from(word(row) == column));
+    let labels = Vec::from_iter((0..900).map(|row| f64::from(row / 2 % 3)));
+    assert!(free.fit(&words.into(), &labels)?.is_separable);
     // No class lies apart, but two pairs do.
     let line = Array2::from_shape_fn((8, 1), |(row, _)| row as f64).into();
     assert!(free.fit(&line, &[0.0, 1.0, 0.0, 1.0, 2.0, 3.0, 2.0, 3.0])?.is_separable);
@@ -266,7 +271,7 @@ fn dependent_columns_do_not_trouble_a_multinomial_model() -> Result<(), Error> {
     assert!(
         dependent.shortfall.is_none()
             && !dependent.is_separable
-            && (dependent.cost - plain.cost).abs() < 1e-8
+            && (dependent.cost - plain.cost).abs() < 1e-7
     );
     let sparse = free.with_l1(1e-5)?.fit(&times.into(), &y)?;
     assert!(sparse.shortfall.is_none() && sparse.iterations < 30);

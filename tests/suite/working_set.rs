@@ -146,6 +146,17 @@ fn a_warm_start_saves_iterations_and_what_a_problem_keeps_changes_nothing() -> R
     Ok(())
 }
 
+#[test]
+fn a_start_far_on_the_wrong_side_does_no_harm() -> Result<(), Error> {
+    let problem = Logistic::new(random((200, 30), 0.5, 1), &labels(200))?;
+    let from = |start: Vector| solve(&problem, WorkingSet::auto(L1::new(1e-3).unwrap()), start);
+    let least = from(Vector::zeros(30)).best_cost;
+    for state in [1e1, 1e3, 1e6].map(|distance| from(vector(30, 3) * distance)) {
+        assert!(has_converged(&state) && (state.best_cost - least).abs() < 1e-9, "{}", state.iter);
+    }
+    Ok(())
+}
+
 /// A column of ones and one of times, with the least cost from the closed form on centred times.
 fn timestamps(first: f64, spacing: f64) -> (LeastSquares, f64) {
     let offsets = Array1::from_shape_fn(200, |row| spacing * (row as f64 - 99.5));

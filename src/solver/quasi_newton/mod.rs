@@ -24,6 +24,10 @@ const MEMORY_ENTRIES: usize = 1 << 22;
 const MEMORIES: (usize, usize) = (5, 25);
 /// The longest first trial of a run, in moves of unit length.
 const MAX_UNIT_MOVES: f64 = 100.0;
+/// The share of the slope that a step may leave, along −∇F and along the model's direction.
+const SLOPE_LEFT: (f64, f64) = (0.5, 0.8);
+/// How many times its noise a fall in the cost must be, to say something of the curvature.
+const CLEAR: f64 = 100.0;
 
 /// A limited-memory quasi-Newton method for f + ψ, with f smooth and ψ bounds, an L1 penalty or none.
 ///
@@ -162,10 +166,7 @@ where
         let residual = self.region.enter(x, &gradient, &self.penalty);
         self.close_pair(&gradient);
 
-        if self.search.parts.directions != Directions::Alike {
-            self.search.condition.forget();
-        }
-        self.search.begin(state.cost);
+        self.search.begin_along(state.cost, false);
         let mut found = Found { outcome: Outcome::Stationary, step: F::zero(), trials: 0 };
         if residual > F::zero() {
             found = self.search_from(problem, start, factor)?;
@@ -214,9 +215,9 @@ where
             // Steps along −∇F and along the model's direction say nothing of each other.
             self.search.forget_steps();
         }
-        let first = match self.search.parts.directions {
-            Directions::Scaled(step) if !steepest => step.unwrap_or(F::one()),
-            Directions::Scaled(_) if self.search.settings.initial_step.is_none() => {
+        let first = match (self.search.own_step(steepest), self.search.parts.directions) {
+            (Some(step), _) => step,
+            (_, Directions::Scaled(_)) if self.search.settings.initial_step.is_none() => {
                 let norms = path.norms();
                 let unit = self.search.first_trial(None, F::one(), || norms);
                 // Most costs are sums of squares or the like, so aim at a parabola that ends at 0.
@@ -227,7 +228,7 @@ where
         };
         // The next pair corrects an inexact step for free, so only one that is far too short is redone.
         let aim = match self.search.parts.aim {
-            Aim::Near => Aim::Under(float(if steepest { 0.5 } else { 0.8 })),
+            Aim::Near => Aim::Under(float(if steepest { SLOPE_LEFT.0 } else { SLOPE_LEFT.1 })),
             aim => aim,
         };
         self.search.search(first, aim, &mut path)
@@ -244,7 +245,7 @@ where
         pair.y.clear();
         pair.y.extend(gradient.entries());
         let clear = trial.expected
-            > noise::beside(trial.start_cost.abs()).max(noise::assumed(trial.cost) * float(100.0));
+            > noise::beside(trial.start_cost.abs()).max(noise::assumed(trial.cost) * float(CLEAR));
         let excess = clear.then(|| trial.excess());
         self.open = Some(OpenPair { pair, expected: trial.expected, excess });
     }

@@ -7,6 +7,7 @@
 mod conjugate;
 mod exact;
 
+use super::curvature::MAX_FEATURES;
 use crate::check::invalid;
 use crate::matrix::{Column, Gram, Matrix, combination, dot, map_columns, thinned};
 use crate::prox::Term;
@@ -18,8 +19,6 @@ use std::sync::Arc;
 const MAX_SWEEPS: usize = 1000;
 /// The accuracy at which the descent ends even so, if no exact solve can be afforded.
 const FINEST_DESCENT: f64 = 1e-6;
-/// The columns beyond which a Gram matrix takes too much memory, whatever the data's size.
-const MAX_GRAM: usize = 4096;
 /// The entries of a Gram matrix that even the smallest data may have.
 const SMALL_GRAM: usize = 1 << 20;
 /// The sweeps that a Gram matrix, which makes every sweep cheap, may cost for each digit wanted.
@@ -160,7 +159,7 @@ impl<'a> Quadratic<'a> {
 
     /// The work of the products of so many columns with so many entries, in entries of a sweep.
     fn gram_price(&self, (size, entries): (usize, usize)) -> f64 {
-        if size > MAX_GRAM || size * size > SMALL_GRAM.max(self.matrix.entries / 8) {
+        if size > MAX_FEATURES || size * size > SMALL_GRAM.max(self.matrix.entries / 8) {
             return f64::INFINITY;
         }
         // Not from `gram`: the steps must not depend on what an earlier run has left there.
