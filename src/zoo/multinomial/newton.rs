@@ -6,7 +6,7 @@
 use super::Multinomial;
 use crate::check::invalid;
 use crate::matrix::Matrix;
-use crate::prox::{NoPenalty, Separable};
+use crate::prox::{NoPenalty, Separable, Term};
 use crate::zoo::subproblem::{Quadratic, check_indices, movable};
 use crate::{DualityGap, Subproblem};
 use argmin::core::{Error, Gradient};
@@ -65,8 +65,18 @@ impl Multinomial {
         let scaled = Vec::from_iter(
             residuals.iter().zip(&roots).map(|(residual, root)| residual / rows as f64 / root),
         );
+        // Without a penalty, one number added to a feature's weights in all classes changes nothing,
+        // and rounding would let it grow. So the last class's weight stays.
+        let is_spare = |index: usize| {
+            let is_free = |other: usize| {
+                penalty.term(other) == Term::default() && indices.binary_search(&other).is_ok()
+            };
+            (index + 1).is_multiple_of(classes) && (index + 1 - classes..=index).all(is_free)
+        };
         let entry = |place: usize| {
-            (x[indices[place]], gradient[indices[place]], penalty.term(indices[place]))
+            let index = indices[place];
+            let fixed = Term { lower: x[index], upper: x[index], ..Term::default() };
+            (x[index], gradient[index], if is_spare(index) { fixed } else { penalty.term(index) })
         };
         let mut model = Quadratic::new((&matrix, &places), (&scaled, None), Arc::default(), entry)?;
         model.minimise(accuracy);
