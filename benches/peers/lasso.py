@@ -132,7 +132,7 @@ def path(name: str) -> float:
 
     def by_adelie(threads: int, tol: float) -> Any:
         wrap = adelie.matrix.sparse if sparse.issparse(a) else adelie.matrix.dense
-        options = {"intercept": False, "early_exit": False, "progress_bar": False}
+        options: dict[str, Any] = {"intercept": False, "early_exit": False, "progress_bar": False}
         options |= {"lmda_path": alphas, "tol": tol * 1e-4, "max_iters": 100 * MANY}
         matrix = wrap(a, method="naive", n_threads=threads)
         state = adelie.grpnet(matrix, adelie.glm.gaussian(y), n_threads=threads, **options)
