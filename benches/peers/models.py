@@ -67,7 +67,7 @@ def peak_megabytes(*command: object) -> float:
 
 def growth() -> None:
     print("Seconds and peak memory of fit on MNIST, with the images' digits as classes")
-    for rows in [2_000, 20_000]:
+    for rows in [1_000, 10_000]:
         file = saved(f"mnist-{rows}", *images(rows))
         peak = peak_megabytes("target/release/examples/fit", file)
         print(f"  {rows} rows: {seconds(file)():.2f} s, {peak:.0f} MB", flush=True)
