@@ -15,11 +15,15 @@
 mod closures;
 #[cfg(feature = "finitediff")]
 mod differences;
+#[cfg(feature = "finitediff")]
+mod gradient_check;
 mod joint;
 mod outside;
 
 pub use closures::{Closures, from_closures, from_cost};
 #[cfg(feature = "finitediff")]
-pub use differences::{FiniteDiff, GradientCheck, check_gradient};
+pub use differences::{BoundedDiff, FiniteDiff};
+#[cfg(feature = "finitediff")]
+pub use gradient_check::{GradientCheck, check_gradient};
 pub use joint::{Joint, from_joint};
 pub use outside::ErrorsAsOutside;

@@ -113,6 +113,21 @@ fn finite_differences_serve_as_the_gradient() -> Result<(), Error> {
 
 #[cfg(feature = "finitediff")]
 #[test]
+fn finite_differences_stay_within_the_bounds_that_they_are_given() -> Result<(), Error> {
+    use argmin_abls::prox::{BoxConstraint, Penalty};
+    let bounds = BoxConstraint::new([0.0, -1.0, 2.0, 0.0], [1.0, 4.0, 2.0, 9.0])?;
+    let bowl = from_cost(|x: &V| {
+        assert_eq!(bounds.value(x), 0.0, "{x:?}");
+        Ok(x.iter().zip([3.0, -2.0, 0.0, 1.5]).map(|(x, centre)| (x - centre).cosh()).sum::<f64>())
+    });
+    let problem = FiniteDiff(bowl).within(bounds.clone());
+    let state = run(&problem, QuasiNewton::auto(bounds.clone()), &[0.0, 4.0, 0.0, 0.0], 100)?;
+    assert_near(&state, &[1.0, -1.0, 2.0, 1.5], 1e-7, "within");
+    Ok(())
+}
+
+#[cfg(feature = "finitediff")]
+#[test]
 fn the_check_passes_right_gradients_and_names_the_worst_entry_of_a_wrong_one() {
     for seed in 0..300 {
         let landscape = crate::landscapes::landscape(seed, f64::EPSILON);
