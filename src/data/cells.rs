@@ -19,15 +19,18 @@ pub(super) struct Cells {
     pub lines: Vec<u64>,
     /// The rows that were left out for a gap.
     pub skipped: usize,
+    /// The rows with a line break inside quotes.
+    pub joined: usize,
 }
 
 impl Cells {
     /// Reads the `wanted` columns, of the rows that have no gap in the `required` one.
     pub fn read(file: Delimited, wanted: &[usize], required: Option<usize>) -> Result<Self> {
         let words = vec![Vec::new(); wanted.len()];
-        let mut cells = Self { numbers: Vec::new(), words, lines: Vec::new(), skipped: 0 };
+        let mut cells =
+            Self { numbers: Vec::new(), words, lines: Vec::new(), skipped: 0, joined: 0 };
         let mut known = HashSet::<Arc<str>>::new();
-        file.for_each(|row| {
+        cells.joined = file.for_each(|row| {
             if required.is_some_and(|column| is_gap(row.text(column))) {
                 cells.skipped += 1;
                 return Ok(());

@@ -8,7 +8,7 @@ use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::lines::Lines;
 use super::number::{is_missing, parse_either};
-use super::schema::{DROPPED, Form, Input, Notes, Schema};
+use super::schema::{DROPPED, Form, Input, Notes, Schema, Style};
 use super::text::{list, quote};
 use super::{Reader, mixed};
 
@@ -48,15 +48,12 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
     }
     let (inputs, named) = (Vec::from_iter(columns.iter().copied().map(input)), input(label));
     if options.mixed {
-        return mixed::read(file, (inputs, named), options, notes);
+        let categorical =
+            options.categorical.iter().map(|name| find(layout, "--categorical", name));
+        let categorical = categorical.collect::<Result<Vec<usize>>>()?;
+        return mixed::read(file, (inputs, named), &categorical, options, notes);
     }
-    let form = Form::Csv {
-        separator: file.separator,
-        has_header: !layout.header.is_empty(),
-        width: layout.width,
-        label,
-        inputs,
-    };
+    let form = Form::Csv { style: Style::of(&file), label, inputs };
     let schema = Schema { label: named.name, form };
 
     let (mut values, mut labels) = (Vec::new(), Labels::default());

@@ -50,6 +50,8 @@ pub(super) fn rows(lines: Lines, options: &Reader) -> Result<(SparseRows, Labels
 pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
     if options.label.is_some() {
         refuse!("--label is for CSV files; this is LIBSVM, where the label comes first");
+    } else if !options.categorical.is_empty() {
+        refuse!("--categorical is for CSV files, and this is LIBSVM");
     }
     let (mut matrix, labels) = rows(lines, options)?;
     let Some(&last) = matrix.indices.iter().max() else {

@@ -1,15 +1,20 @@
 //! Text in any common encoding, as numbered lines.
 
 use std::io::Read;
+use std::ops::Range;
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::Reader;
 use super::error::{Result, refuse};
+use super::quotes::ends_inside;
 use super::source::{Stream, peek};
 
 const BLOCK_BYTES: usize = 1 << 16;
+/// The least and the most lines that the format is told from, and the bytes after which it is enough.
+const HEAD_LINES: (usize, usize) = (8, 1000);
+const HEAD_BYTES: usize = 1 << 18;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// A line that is not blank, without its line end.
@@ -35,9 +40,12 @@ impl Lines {
             number: 0,
             after_carriage_return: false,
             max_bytes: options.max_line_bytes,
+            joins_after: if options.mixed { options.skip_lines } else { u64::MAX },
+            joined: Vec::new(),
+            joins: 0,
         };
         let (mut head, mut bytes) = (Vec::new(), 0);
-        while head.len() < 8 || (head.len() < 1000 && bytes < 1 << 18) {
+        while head.len() < HEAD_LINES.0 || (head.len() < HEAD_LINES.1 && bytes < HEAD_BYTES) {
             let Some((number, text)) = rest.next()? else { break };
             if number > options.skip_lines {
                 bytes += text.len();
@@ -50,19 +58,20 @@ impl Lines {
         Ok(Self { head, rest })
     }
 
-    /// Visits the number and text of every line from number `first` on.
+    /// Visits the number and text of every line from number `first` on. Returns how many of them
+    /// were joined from several.
     pub fn for_each(
         mut self,
         first: u64,
         mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
-    ) -> Result<()> {
+    ) -> Result<usize> {
         for line in self.head.into_iter().filter(|line| line.number >= first) {
             visit(line.number, &line.text).map_err(|refusal| refusal.or_at(line.number))?;
         }
         while let Some((number, text)) = self.rest.next()? {
             visit(number, text).map_err(|refusal| refusal.or_at(number))?;
         }
-        Ok(())
+        Ok(self.rest.joins)
     }
 }
 
@@ -97,10 +106,41 @@ struct LineReader {
     number: u64,
     after_carriage_return: bool,
     max_bytes: usize,
+    /// The line after which a quoted field may run on.
+    joins_after: u64,
+    joined: Vec<u8>,
+    joins: usize,
 }
 
 impl LineReader {
+    /// A line and its number. Line breaks inside quotes become spaces, where that is allowed.
     fn next(&mut self) -> Result<Option<(u64, &[u8])>> {
+        let Some(line) = self.next_line()? else { return Ok(None) };
+        let (first, text) = (self.number, &self.buffer[line.clone()]);
+        if first <= self.joins_after || text[0] == b'#' || ends_inside(text, false) == Some(false) {
+            return Ok(Some((first, &self.buffer[line])));
+        }
+        text.clone_into(&mut self.joined);
+        while let Some(line) = self.next_line()? {
+            let text = &self.buffer[line];
+            self.joined.try_reserve(text.len() + 1)?;
+            self.joined.push(b' ');
+            self.joined.extend(text);
+            match ends_inside(text, true) {
+                _ if self.joined.len() > self.max_bytes => break,
+                Some(true) => {}
+                Some(false) => {
+                    self.joins += 1;
+                    return Ok(Some((first, &self.joined)));
+                }
+                None => break,
+            }
+        }
+        refuse!(first => "a quote is not closed")
+    }
+
+    /// Where in `buffer` the next line that is not blank is.
+    fn next_line(&mut self) -> Result<Option<Range<usize>>> {
         while let Some(end) = self.find_end()? {
             let mut start = std::mem::replace(&mut self.start, end + 1);
             let completes_crlf =
@@ -112,7 +152,7 @@ impl LineReader {
                 start += BYTE_ORDER_MARK.len();
             }
             if !self.buffer[start..end].iter().all(u8::is_ascii_whitespace) {
-                return Ok(Some((self.number, &self.buffer[start..end])));
+                return Ok(Some(start..end));
             }
         }
         Ok(None)

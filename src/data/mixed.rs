@@ -8,7 +8,7 @@ use super::dataset::Table;
 use super::delimited::Delimited;
 use super::error::{Result, refuse};
 use super::labels::{Label, Labels};
-use super::schema::{Form, Input, Notes, Schema, encode};
+use super::schema::{Form, Input, Notes, Schema, Style, encode};
 use super::text::quote;
 
 /// Among numbers, so many words are typos, and so are fewer than one in so many cells.
@@ -49,15 +49,16 @@ impl Census {
     }
 }
 
-/// Reads the `inputs` and the `label` of a file.
+/// Reads the `inputs` and the `label` of a file. The columns at the positions `categorical` become
+/// indicators whatever they hold.
 pub(super) fn read(
     file: Delimited,
     (inputs, label): (Vec<Input>, Input),
+    categorical: &[usize],
     options: &Reader,
     mut notes: Notes,
 ) -> Result<Table> {
-    let (has_header, width) = (!file.layout.header.is_empty(), file.layout.width);
-    let separator = file.separator;
+    let style = Style::of(&file);
     let wanted = Vec::from_iter(inputs.iter().chain([&label]).map(|input| input.position));
     let cells = Cells::read(file, &wanted, Some(label.position))?;
     let rows = cells.lines.len();
@@ -65,19 +66,28 @@ pub(super) fn read(
         refuse!("the label column {} is empty; choose another with --label", quote(&label.name));
     }
     notes.add("rows left out, as they have no label", &label.name, cells.skipped);
-    if !has_header && options.header.is_none() && may_start_with_names(&cells) {
+    let census = |(at, position): (usize, &usize)| {
+        (cells.has_words(at) || categorical.contains(position))
+            .then(|| Census::of(&cells.column(at)))
+    };
+    let mut censuses = Vec::from_iter(wanted.iter().enumerate().map(census));
+    if !style.has_header && options.header.is_none() && may_start_with_names(&cells, &censuses) {
         refuse!(cells.lines[0] => "ambiguous first row: it has numbers, but none of its words comes again; \
             pass --header yes or --header no");
     }
-    let labels = read_labels(&cells, inputs.len(), &label.name)?;
+    let labels = read_labels(&cells, inputs.len(), censuses.pop().flatten(), &label.name)?;
 
     let (mut kept, mut indicators) = (Vec::new(), 0);
     for (at, (mut input, gaps)) in inputs.into_iter().zip(cells.non_numbers()).enumerate() {
-        if cells.has_words(at) {
-            let census = Census::of(&cells.column(at));
-            if let Some(stray) = cells.stray_word(at, &input.name).filter(|_| census.has_strays()) {
-                return Err(stray.and("; correct it, or leave the column out with --drop"));
-            } else if census.is_free_text() {
+        if let Some(census) = censuses[at].take() {
+            let is_judged = !categorical.contains(&input.position);
+            let stray = cells.stray_word(at, &input.name);
+            if let Some(stray) = stray.filter(|_| is_judged && census.has_strays()) {
+                return Err(stray.and(
+                    "; correct it, take each value as a word with --categorical, or leave the \
+                     column out with --drop",
+                ));
+            } else if is_judged && census.is_free_text() {
                 notes.add(
                     "left out as free text, with so many distinct values",
                     &input.name,
@@ -114,31 +124,25 @@ pub(super) fn read(
 
     let (places, inputs): (Vec<usize>, Vec<Input>) = kept.into_iter().unzip();
     let features = encode(cells, &places, &inputs, &mut notes)?;
-    let schema = Schema {
-        label: label.name,
-        form: Form::Csv { separator, has_header, width, label: label.position, inputs },
-    };
+    let schema =
+        Schema { label: label.name, form: Form::Csv { style, label: label.position, inputs } };
     Ok(Table { features, labels, schema, notes: notes.lines() })
 }
 
 /// Whether the first row may be a header such as `city,2019,2020`.
-fn may_start_with_names(cells: &Cells) -> bool {
-    let repeats =
-        |&at: &usize| cells.has_words(at) && !Census::of(&cells.column(at)).is_free_text();
+fn may_start_with_names(cells: &Cells, censuses: &[Option<Census>]) -> bool {
+    let repeats = |&at: &usize| censuses[at].as_ref().is_some_and(|census| !census.is_free_text());
     let lone = Vec::from_iter(
         (0..cells.width()).filter(repeats).filter_map(|at| cells.starts_with_lone_word(at)),
     );
     !lone.is_empty() && !lone.contains(&false)
 }
 
-fn read_labels(cells: &Cells, at: usize, name: &str) -> Result<Labels> {
+fn read_labels(cells: &Cells, at: usize, census: Option<Census>, name: &str) -> Result<Labels> {
     let (column, mut labels) = (cells.column(at), Labels::default());
     // Two values are two classes, whatever they are.
-    if let Some(stray) = cells.stray_word(at, name) {
-        let census = Census::of(&column);
-        if census.has_strays() && census.distinct() > 2 {
-            return Err(stray);
-        }
+    if census.is_some_and(|census| census.has_strays() && census.distinct() > 2) {
+        cells.stray_word(at, name).map_or(Ok(()), Err)?;
     }
     for (value, &line) in column.into_iter().flatten().zip(&cells.lines) {
         match value {

@@ -27,6 +27,7 @@ mod mixed;
 mod names;
 mod new_rows;
 mod number;
+mod quotes;
 mod ratings;
 mod reader;
 mod schema;

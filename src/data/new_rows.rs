@@ -7,7 +7,7 @@ use super::delimited::{Delimited, Layout};
 use super::error::{Result, refuse};
 use super::labels::Label;
 use super::lines::Lines;
-use super::schema::{Form, Input, Notes, Schema, encode};
+use super::schema::{Form, Input, Notes, Schema, Style, encode};
 use super::text::{list, quote};
 use super::{Features, Reader, SparseRows, libsvm};
 
@@ -39,11 +39,13 @@ pub(super) fn read(
             )
         }
         Form::Libsvm { .. } => refuse!("the model was fitted to a LIBSVM file, and this is none"),
-        Form::Csv { separator, has_header, width, label, inputs } => {
+        Form::Csv { style: Style { separator, mark, has_header, width }, label, inputs } => {
             // A single column shows no separator, and its spaces or commas must not pass for one.
             let separators =
                 if inputs.len() == 1 { std::slice::from_ref(separator) } else { SEPARATORS };
-            let file = Delimited::new(lines, separators, options)?;
+            let mut file = Delimited::new(lines, separators, options)?;
+            // A few rows may not show what `1,234` means.
+            file.mark = file.mark.or(mark.filter(|_| file.separator == *separator));
             let label = Input { name: schema.label.clone(), position: *label, levels: None };
             let find = |input: &Input| match has_header {
                 true => by_name(&file.layout, input),

@@ -28,6 +28,7 @@ pub struct Reader {
     max_unpacked_bytes: Option<u64>,
     pub(super) mixed: bool,
     pub(super) dropped: Vec<String>,
+    pub(super) categorical: Vec<String>,
     pub(super) max_indicators: usize,
 }
 
@@ -50,6 +51,7 @@ impl Reader {
             max_unpacked_bytes: None,
             mixed: false,
             dropped: Vec::new(),
+            categorical: Vec::new(),
             max_indicators: 10_000,
         }
     }
@@ -64,8 +66,8 @@ impl Reader {
     ///
     /// A column of words becomes indicators, with a gap as a level of its own. A missing number
     /// becomes NaN, which [`fit`](crate::fit) fills with the column's mean. Free text, empty columns
-    /// and rows without a label are left out, and a stray word among numbers is refused.
-    /// [`Dataset::notes`] says what was done.
+    /// and rows without a label are left out, and a stray word among numbers is refused. A quoted
+    /// field may run over several lines. [`Dataset::notes`] says what was done.
     pub fn mixed(self, mixed: bool) -> Self {
         Self { mixed, ..self }
     }
@@ -75,6 +77,13 @@ impl Reader {
     pub fn drop(mut self, column: &str) -> Self {
         self.dropped.push(column.trim().to_owned());
         self
+    }
+
+    /// Makes an indicator of each value in one more column of a CSV file, even if they are numbers,
+    /// such as codes, or look like typos or free text. It turns on [`mixed`](Self::mixed).
+    pub fn categorical(mut self, column: &str) -> Self {
+        self.categorical.push(column.trim().to_owned());
+        self.mixed(true)
     }
 
     /// The most indicators that all columns of words together may become. Default: 10,000.

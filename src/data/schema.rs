@@ -3,10 +3,11 @@
 use ndarray::Array2;
 
 use super::cells::Cells;
+use super::delimited::Delimited;
 use super::error::{Refusal, Result};
 use super::labels::Label;
 use super::text::{list, quote};
-use super::{Features, Names, SparseRows};
+use super::{DecimalMark, Features, Names, SparseRows};
 
 /// The columns of a [`Dataset`](super::Dataset), for [`Reader::new_rows`](super::Reader::new_rows).
 #[derive(Clone, Debug)]
@@ -18,7 +19,22 @@ pub struct Schema {
 #[derive(Clone, Debug)]
 pub(super) enum Form {
     Libsvm { first: usize, columns: usize },
-    Csv { separator: u8, has_header: bool, width: usize, label: usize, inputs: Vec<Input> },
+    Csv { style: Style, label: usize, inputs: Vec<Input> },
+}
+
+/// How a CSV file was written.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Style {
+    pub separator: u8,
+    pub mark: Option<DecimalMark>,
+    pub has_header: bool,
+    pub width: usize,
+}
+
+impl Style {
+    pub fn of(&Delimited { ref layout, separator, mark, .. }: &Delimited) -> Self {
+        Self { separator, mark, has_header: !layout.header.is_empty(), width: layout.width }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -93,6 +109,9 @@ pub(super) fn encode(
     notes: &mut Notes,
 ) -> Result<Features> {
     let (rows, width, gaps) = (cells.lines.len(), cells.width(), cells.non_numbers());
+    if cells.joined > 0 {
+        notes.mention("rows with a line break inside quotes", cells.joined.to_string());
+    }
     let mut indicators = Vec::new();
     for (&at, Input { name, levels, .. }) in places.iter().zip(inputs) {
         indicators.push(match levels {

@@ -124,3 +124,49 @@ fn new_rows_are_matched_by_name() -> Result<(), Error> {
     assert_eq!(rows(&like("1 0:1 1:2\n0 1:3\n", "1 1:4 2:5\n")?.features), [[0.0, 4.0]]);
     Ok(())
 }
+
+#[test]
+fn a_column_can_be_named_as_categorical() -> Result<(), Error> {
+    let text = "rooms,zip,y\n1,10115,a\n2,80331,b\n5+,10115,a\n1,20095,b\n";
+    assert_refused(mixed(text), ":4: `5+` is not a number");
+    let reader = Reader::new().categorical("rooms").categorical("2");
+    assert_eq!(
+        names(&reader.table(source(text))?.all_classes()?),
+        ["rooms=1", "rooms=2", "rooms=5+", "zip=10115", "zip=20095", "zip=80331"]
+    );
+    assert_refused(reader.clone().categorical("z").table(source(text)), ": --categorical z is");
+    assert_refused(reader.table(source("1 1:2\n")), ": --categorical is for CSV");
+    Ok(())
+}
+
+#[test]
+fn a_quoted_field_may_run_over_lines() -> Result<(), Error> {
+    let text = "x,say,y\n1,\"so, \"\"good\"\"\n\n7,8,9\",a\n2,5\" disk,b\n".to_owned()
+        + &"3,\"not\nbad\",a\n4,not bad,\"b\"\n".repeat(1000);
+    for end in ["\n", "\r\n", "\r"] {
+        let dataset = mixed(&text.replace('\n', end))?;
+        assert!(dataset.notes().contains(&"rows with a line break inside quotes: 1001".into()));
+        let samples = dataset.all_classes()?;
+        assert_eq!(names(&samples), ["x", "say=5\" disk", "say=not bad", "say=so, \"good\" 7,8,9"]);
+        assert_eq!(samples.targets, [-1.0, 1.0].repeat(1001));
+    }
+    assert_refused(mixed(&(text + "5,a\n")), ":3006: ragged row");
+    // A stray quote must not swallow the rows below it.
+    for rest in ["2,b,0\n3,c,1\n", "2,\"b\",0\n3,c,1\n"] {
+        assert_refused(mixed(&format!("x,w,y\n1,\"a,1\n{rest}")), ":2: a quote is not closed");
+    }
+    Ok(())
+}
+
+#[test]
+fn new_rows_that_leave_the_decimal_mark_open_take_that_of_the_fitted_rows() -> Result<(), Error> {
+    for (fitted, new, expected) in [
+        ("x;z;y\n0.5;1;0\n2;1;1\n", "x;z\n1,234;1\n", 1234.0),
+        ("x;z;y\n0,5;1;0\n2;1;1\n", "x;z\n1.234;1\n", 1234.0),
+        ("x;z;y\n0,5;1;0\n2;1;1\n", "x;z\n1.25;1\n", 1.25),
+        ("x;z;y\n0,5;1;0\n2;1;1\n", "x,z\n1.234,1\n", 1.234),
+    ] {
+        assert_eq!(rows(&like(fitted, new)?.features), [[expected, 1.0]], "{new}");
+    }
+    Ok(())
+}

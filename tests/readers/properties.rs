@@ -29,7 +29,8 @@ fn read_back(text: String) -> Vec<Vec<f64>> {
 }
 
 fn read_in_every_way(bytes: &[u8]) {
-    for reader in [Reader::new(), Reader::new().label("a"), Reader::new().header(false)] {
+    let new = Reader::new;
+    for reader in [new(), new().label("a"), new().header(false), new().mixed(true)] {
         if let Ok(dataset) = reader.table(source(bytes)) {
             for samples in [dataset.clone().first_two_classes(), dataset.numeric()].iter().flatten()
             {

@@ -10,7 +10,7 @@ pub(super) use layout::Layout;
 use super::Reader;
 use super::error::{Refusal, Result, refuse};
 use super::lines::Lines;
-use super::number::{Numbers, mark_shown, not_a_number, parse_either};
+use super::number::{DecimalMark, Numbers, mark_shown, not_a_number, parse_either};
 use super::text::quote;
 use fields::{Fields, Splitter};
 
@@ -18,9 +18,10 @@ use fields::{Fields, Splitter};
 pub(super) struct Delimited {
     pub layout: Layout,
     pub separator: u8,
+    /// The decimal mark, if an option or the first lines show it.
+    pub mark: Option<DecimalMark>,
     lines: Lines,
     splitter: Splitter,
-    numbers: Numbers,
 }
 
 impl Delimited {
@@ -38,16 +39,18 @@ impl Delimited {
                 (layout.index_columns..layout.width).find_map(|at| mark_shown(fields.get(at)))
             })
         });
-        Ok(Self { layout, separator, lines, splitter, numbers: Numbers::new(separator, mark) })
+        Ok(Self { layout, separator, mark, lines, splitter })
     }
 
     /// Visits every data row. Each has `layout.width` fields, and there is at least one.
-    pub fn for_each(self, mut visit: impl FnMut(&mut Row) -> Result<()>) -> Result<()> {
-        let Self { layout, lines, mut splitter, numbers, .. } = self;
+    /// Returns how many of them took several lines.
+    pub fn for_each(self, mut visit: impl FnMut(&mut Row) -> Result<()>) -> Result<usize> {
+        let Self { layout, separator, mark, lines, mut splitter } = self;
+        let numbers = Numbers::new(separator, mark);
         let Layout { header, width, first_row, .. } = layout;
         let mut row = Row { line: 0, empty_above: 0, fields: Fields::default(), numbers, header };
         let mut is_empty = true;
-        lines.for_each(first_row, |line, text| {
+        let joined = lines.for_each(first_row, |line, text| {
             row.line = line;
             splitter.split(text, &mut row.fields)?;
             let found = row.fields.width();
@@ -69,7 +72,7 @@ impl Delimited {
         if is_empty {
             refuse!("there are no data rows");
         }
-        row.numbers.finish()
+        row.numbers.finish().map(|()| joined)
     }
 }
 
