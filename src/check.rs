@@ -106,3 +106,15 @@ pub(crate) fn same_length<P: Vector<F>, F: 'static>(param: &P, gradient: &P) -> 
         _ => Ok(()),
     }
 }
+
+/// Passes one target for each of so many `rows`, if all of them are `allowed`.
+#[cfg(feature = "zoo")]
+pub(crate) fn targets(targets: &[f64], rows: usize, allowed: fn(f64) -> bool) -> Result<(), Error> {
+    if targets.len() != rows {
+        return Err(invalid(format!("{rows} rows but {} targets", targets.len())));
+    }
+    match targets.iter().position(|&target| !allowed(target)) {
+        Some(row) => Err(invalid(format!("the target of row {row} is {}", targets[row]))),
+        None => Ok(()),
+    }
+}

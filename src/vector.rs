@@ -34,6 +34,35 @@ pub(crate) fn sum<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
     (a + b) + (c + d)
 }
 
+/// Independent partial sums over a slice, which the compiler turns into vector instructions.
+pub(crate) const LANES: usize = 4;
+
+/// Σ `term(i, aᵢ, bᵢ)`. It is [`sum`] for slices, on which it is faster.
+#[inline(always)]
+pub(crate) fn sum_over<A: Copy, F: ArgminFloat>(
+    a: &[A],
+    b: &[F],
+    term: impl Fn(usize, A, F) -> F,
+) -> F {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
+    let mut lanes = [F::zero(); LANES];
+    for (run, (a, b)) in a.iter().zip(b).enumerate() {
+        (0..LANES).for_each(|at| lanes[at] = lanes[at] + term(run * LANES + at, a[at], b[at]));
+    }
+    let rest = a_rest.iter().zip(b_rest).zip(a.len() * LANES..);
+    rest.fold(total(lanes), |sum, ((&a, &b), at)| sum + term(at, a, b))
+}
+
+#[inline(always)]
+pub(crate) fn total<F: ArgminFloat>([a, b, c, d]: [F; LANES]) -> F {
+    (a + c) + (b + d)
+}
+
+#[inline]
+pub(crate) fn slice_dot<F: ArgminFloat>(a: &[F], b: &[F]) -> F {
+    sum_over(a, b, |_, a, b| a * b)
+}
+
 pub(crate) fn pairs<'a, P: Vector<F>, F: ArgminFloat>(
     a: &'a P,
     b: &'a P,

@@ -13,6 +13,7 @@
 mod design;
 mod model;
 mod penalty;
+mod solution;
 mod targets;
 mod validation;
 
@@ -25,10 +26,10 @@ use argmin::core::Error;
 use design::Design;
 use targets::Targets;
 
-const TOLERANCE: f64 = 1e-12;
-/// The tolerance that will do where rounding stalls a run, as it does on nearly dependent columns,
-/// or where the classes are separable.
-const ROUGH: f64 = 1e-8;
+const DEFAULT_TOLERANCE: f64 = 1e-12;
+/// The tolerance at which classes are tested for separability. Any further, and the rows that a plane
+/// separates would be lost in rounding.
+const SEPARATING_TOLERANCE: f64 = 1e-8;
 
 /// What to fit: the mean loss + (l2/2)‖w‖² + l1‖w‖₁, with an intercept that no penalty touches.
 ///
@@ -55,7 +56,7 @@ impl Regression {
             l1: None,
             l2: None,
             standardizes: true,
-            tolerance: TOLERANCE,
+            tolerance: DEFAULT_TOLERANCE,
             max_iters: 100_000,
         }
     }
@@ -81,8 +82,8 @@ impl Regression {
     }
 
     /// Sets about how far above its minimum the cost may end, in [0, ∞); for least squares, relative
-    /// to it. The default of 1e-12 leaves the weights some five digits. Where rounding stalls the
-    /// solver, 1e-8 will do.
+    /// to it. The default of 1e-12 leaves the weights some five digits. A gain that rounding in
+    /// the cost would hide does not count.
     pub fn with_tolerance(self, tolerance: f64) -> Result<Self, Error> {
         Ok(Self { tolerance: non_negative("tolerance", tolerance)?, ..self })
     }
@@ -111,13 +112,13 @@ impl Regression {
             let solution = design.solve(self, design.start())?;
             return Model::new(self, design, targets, solution, false);
         }
-        // Any further, and the rows that a plane separates would be lost in rounding.
-        let rough = design
-            .solve(&Self { tolerance: self.tolerance.max(ROUGH), ..*self }, design.start())?;
-        let is_separable =
-            rough.shortfall.is_none() && design.is_separable(&targets, &rough.param)?;
+        let rough = design.solve(
+            &Self { tolerance: self.tolerance.max(SEPARATING_TOLERANCE), ..*self },
+            design.start(),
+        )?;
+        let is_separable = rough.shortfall.is_none() && design.is_separable(&rough.param)?;
         let is_over = is_separable || rough.shortfall.is_some();
-        let solution = if is_over { rough } else { design.resume(self, rough)? };
+        let solution = if is_over { rough } else { design.solve(self, rough)? };
         Model::new(self, design, targets, solution, is_separable)
     }
 }

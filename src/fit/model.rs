@@ -1,7 +1,8 @@
 use super::Regression;
-use super::design::{Design, Solution};
+use super::design::Design;
+use super::solution::Solution;
 use super::targets::{Targets, likeliest, log_probabilities};
-use crate::check::invalid;
+use crate::check::{self, invalid};
 use crate::matrix::{Features, Matrix};
 use crate::zoo::{Score, Standardizer};
 use argmin::core::Error;
@@ -46,7 +47,7 @@ impl Model {
         solution: Solution,
         is_separable: bool,
     ) -> Result<Self, Error> {
-        let Solution { param, cost, iterations, costs, gradients, shortfall } = solution;
+        let Solution { param, cost, iterations, evaluations, shortfall } = solution;
         let (l1, _) = regression.penalties(targets.values.len());
         let outputs = targets.outputs();
         let mut param =
@@ -62,9 +63,8 @@ impl Model {
         }
         let effects = design.standardizer.spread(param.view());
         let param = param.into_flat().to_vec();
-        let score = targets.score(targets.tally(&design.matrix.times_panel(&param)));
-        let (classes, standardizer, evaluations) =
-            (targets.classes, design.standardizer, (costs, gradients));
+        let score = targets.score(targets.tally(&design.matrix.times(&param)));
+        let (classes, standardizer) = (targets.classes, design.standardizer);
         Ok(Self {
             weights,
             intercepts,
@@ -82,7 +82,7 @@ impl Model {
     }
 
     fn outputs(&self, features: &Features) -> Result<Vec<f64>, Error> {
-        Ok(Matrix::new(self.standardizer.apply(features)?)?.times_panel(&self.param))
+        Ok(Matrix::new(self.standardizer.apply(features)?)?.times(&self.param))
     }
 
     /// For each row, the number or the likeliest class.
@@ -115,13 +115,7 @@ impl Model {
     /// The score on the rows whose target is not NaN, if there are any. It is an error if such a
     /// target is none of the classes.
     pub fn score(&self, features: &Features, targets: &[f64]) -> Result<Option<Score>, Error> {
-        if targets.len() != features.shape().0 {
-            return Err(invalid(format!(
-                "{} rows but {} targets",
-                features.shape().0,
-                targets.len()
-            )));
-        }
+        check::targets(targets, features.shape().0, |target| !target.is_infinite())?;
         let outputs = self.outputs(features)?;
         let rows = outputs
             .chunks(self.intercepts.len())

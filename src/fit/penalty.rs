@@ -1,28 +1,27 @@
-//! The elastic net on standardized columns, which spares the intercept.
+//! A penalty with a term of its own for each parameter.
 
-use crate::prox::{Penalty, Separable, Term, shrink};
+use super::solution::Vector;
+use crate::prox::{Penalty, Separable, Term};
 use argmin::core::Error;
-use ndarray::Array1;
 
-/// The l1 and l2 of each parameter.
-pub(super) struct Net(pub Vec<(f64, f64)>);
+#[derive(Clone)]
+pub(super) struct Terms(pub Vec<Term<f64>>);
 
-impl Penalty<Array1<f64>, f64> for Net {
-    fn value(&self, x: &Array1<f64>) -> f64 {
-        x.iter().zip(&self.0).map(|(x, (l1, l2))| l1 * x.abs() + 0.5 * l2 * x * x).sum()
+impl Penalty<Vector, f64> for Terms {
+    fn value(&self, x: &Vector) -> f64 {
+        x.iter().zip(&self.0).map(|(&x, term)| term.change(0.0, x, 0.0)).sum()
     }
 
-    fn prox(&self, x: &mut Array1<f64>, step: f64) -> Result<(), Error> {
-        x.iter_mut()
-            .zip(&self.0)
-            .for_each(|(x, (l1, l2))| *x = shrink(*x, step * l1) / (1.0 + step * l2));
+    fn prox(&self, x: &mut Vector, step: f64) -> Result<(), Error> {
+        for (x, term) in x.iter_mut().zip(&self.0) {
+            *x = term.minimum(*x, 0.0, step.recip() + term.l2);
+        }
         Ok(())
     }
 }
 
-impl Separable<f64> for Net {
+impl Separable<f64> for Terms {
     fn term(&self, index: usize) -> Term<f64> {
-        let (l1, l2) = self.0[index];
-        Term { l1, l2, ..Term::default() }
+        self.0[index]
     }
 }

@@ -1,6 +1,6 @@
 //! What a model is to predict, and how its outputs are scored against that.
 
-use crate::check::invalid;
+use crate::check::{self, invalid};
 use crate::zoo::Score;
 use argmin::core::Error;
 
@@ -16,12 +16,7 @@ pub(super) struct Targets {
 
 impl Targets {
     pub fn new(values: &[f64], rows: usize, has_classes: bool) -> Result<Self, Error> {
-        if values.len() != rows {
-            return Err(invalid(format!("{rows} rows but {} targets", values.len())));
-        }
-        if let Some(row) = values.iter().position(|value| !value.is_finite()) {
-            return Err(invalid(format!("the target of row {row} is {}", values[row])));
-        }
+        check::targets(values, rows, f64::is_finite)?;
         let mut classes = if has_classes { values.to_vec() } else { Vec::new() };
         classes.sort_by(f64::total_cmp);
         classes.dedup();

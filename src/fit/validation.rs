@@ -2,6 +2,7 @@
 
 use super::Regression;
 use super::design::Design;
+use super::solution::Solution;
 use super::targets::{Tally, Targets};
 use crate::check::invalid;
 use crate::matrix::{Features, Matrix};
@@ -11,8 +12,8 @@ use argmin::core::Error;
 
 /// The tolerance along a path, since a score needs far fewer digits than the weights do, and the
 /// iterations that a fit may take from the last.
-const TOLERANCE: f64 = 1e-5;
-const MAX_ITERS: u64 = 2000;
+const PATH_TOLERANCE: f64 = 1e-5;
+const PATH_ITERS: u64 = 2000;
 /// The penalties that are tried.
 const L1_STEPS: usize = 50;
 const L2_STEPS: usize = 25;
@@ -157,13 +158,13 @@ fn validate(
             (0..rows).partition(|&row| fold_of[row] == fold);
         let design = Design::new(&features.select(&training), &targets.select(&training))?;
         let unseen = Matrix::new(design.standardizer.apply(&features.select(&held_out))?)?;
-        let (answers, mut param) = (targets.select(&held_out), design.start());
+        let (answers, mut param) = (targets.select(&held_out), design.start().param);
         for (at, &(mut regression)) in path.iter().enumerate().take(tallies.len()) {
             if path.len() > 1 {
-                regression.tolerance = regression.tolerance.max(TOLERANCE);
-                regression.max_iters = regression.max_iters.min(MAX_ITERS);
+                regression.tolerance = regression.tolerance.max(PATH_TOLERANCE);
+                regression.max_iters = regression.max_iters.min(PATH_ITERS);
             }
-            let solution = design.solve(&regression, param)?;
+            let solution = design.solve(&regression, Solution::at(param))?;
             if let Some(shortfall) = solution.shortfall {
                 if at == 0 {
                     return Err(invalid(format!(
@@ -175,7 +176,7 @@ fn validate(
                 break;
             }
             param = solution.param;
-            tallies[at] += answers.tally(&unseen.times_panel(&design.unscaled(&param).to_vec()));
+            tallies[at] += answers.tally(&unseen.times(&design.unscaled(&param).to_vec()));
             progress(fold * path.len() + at + 1, folds.count * path.len());
         }
     }

@@ -3,6 +3,7 @@
 use super::Matrix;
 use super::parallel::{self, run_tasks, task_count};
 use super::simd::{dot, vectorised};
+use crate::vector::sum_over;
 use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering};
@@ -38,12 +39,13 @@ pub(crate) struct Column<'a> {
 }
 
 impl Matrix {
-    /// The columns at `indices`, which rise.
+    /// The columns at `indices`, which do not fall.
     pub fn select(&self, indices: &[usize]) -> Vec<Column<'_>> {
         let Copies { columns, passes } = &*self.copies;
         let copies = columns.get_or_init(|| (0..self.columns).map(|_| OnceLock::new()).collect());
         let is_missing = |at: &usize| copies[*at].get().is_none();
         let mut missing = Vec::from_iter(indices.iter().copied().filter(is_missing));
+        missing.dedup();
         // Any sparse column takes a pass over all, so a long path of penalties gets the rest at once.
         let repays = !self.is_dense() && self.entries >= LONG_COLUMN * self.columns;
         if repays && !missing.is_empty() && passes.fetch_add(1, Ordering::Relaxed) >= MAX_PASSES {
@@ -89,8 +91,8 @@ pub(super) fn copy_sparse<I: Iterator<Item = (usize, usize, f64)> + Send>(
     let parts = Vec::from_iter(parts);
     let mut found = vec![Vec::new(); parts.len()];
     run_tasks(parts.into_iter().zip(&mut found), |(entries, out)| {
+        // The thread's own, since the lists in `out` share cache lines.
         let mut found = Vec::new();
-        let places = &places[..];
         let wanted = entries.filter(|&(_, column, _)| places[column] != UNWANTED);
         wanted.for_each(|(row, column, value)| found.push((places[column], row as u32, value)));
         *out = found;
@@ -124,32 +126,19 @@ impl Column<'_> {
         }
     }
 
-    /// Σ `term(aᵢ, vᵢ)`, which must be 0 where aᵢ is.
+    /// Σ `term(i, aᵢ)`, which must be 0 where aᵢ is.
     #[inline(always)]
-    pub fn sum(self, vector: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-        let Some(rows) = self.rows else {
-            let ((values, last), (vector, rest)) =
-                (self.values.as_chunks::<4>(), vector.as_chunks::<4>());
-            let sums = values.iter().zip(vector).fold([0.0; 4], |sums, (a, v)| {
-                std::array::from_fn(|lane| sums[lane] + term(a[lane], v[lane]))
-            });
-            return sums.iter().sum::<f64>()
-                + last.iter().zip(rest).map(|(&a, &v)| term(a, v)).sum::<f64>();
-        };
-        let ((rows, last_rows), (values, last)) =
-            (rows.as_chunks::<4>(), self.values.as_chunks::<4>());
-        let mut sums = [0.0; 4];
-        for (rows, values) in rows.iter().zip(values) {
-            (0..4).for_each(|lane| sums[lane] += term(values[lane], vector[rows[lane] as usize]));
+    pub fn sum(self, term: impl Fn(usize, f64) -> f64) -> f64 {
+        match self.rows {
+            Some(rows) => sum_over(rows, self.values, |_, row, a| term(row as usize, a)),
+            None => sum_over(self.values, self.values, |row, _, a| term(row, a)),
         }
-        let rest = last_rows.iter().zip(last).map(|(&row, &a)| term(a, vector[row as usize]));
-        (sums[0] + sums[1]) + (sums[2] + sums[3]) + rest.sum::<f64>()
     }
 
     #[inline]
     pub fn dot(self, vector: &[f64]) -> f64 {
         match self.rows {
-            Some(_) => self.sum(vector, |a, v| a * v),
+            Some(_) => self.sum(|row, a| a * vector[row]),
             None => vectorised(
                 #[inline(always)]
                 || dot(self.values, vector),
@@ -161,7 +150,7 @@ impl Column<'_> {
     pub fn square(self, weights: Option<&[f64]>) -> f64 {
         weights.map_or_else(
             || dot(self.values, self.values),
-            |weights| self.sum(weights, |a, w| w * a * a),
+            |weights| self.sum(|row, a| weights[row] * a * a),
         )
     }
 
@@ -219,14 +208,13 @@ impl<'a> From<&'a [f64]> for Column<'a> {
     }
 }
 
-/// `measure` of each column.
-pub(crate) fn map_columns(columns: &[Column], measure: impl Fn(Column) -> f64 + Sync) -> Vec<f64> {
+/// `measure` of each place in `columns`, which takes about as long as reading that column.
+pub(crate) fn map_columns(columns: &[Column], measure: impl Fn(usize) -> f64 + Sync) -> Vec<f64> {
     let mut measures = vec![0.0; columns.len()];
     let mut rest = &mut measures[..];
-    let tasks =
-        shares(columns, 0).map(|share| (rest.split_off_mut(..share.len()), &columns[share]));
-    run_tasks(tasks, |(out, columns)| {
-        out.into_iter().flatten().zip(columns).for_each(|(out, &column)| *out = measure(column));
+    let tasks = shares(columns, 0).map(|share| (rest.split_off_mut(..share.len()), share));
+    run_tasks(tasks, |(out, share)| {
+        out.into_iter().flatten().zip(share).for_each(|(out, at)| *out = measure(at));
     });
     measures
 }

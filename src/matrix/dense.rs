@@ -1,7 +1,7 @@
 //! Kernels for a row-major matrix.
 
 use super::columns::{Copied, copy_dense};
-use super::outputs::{RUN, Run};
+use super::panel::{RUN, Run};
 use super::simd::{LANES, dot, prefetcher, total, vectorised};
 use super::{BLOCK, Loss, Rows, sweep_in_turn};
 use ndarray::linalg::general_mat_mul;

@@ -142,13 +142,13 @@ impl SparseRows {
     pub fn from_dense(dense: &Array2<f64>) -> Result<Self, Error> {
         let columns = u32::try_from(dense.ncols())
             .map_err(|_| invalid("too many columns for 32-bit indices"))?;
-        let (mut offsets, mut entries) = (vec![0], (Vec::new(), Vec::new()));
+        let mut sparse = Self::empty(columns as usize);
         for row in dense.rows() {
-            entries
-                .extend((0..columns).zip(row.iter().copied()).filter(|&(_, value)| value != 0.0));
-            offsets.push(entries.0.len());
+            let entries = row.iter().enumerate().filter(|(_, value)| **value != 0.0);
+            entries.for_each(|(column, &value)| sparse.push(column, value));
+            sparse.end_row();
         }
-        Ok(Self { columns: dense.ncols(), offsets, indices: entries.0, values: entries.1 })
+        Ok(sparse)
     }
 
     /// The number of rows and of columns.
@@ -178,6 +178,23 @@ impl SparseRows {
         }
         self.columns = kept.len();
         kept
+    }
+
+    pub(crate) fn transposed(&self) -> Self {
+        let mut offsets = vec![0; self.columns + 1];
+        self.indices.iter().for_each(|&column| offsets[column as usize + 1] += 1);
+        (0..self.columns).for_each(|column| offsets[column + 1] += offsets[column]);
+
+        let mut next = offsets.clone();
+        let (mut indices, mut values) = (self.indices.clone(), self.values.clone());
+        for (row, (columns, entries)) in (0..).zip(self.rows()) {
+            for (&column, &value) in columns.iter().zip(entries) {
+                let at = &mut next[column as usize];
+                (indices[*at], values[*at]) = (row, value);
+                *at += 1;
+            }
+        }
+        Self { columns: self.shape().0, offsets, indices, values }
     }
 
     /// The column indices and the values of each row.

@@ -12,7 +12,6 @@ mod features;
 mod gram;
 mod lanczos;
 mod layout;
-mod outputs;
 mod panel;
 mod parallel;
 mod product;
@@ -37,7 +36,7 @@ use crate::check::invalid;
 use argmin::core::Error;
 use columns::{Copied, Copies};
 use ndarray::Array2;
-use outputs::Run;
+use panel::Run;
 use std::sync::Arc;
 
 /// The most rows that a loss is given at once.
@@ -120,6 +119,8 @@ impl Matrix {
 
     /// Fills `residuals` with Ax, and lets `loss` rewrite each block of it, given its first row.
     /// Returns the sum of what `loss` returns and, if asked, Aᵀ times the rewritten residuals.
+    ///
+    /// Here and below, a vector may be a matrix of several columns, row after row.
     pub fn sweep(
         &self,
         x: &[f64],
@@ -127,6 +128,10 @@ impl Matrix {
         loss: impl Fn(usize, &mut [f64]) -> f64 + Sync,
         transposed: bool,
     ) -> (f64, Option<Vec<f64>>) {
+        if x.len() > self.columns {
+            let (total, product) = self.sweep_panel(Some(x), residuals, &loss, transposed);
+            return (total, transposed.then_some(product));
+        }
         let width = if transposed { self.columns } else { 0 };
         let chunk = self.chunk(self.entries, self.columns);
         let parts = residuals.chunks_mut(chunk).zip((0..).step_by(chunk));
@@ -137,8 +142,18 @@ impl Matrix {
         (sum.pop().unwrap_or_default(), transposed.then_some(sum))
     }
 
+    /// Ax.
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; x.len() / self.columns * self.rows];
+        self.sweep(x, &mut product, |_, _| 0.0, false);
+        product
+    }
+
     /// Aᵀw.
     pub fn transposed_times(&self, weights: &[f64]) -> Vec<f64> {
+        if weights.len() > self.rows {
+            return self.sweep_panel(None, &mut weights.to_vec(), &|_, _| 0.0, true).1;
+        }
         self.weighted_sum(weights, self.entries, self.columns, Rows::add_rows)
     }
 

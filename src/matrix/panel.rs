@@ -1,74 +1,69 @@
-//! A sparse matrix times a dense one of a few columns.
+//! Products with several vectors at once, for a model with several outputs or factors.
 
-use super::parallel::{run_tasks, task_count};
-use super::{SparseRows, vectorised};
-use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+use super::{BLOCK, Loss, Matrix, parallel};
 
-/// The most columns whose sums stay in registers.
-const MAX_WIDTH: usize = 16;
+/// A panel's width is padded to whole runs of so many outputs.
+pub(super) const RUN: usize = 4;
+pub(super) type Run = [f64; RUN];
 
-impl SparseRows {
-    pub(crate) fn times(&self, dense: ArrayView2<f64>) -> Array2<f64> {
-        let mut product = Array2::zeros((self.shape().0, dense.ncols()));
-        let panels = dense.axis_chunks_iter(Axis(1), MAX_WIDTH);
-        for (panel, out) in panels.zip(product.axis_chunks_iter_mut(Axis(1), MAX_WIDTH)) {
-            match panel.ncols() {
-                ..=4 => self.times_panel::<4>(panel, out),
-                5..=8 => self.times_panel::<8>(panel, out),
-                9..=12 => self.times_panel::<12>(panel, out),
-                _ => self.times_panel::<MAX_WIDTH>(panel, out),
+impl Matrix {
+    /// [`sweep`](Self::sweep) for an X of several columns. Without an X, `loss` finds `residuals` as
+    /// they were.
+    pub(super) fn sweep_panel(
+        &self,
+        x: Option<&[f64]>,
+        residuals: &mut [f64],
+        loss: Loss,
+        transposed: bool,
+    ) -> (f64, Vec<f64>) {
+        let width = residuals.len() / self.rows;
+        let (runs, padded) = (width.div_ceil(RUN), width.next_multiple_of(RUN));
+        let panel = x.map(|x| with_row_length(x, width, padded));
+        let length = if transposed { self.columns * padded } else { 0 };
+        let tasks = parallel::task_count((self.entries + 8 * self.rows) * runs, length / RUN);
+        let chunk = self.rows.div_ceil(tasks);
+
+        let parts = residuals.chunks_mut(chunk * width).zip((0..).step_by(chunk));
+        let sum = parallel::sum(parts, length + 1, |(part, first), sum| {
+            let mut scores = vec![0.0; BLOCK.min(chunk) * padded];
+            for (block, first) in part.chunks_mut(BLOCK * width).zip((first..).step_by(BLOCK)) {
+                let scores = &mut scores[..block.len() / width * padded];
+                if let Some(panel) = &panel {
+                    let out = scores.as_chunks_mut().0;
+                    self.storage.multiply_panel(first, (panel.as_chunks().0, runs), out);
+                    copy_rows((scores, padded), (block, width));
+                }
+                sum[length] += loss(first, block);
+                if transposed {
+                    copy_rows((block, width), (scores, padded));
+                    let out = sum[..length].as_chunks_mut().0;
+                    self.storage.add_panel(first, (scores.as_chunks().0, runs), out);
+                }
             }
-        }
-        product
-    }
-
-    fn times_panel<const WIDTH: usize>(&self, panel: ArrayView2<f64>, mut out: ArrayViewMut2<f64>) {
-        let mut padded = Array2::zeros((panel.nrows(), WIDTH));
-        padded.slice_mut(s![.., ..panel.ncols()]).assign(&panel);
-        let (padded, _) = padded.into_raw_vec_and_offset();
-        let (padded, _) = padded.as_chunks::<WIDTH>();
-
-        // Each row is summed by one thread, so tasks can be small enough to even out long rows.
-        let chunk = out.nrows().div_ceil(task_count(self.values.len() * WIDTH, 0));
-        let tasks = out.axis_chunks_iter_mut(Axis(0), chunk).zip((0..).step_by(chunk));
-        run_tasks(tasks, |(mut out, first)| {
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (mut out, ends) in
-                        out.rows_mut().into_iter().zip(self.offsets[first..].windows(2))
-                    {
-                        let row = ends[0]..ends[1];
-                        let mut sums = [0.0; WIDTH];
-                        for (&index, value) in
-                            self.indices[row.clone()].iter().zip(&self.values[row])
-                        {
-                            let factors = &padded[index as usize];
-                            for column in 0..WIDTH {
-                                sums[column] += value * factors[column];
-                            }
-                        }
-                        out.iter_mut().zip(sums).for_each(|(out, sum)| *out = sum);
-                    }
-                },
-            );
         });
+        (sum[length], with_row_length(&sum[..length], padded, width))
     }
+}
 
-    pub(crate) fn transposed(&self) -> Self {
-        let mut offsets = vec![0; self.columns + 1];
-        self.indices.iter().for_each(|&column| offsets[column as usize + 1] += 1);
-        (0..self.columns).for_each(|column| offsets[column + 1] += offsets[column]);
+/// Rows of one length, cut or padded to another.
+fn with_row_length(rows: &[f64], from: usize, to: usize) -> Vec<f64> {
+    let mut copy = vec![0.0; rows.len() / from * to];
+    copy_rows((rows, from), (&mut copy, to));
+    copy
+}
 
-        let mut next = offsets.clone();
-        let (mut indices, mut values) = (self.indices.clone(), self.values.clone());
-        for (row, (columns, entries)) in (0..).zip(self.rows()) {
-            for (&column, &value) in columns.iter().zip(entries) {
-                let at = &mut next[column as usize];
-                (indices[*at], values[*at]) = (row, value);
-                *at += 1;
-            }
-        }
-        Self { columns: self.shape().0, offsets, indices, values }
+/// Copies as much of each row as fits. Each matrix comes with the length of its rows.
+fn copy_rows(from: (&[f64], usize), to: (&mut [f64], usize)) {
+    let width = from.1.min(to.1);
+    for (from, to) in from.0.chunks(from.1).zip(to.0.chunks_mut(to.1)) {
+        to[..width].copy_from_slice(&from[..width]);
+    }
+}
+
+/// sum += `factor`·`runs`.
+#[inline(always)]
+pub(super) fn add_runs(sum: &mut [Run], factor: f64, runs: &[Run]) {
+    for (sum, run) in sum.iter_mut().zip(runs) {
+        *sum = std::array::from_fn(|lane| sum[lane] + factor * run[lane]);
     }
 }

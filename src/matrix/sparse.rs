@@ -2,7 +2,7 @@
 
 use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
-use super::outputs::{RUN, Run, add_runs};
+use super::panel::{RUN, Run, add_runs};
 use super::parallel::task_count;
 use super::simd::vectorised;
 use super::{Rows, SparseRows};

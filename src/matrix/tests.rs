@@ -73,8 +73,12 @@ fn check(rows: usize, columns: usize, density: f64, uniform: bool, seed: u64) {
         }
     }
     let panel = Array2::from_shape_simple_fn((columns, 1 + seed as usize % 21), || random.normal());
-    for product in on_every_instruction_set(|| compressed.times(panel.view())) {
-        assert_close(&product, a.dot(&panel));
+    let scores = a.dot(&panel).as_standard_layout().into_owned();
+    for matrix in [a.clone().into(), compressed.into()].map(|a| Matrix::new(a).unwrap()) {
+        on_every_instruction_set(|| {
+            assert_close(&matrix.times(panel.as_slice().unwrap()), scores.clone());
+            assert_close(&matrix.transposed_times(scores.as_slice().unwrap()), a.t().dot(&scores));
+        });
     }
 }
 

@@ -6,7 +6,7 @@
 
 use super::columns::{Copied, copy_sparse};
 use super::entry::Entry;
-use super::outputs::{RUN, Run, add_runs};
+use super::panel::{RUN, Run, add_runs};
 use super::parallel::{run_tasks, task_count};
 use super::{Rows, SparseRows};
 

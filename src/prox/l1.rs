@@ -5,7 +5,7 @@ use crate::vector::{dot, sum};
 use argmin::core::{ArgminFloat, Error};
 
 /// The soft threshold.
-pub(crate) fn shrink<F: ArgminFloat>(x: F, threshold: F) -> F {
+fn shrink<F: ArgminFloat>(x: F, threshold: F) -> F {
     x - x.max(-threshold).min(threshold)
 }
 

@@ -26,8 +26,6 @@ mod simplex;
 
 pub use bounds::{BoxConstraint, NonNegative};
 pub use group::GroupL1;
-#[cfg(feature = "zoo")]
-pub(crate) use l1::shrink;
 pub use l1::{ElasticNet, L1, WeightedL1};
 pub use l2_ball::L2Ball;
 pub use separable::{Separable, Term};

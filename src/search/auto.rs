@@ -10,6 +10,8 @@ use argmin::core::ArgminFloat;
 pub(crate) const USUAL_C: f64 = 1e-4;
 /// How many costs the condition looks back on.
 const WINDOW: usize = 20;
+/// The share of the predicted decrease that will do along a direction with a length of its own.
+const ANY_DECREASE: f64 = 1e-12;
 
 /// The condition of [`AdaptiveBacktracking::auto`]: [`Grippo`] along −∇F, almost any decrease along
 /// other directions, and forgiving of rounding errors.
@@ -31,7 +33,7 @@ impl<F: ArgminFloat> Condition<F> for Auto<F> {
             F::one()
         } else if trial.steepest {
             self.0.violation(trial)
-        } else if lenient && trial.rise() < trial.linear() * float(1e-12) {
+        } else if lenient && trial.rise() < trial.linear() * float(ANY_DECREASE) {
             // Nearly any decrease will do: `GaussNewtonLS` overstates the slope ‖residual‖ times.
             F::one()
         } else {

@@ -13,6 +13,10 @@ const MAX_TRIALS: u64 = 10_000;
 const MAX_PASSED_OVER: u32 = 50;
 /// The relative width at which any bracket is closed.
 const LEAST_WIDTH: f64 = 1e-4;
+/// The factor after a cost that is not finite, which says nothing of how far the step overshot.
+const BLIND_FACTOR: f64 = 0.1;
+/// A cost is unbounded once its size passes both this number and this power of the largest float.
+const UNBOUNDED: (f64, f64) = (1e20, 0.75);
 
 /// The settings and the memory of a search, free of any vector type.
 #[derive(Clone, Debug)]
@@ -173,8 +177,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         if shrink == Shrink::Regular {
             rho
         } else if violation.is_nan() {
-            // A cost that is not finite says nothing of how far the step overshot.
-            rho.min(float(0.1))
+            rho.min(float(BLIND_FACTOR))
         } else {
             self.condition.factor(violation, rho).max(epsilon).min(rho)
         }
@@ -261,7 +264,8 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         let Trial { cost, step, .. } = attempt.trial;
         self.steps.record(&attempt.trial);
         // Once a falling cost overflows, the search would stall and seem to have converged.
-        let unbounded = cost < float(-1e20) && -cost > F::max_value().powf(float(0.75));
+        let unbounded =
+            -cost > float(UNBOUNDED.0) && -cost > F::max_value().powf(float(UNBOUNDED.1));
         let outcome =
             if unbounded { Outcome::Failed(Fault::Unbounded) } else { Outcome::Moved(attempt) };
         Found { outcome, step, trials }

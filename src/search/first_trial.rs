@@ -4,6 +4,15 @@ use super::{Backtracking, Norms, Trial};
 use crate::check::float;
 use argmin::core::ArgminFloat;
 
+/// The ratio of the short spectral step to the long one under which it is taken: at first, and at most.
+const THRESHOLD: (f64, f64) = (0.5, 0.99);
+/// How that ratio changes after a short step, and after a long one.
+const THRESHOLD_FACTORS: (f64, f64) = (0.9, 1.1);
+/// The growth of a step that showed no curvature, and so was shorter than it could be.
+const FLAT_GROWTH: f64 = 4.0;
+/// The share of ‖x‖ that a first move takes, where one of unit length would barely change x.
+const LEAST_MOVE: f64 = 0.01;
+
 /// How a search chooses its first trial step, once it has a previous iteration to go by.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
@@ -65,7 +74,7 @@ impl<F: ArgminFloat> StepMemory<F> {
             previous: None,
             parabola: None,
             short_steps: [None; 3],
-            threshold: float(0.5),
+            threshold: float(THRESHOLD.0),
         }
     }
 
@@ -84,10 +93,10 @@ impl<F: ArgminFloat> StepMemory<F> {
         self.short_steps.rotate_right(1);
         self.short_steps[0] = Some(short);
         if short < self.threshold * long {
-            self.threshold = self.threshold * float(0.9);
+            self.threshold = self.threshold * float(THRESHOLD_FACTORS.0);
             self.short_steps.into_iter().flatten().reduce(F::min)
         } else {
-            self.threshold = (self.threshold * float(1.1)).min(float(0.99));
+            self.threshold = (self.threshold * float(THRESHOLD_FACTORS.1)).min(float(THRESHOLD.1));
             Some(long)
         }
     }
@@ -112,8 +121,7 @@ impl<C, F: ArgminFloat> Backtracking<C, F> {
                 match secant.or(self.steps.parabola).and_then(|secant| self.steps.spectral(secant))
                 {
                     Some(step) => step * per_gradient,
-                    // No curvature in sight, so the step was shorter than it could be.
-                    None => previous * float(4.0),
+                    None => previous * float(FLAT_GROWTH),
                 }
             }
         }
@@ -122,8 +130,8 @@ impl<C, F: ArgminFloat> Backtracking<C, F> {
     fn initial_step(&self, norms: impl FnOnce() -> Norms<F>) -> F {
         let from_gradient = || {
             let Norms { param, direction, .. } = norms();
-            // A move of unit length, or longer if that would barely change x.
-            Some((param * float(0.01)).max(F::one()) / direction).filter(|step| step.is_normal())
+            Some((param * float(LEAST_MOVE)).max(F::one()) / direction)
+                .filter(|step| step.is_normal())
         };
         self.settings
             .initial_step

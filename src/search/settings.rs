@@ -8,6 +8,8 @@ use argmin::core::ArgminFloat;
 const NEAR: f64 = 1.0 / 3.0;
 /// A slope that grows this much was understated at the start, as `GaussNewtonLS` may.
 const UNDERSTATED: f64 = 7.0;
+/// The most that a step grows at once: in general, and where only a step far too short is redone.
+const MAX_GROWTH: (f64, f64) = (4.0, 10.0);
 
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
@@ -86,7 +88,7 @@ impl<F: ArgminFloat> Aim<F> {
             Self::Near => slope.abs() > near,
             Self::Within(share) => slope.abs() > share.min(near),
         };
-        let most = float(if matches!(self, Self::Under(_)) { 10.0 } else { 4.0 });
+        let most = float(if matches!(self, Self::Under(_)) { MAX_GROWTH.1 } else { MAX_GROWTH.0 });
         let growth = (F::one() - slope).max(F::zero()).recip().min(most);
         (misses && !trial.lost_in_noise()).then(|| trial.step * growth)
     }

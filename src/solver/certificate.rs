@@ -8,6 +8,9 @@ use crate::prox::Separable;
 use crate::vector::{pairs, sum};
 use argmin::core::{ArgminFloat, Error, Gradient, State, TerminationReason};
 
+/// The iterations after which a run's patience has doubled.
+const YOUNG: u64 = 100;
+
 /// What a problem f knows of how far f + ψ lies above its minimum, for [`Certified`](crate::Certified)
 /// and [`WorkingSet`](crate::WorkingSet).
 ///
@@ -93,7 +96,7 @@ impl<F: ArgminFloat> Certificate<F> {
         self.last_gain = self.last_gain.max(state.last_best_iter);
         // Slow solvers ripple for long without a gain, so patience grows with the run.
         let stuck =
-            stuck || state.iter > self.last_gain + self.patience * (1 + self.last_gain / 100);
+            stuck || state.iter > self.last_gain + self.patience * (1 + self.last_gain / YOUNG);
         if stuck && state.cost > state.best_cost && !is_level(&state) {
             (state.param, state.cost) = (state.best_param.clone(), state.best_cost);
         }

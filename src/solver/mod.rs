@@ -33,5 +33,9 @@ type Iteration<P, F> = Result<(SolverState<P, F>, Option<KV>), Error>;
 
 /// The problem itself, for what it lends beside costs and gradients.
 fn lender<O>(problem: &Problem<O>) -> Result<&O, Error> {
-    problem.problem.as_ref().ok_or_else(|| invalid("the problem was taken"))
+    problem.problem.as_ref().ok_or_else(taken)
+}
+
+fn taken() -> Error {
+    invalid("the problem was taken")
 }

@@ -2,7 +2,7 @@ use super::batch_step::{AutoPolyak, BatchStep};
 use super::path::Base;
 use super::progress::check_scale;
 use super::start::{resume_counts, take_start};
-use super::{Iteration, SolverState};
+use super::{Iteration, SolverState, taken};
 use crate::check::{self, at_least_one, float, missing_param, positive, violated};
 use crate::random::Random;
 use crate::search::{Backtracking, Outcome};
@@ -164,7 +164,7 @@ where
         let batches = order.len().div_ceil(self.batch_size);
         let (mut steps, mut trials, mut moved) = (F::zero(), 0, false);
         // A ray borrows the model, so the calls cannot go through `Problem::problem`.
-        let model = problem.problem.as_ref().ok_or_else(|| violated("the problem was taken"))?;
+        let model = problem.problem.as_ref().ok_or_else(taken)?;
         let mut count = |name: &'static str| *problem.counts.entry(name).or_default() += 1;
 
         for batch in order.chunks(self.batch_size) {

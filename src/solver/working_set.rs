@@ -19,6 +19,14 @@ const FIRST_SHARE: usize = 50;
 const SPARE_SHARE: usize = 8;
 /// The accuracy of a model's minimum while the set still changes, and the finest once it does not.
 const ACCURACY: (f64, f64) = (0.3, 1e-4);
+/// The share of the tolerance that a step aims at, so that it seldom just misses.
+const MARGIN: f64 = 0.3;
+/// The share of the gap that a step on a settled set may leave, or the next is exact.
+const SLOW: f64 = 0.5;
+/// The share of the slope that a step may leave once it was cut. The cost often falls right up to a
+/// wall that the model cannot see, and only a step near that wall shows it to the next model.
+const SLOPE_LEFT: f64 = 0.5;
+const DEFAULT_TOLERANCE: f64 = 1e-9;
 
 /// A problem that can minimise its quadratic model on a few entries, for [`WorkingSet`].
 pub trait Subproblem<P, F> {
@@ -84,8 +92,9 @@ pub struct WorkingSet<R, F> {
 impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
     /// Needs no tuning.
     pub fn auto(penalty: R) -> Self {
-        let search = AdaptiveBacktracking::<(), _, F>::auto().into_core();
-        let tolerance = float::<F>(1e-9).max(F::epsilon().powf(float(2.0 / 3.0)));
+        let mut search = AdaptiveBacktracking::<(), _, F>::auto().into_core();
+        search.parts.bounds = Some((F::min_positive_value(), F::one()));
+        let tolerance = float::<F>(DEFAULT_TOLERANCE).max(F::epsilon().powf(float(2.0 / 3.0)));
         Self { search, penalty, certificate: Certificate::new(tolerance, PATIENCE), exact: false }
     }
 
@@ -127,7 +136,7 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         // At the optimum of a nearby penalty the gap is about the square of the slopes, and after
         // a step it is in proportion to them.
         let distance = if is_first { distance.sqrt() } else { distance };
-        let enough = (float::<F>(0.3) * tolerance / distance).max(pulled.powi(2));
+        let enough = (float::<F>(MARGIN) * tolerance / distance).max(pulled.powi(2));
         if self.exact { F::zero() } else { enough.min(float(ACCURACY.0)).max(float(ACCURACY.1)) }
     }
 
@@ -160,7 +169,7 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         };
         let norms = || Norms { param: norm(x), gradient: norm(gradient), direction: F::one() };
         self.search.begin(cost);
-        self.search.search(F::one(), Aim::Any, &mut (attempt, norms))
+        self.search.search(F::one(), Aim::Under(float(SLOPE_LEFT)), &mut (attempt, norms))
     }
 }
 
@@ -234,7 +243,7 @@ where
             stuck && self.exact,
         )?;
         self.exact =
-            stuck || (pulled == F::zero() && self.certificate.distance > before * float(0.5));
+            stuck || (pulled == F::zero() && self.certificate.distance > before * float(SLOW));
         let mut kv = kv!("step" => step; "trials" => trials; "working_set" => set.len() as u64;);
         if let Some(gap) = gap {
             kv.insert("gap", gap.into());

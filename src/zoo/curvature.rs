@@ -10,12 +10,15 @@ use std::sync::Arc;
 
 /// The features beyond which a Hessian takes too much memory.
 pub(super) const MAX_FEATURES: usize = 4096;
-/// The features up to which Newton's method is as fast as any, and the most accurate.
-const NEWTON_FEATURES: usize = 50;
+/// The parameters up to which Newton's method is as fast as any, and the most accurate.
+const NEWTON_PARAMETERS: usize = 50;
+/// What is added to each entry of a diagonal, over their geometric mean.
+const SOFTENING: f64 = 3.0;
 
-/// An L2 penalty alone on many features is the one case for a quasi-Newton method.
-pub(crate) fn suits_newton(features: usize, (l1, l2): (f64, f64)) -> bool {
-    l1 > 0.0 || l2 == 0.0 || features <= NEWTON_FEATURES
+/// On many parameters a quasi-Newton method is faster under an L2 penalty alone, and under any for
+/// several `outputs`, whose evaluations share a pass.
+pub(crate) fn suits_newton(parameters: usize, outputs: usize, (l1, l2): (f64, f64)) -> bool {
+    parameters <= NEWTON_PARAMETERS || (outputs == 1 && (l1 > 0.0 || l2 == 0.0))
 }
 
 impl Curvature<Array1<f64>, f64> for Logistic {
@@ -50,12 +53,7 @@ impl Curvature<Array1<f64>, f64> for LeastSquares {
         _: &Array1<f64>,
         entries: &[(usize, f64)],
     ) -> Result<Option<Inverse<f64>>, Error> {
-        if let Some(hessian) = self.hessian.get() {
-            return inverse(hessian, entries);
-        }
-        // Formed outside the cell, since rayon may run another caller while this one waits.
-        let hessian = self.linear.matrix.gram(&vec![1.0; self.shape().0])?;
-        inverse(self.hessian.get_or_init(|| hessian), entries)
+        inverse(&self.linear.matrix.gram(&vec![1.0; self.shape().0])?, entries)
     }
 }
 
@@ -63,7 +61,7 @@ impl Curvature<Array1<f64>, f64> for LeastSquares {
 pub(super) fn softened(diagonal: Array1<f64>) -> Array1<f64> {
     let known = || diagonal.iter().filter(|entry| entry.is_normal());
     let typical = (known().map(|entry| entry.ln()).sum::<f64>() / known().count() as f64).exp();
-    diagonal + 3.0 * typical
+    diagonal + SOFTENING * typical
 }
 
 fn price(matrix: &Matrix, entries: usize) -> f64 {

@@ -1,12 +1,12 @@
 use super::entries;
 use super::recent::Recent;
+use crate::DualityGap;
 use crate::check::invalid;
-use crate::matrix::{SparseRows, dot, join};
+use crate::matrix::{Matrix, SparseRows, dot, join};
 use crate::random::Random;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::linalg::general_mat_mul;
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
-use std::sync::Arc;
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, s};
 
 /// Matrix factorization, F(U, V) = ½‖UVᵀ − A‖², for a sparse m × n matrix A whose missing entries
 /// count as zeros.
@@ -16,8 +16,8 @@ use std::sync::Arc;
 /// m + n, and its rounding error is a few ε·‖A‖². Clones share the data.
 #[derive(Clone, Debug)]
 pub struct Factorization {
-    ratings: Arc<SparseRows>,
-    transposed: Arc<SparseRows>,
+    ratings: Matrix,
+    transposed: Matrix,
     norm_squared: f64,
     rank: usize,
     recent: Recent<Products>,
@@ -25,7 +25,7 @@ pub struct Factorization {
 
 #[derive(Debug, Default)]
 struct Products {
-    av: Array2<f64>,
+    av: Vec<f64>,
     utu: Array2<f64>,
     vtv: Array2<f64>,
 }
@@ -42,14 +42,9 @@ impl Factorization {
         if !norm_squared.is_finite() {
             return Err(invalid("the matrix holds a value that is not finite when squared"));
         }
-        let transposed = Arc::new(ratings.transposed());
-        Ok(Self {
-            ratings: Arc::new(ratings),
-            transposed,
-            norm_squared,
-            rank,
-            recent: Recent::new(),
-        })
+        let transposed = Matrix::new(ratings.transposed().into())?;
+        let ratings = Matrix::new(ratings.into())?;
+        Ok(Self { ratings, transposed, norm_squared, rank, recent: Recent::new() })
     }
 
     /// The paper's start: independent standard normal entries.
@@ -59,11 +54,11 @@ impl Factorization {
     }
 
     fn work(&self) -> usize {
-        self.ratings.values.len() * self.rank
+        self.ratings.entries * self.rank
     }
 
     fn parameters(&self) -> usize {
-        (self.ratings.shape().0 + self.ratings.shape().1) * self.rank
+        (self.ratings.rows + self.ratings.columns) * self.rank
     }
 
     fn at<R>(
@@ -73,14 +68,19 @@ impl Factorization {
     ) -> Result<R, Error> {
         let x = entries(param, self.parameters())?;
         let factors = ArrayView2::from_shape((x.len() / self.rank, self.rank), &x)?;
-        let (u, v) = factors.split_at(Axis(0), self.ratings.shape().0);
+        let (u, v) = factors.split_at(Axis(0), self.ratings.rows);
         let update = |products: &mut Products| {
             let grams = || (u.t().dot(&u), v.t().dot(&v));
-            let (av, (utu, vtv)) = join(self.work(), || self.ratings.times(v), grams);
+            let (av, (utu, vtv)) = join(self.work(), || self.ratings.times(&x[u.len()..]), grams);
             *products = Products { av, utu, vtv };
         };
         Ok(self.recent.at(&x, update, |products| read(u, v, products)))
     }
+}
+
+/// The entries of U, row after row, or of a symmetric matrix.
+fn in_memory(matrix: ArrayView2<'_, f64>) -> &[f64] {
+    matrix.to_slice_memory_order().unwrap_or_default()
 }
 
 /// Pairwise summation, since the cost is a small difference of such sums.
@@ -98,12 +98,8 @@ impl CostFunction for Factorization {
 
     fn cost(&self, param: &Array1<f64>) -> Result<f64, Error> {
         self.at(param, |u, _, Products { av, utu, vtv }| {
-            let inner = |a: ArrayView2<f64>, b: &Array2<f64>| {
-                // Both are contiguous, and either laid out alike or symmetric.
-                let (a, b) = (a.as_slice_memory_order(), b.as_slice_memory_order());
-                a.zip(b).map_or(f64::NAN, |(a, b)| accurate_dot(a, b))
-            };
-            (0.5 * (inner(utu.view(), vtv) + self.norm_squared) - inner(u, av)).abs()
+            let product = accurate_dot(in_memory(utu.view()), in_memory(vtv.view()));
+            (0.5 * (product + self.norm_squared) - accurate_dot(in_memory(u), av)).abs()
         })
     }
 }
@@ -117,14 +113,18 @@ impl Gradient for Factorization {
             let in_u_and_v = || {
                 let mut gradient = Array2::zeros((u.nrows() + v.nrows(), self.rank));
                 let (mut in_u, mut in_v) = gradient.view_mut().split_at(Axis(0), u.nrows());
-                in_u.assign(av);
+                in_u.iter_mut().zip(av).for_each(|(entry, &product)| *entry = product);
                 general_mat_mul(1.0, &u, vtv, -1.0, &mut in_u);
                 general_mat_mul(1.0, &v, utu, 0.0, &mut in_v);
-                gradient
+                gradient.into_flat()
             };
-            let (atu, mut gradient) = join(self.work(), || self.transposed.times(u), in_u_and_v);
-            gradient.slice_mut(s![u.nrows().., ..]).scaled_add(-1.0, &atu);
-            gradient.into_flat()
+            let atu = || self.transposed.times(in_memory(u));
+            let (atu, mut gradient) = join(self.work(), atu, in_u_and_v);
+            gradient.slice_mut(s![u.len()..]).scaled_add(-1.0, &aview1(&atu));
+            gradient
         })
     }
 }
+
+/// It has none.
+impl DualityGap<Array1<f64>, f64> for Factorization {}

@@ -1,11 +1,12 @@
 use super::Score;
 use super::linear::{Evaluation, Linear, Loss};
+use super::subproblem::Weights;
 use crate::check::non_negative;
 use crate::matrix::{Features, Matrix, dot};
 use crate::prox::L1;
 use argmin::core::{CostFunction, Error, Gradient};
-use ndarray::{Array1, Array2};
-use std::sync::{Arc, OnceLock};
+use ndarray::Array1;
+use std::sync::Arc;
 
 /// Least squares, f(x) = ½‖Ax − y‖², on sparse or dense data.
 ///
@@ -14,8 +15,6 @@ use std::sync::{Arc, OnceLock};
 #[derive(Clone, Debug)]
 pub struct LeastSquares {
     pub(super) linear: Linear<Squared>,
-    /// AᵀA, once a preconditioner has asked for it.
-    pub(super) hessian: Arc<OnceLock<Array2<f64>>>,
 }
 
 #[derive(Clone, Debug)]
@@ -29,8 +28,8 @@ impl Loss for Squared {
         0.5 * dot(block, block)
     }
 
-    fn curvatures(_residuals: &[f64]) -> Option<Vec<f64>> {
-        None
+    fn weights(_residuals: &[f64], _outputs: usize) -> Weights {
+        Weights::Ones
     }
 
     fn slack(at: &Evaluation, (scale, dual): (f64, &[f64]), _paired: f64) -> f64 {
@@ -38,8 +37,8 @@ impl Loss for Squared {
     }
 
     /// An exact fit has no cost to go by, so the targets' size sets a floor.
-    fn unit(targets: &[f64], cost: f64) -> f64 {
-        cost.max(f64::EPSILON * dot(targets, targets)).max(f64::MIN_POSITIVE)
+    fn unit(targets: &[f64], cost: impl FnOnce() -> f64) -> f64 {
+        cost().max(f64::EPSILON * dot(targets, targets)).max(f64::MIN_POSITIVE)
     }
 }
 
@@ -50,7 +49,7 @@ impl LeastSquares {
     }
 
     pub(crate) fn on(matrix: Matrix, targets: Arc<[f64]>) -> Result<Self, Error> {
-        Linear::new(matrix, targets).map(|linear| Self { linear, hessian: Arc::default() })
+        Ok(Self { linear: Linear::new(matrix, targets, 1)? })
     }
 
     /// How well the weights `param` predict the targets.

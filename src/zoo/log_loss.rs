@@ -1,12 +1,13 @@
 //! The logistic loss in vector instructions, accurate at any margin.
 
 use super::linear::{Evaluation, Loss};
+use super::subproblem::Weights;
 use crate::matrix::{BLOCK, LANES, vectorised};
 use crate::search::noise;
 
-/// The least curvature that a model gives a row, over its slope. Far on the wrong side the loss is
-/// a line, along which a Newton step would have no bound.
-const LEAST_BEND: f64 = 1e-6;
+/// The least probability that a quadratic model gives a row's own class. Far on the wrong side the
+/// loss is a line, along which a Newton step would have no bound.
+pub(super) const LEAST_OWN: f64 = 1e-6;
 
 #[derive(Clone, Debug)]
 pub(super) struct LogLoss;
@@ -18,25 +19,31 @@ impl Loss for LogLoss {
         log_loss(labels, scores)
     }
 
-    fn curvatures(residuals: &[f64]) -> Option<Vec<f64>> {
-        let curvature = |p: f64| (p * (1.0 - p).max(LEAST_BEND)).max(f64::MIN_POSITIVE);
-        Some(residuals.iter().map(|residual| curvature(residual.abs())).collect())
+    fn weights(residuals: &[f64], _outputs: usize) -> Weights {
+        let curvature = |p: f64| (p * (1.0 - p).max(LEAST_OWN)).max(f64::MIN_POSITIVE);
+        Weights::Rows(residuals.iter().map(|residual| curvature(residual.abs())).collect())
     }
 
     fn slack(at: &Evaluation, (scale, dual): (f64, &[f64]), paired: f64) -> f64 {
-        let entropy = |(residual, dual): (&f64, &f64)| match scale * dual * residual.signum() {
-            p if p > 0.0 && p < 1.0 => -p * p.ln() - (1.0 - p) * (-p).ln_1p(),
-            p if p.abs() < f64::MIN_POSITIVE.sqrt() || (p - 1.0).abs() <= noise::rounding(1.0) => {
-                0.0
-            }
-            _ => f64::NEG_INFINITY,
-        };
-        at.loss - paired - at.residuals.iter().zip(dual).map(entropy).sum::<f64>()
+        let wrong = |(residual, dual): (&f64, &f64)| scale * dual * residual.signum();
+        let entropies =
+            at.residuals.iter().zip(dual).map(wrong).map(|p| entropy(p) + own_entropy(p));
+        at.loss - paired - entropies.sum::<f64>()
     }
+}
 
-    fn unit(_labels: &[f64], _cost: f64) -> f64 {
-        1.0
+/// −p ln p, or −∞ where p is negative by more than rounding.
+pub(super) fn entropy(p: f64) -> f64 {
+    match p {
+        _ if p > 0.0 => -p * p.ln(),
+        _ if p > -noise::rounding(1.0) => 0.0,
+        _ => f64::NEG_INFINITY,
     }
+}
+
+/// The same of 1 − `others`, which is accurate where that is nearly 1.
+pub(super) fn own_entropy(others: f64) -> f64 {
+    if others < 1.0 { (others - 1.0) * (-others).ln_1p() } else { entropy(1.0 - others) }
 }
 
 /// Given labels y = ±1 and at most `BLOCK` scores z, returns Σ ln(1 + exp(−yz)) and replaces each

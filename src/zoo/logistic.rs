@@ -4,8 +4,7 @@ use super::log_loss::{LogLoss, log_loss};
 use super::{Score, check_batch, check_length, entries};
 use crate::check::{invalid, non_negative};
 use crate::matrix::{BLOCK, Features, Matrix};
-use crate::prox::{L1, NoPenalty};
-use crate::{MiniBatch, Subproblem};
+use crate::{MiniBatch, prox::L1};
 use argmin::core::{CostFunction, Error, Gradient, Hessian};
 use ndarray::{Array1, Array2};
 use std::sync::{Arc, OnceLock};
@@ -47,7 +46,7 @@ impl Logistic {
     }
 
     pub(crate) fn on(matrix: Matrix, signs: Arc<[f64]>) -> Result<Self, Error> {
-        Ok(Self { linear: Linear::new(matrix, signs)?, smoothness: OnceLock::new() })
+        Ok(Self { linear: Linear::new(matrix, signs, 1)?, smoothness: OnceLock::new() })
     }
 
     /// How well the weights `param` predict the labels. A row on the boundary counts as negative.
@@ -108,20 +107,9 @@ impl Logistic {
     /// Whether a plane separates the classes, but for rows that lie on it. Without a penalty the cost
     /// then has no minimum, and some weights grow for as long as a solver runs.
     ///
-    /// `fitted` must be a converged fit without a penalty. Near a minimum a Newton step changes no
-    /// margin, and where there is none it adds about 1 to some.
+    /// `fitted` must be a converged fit without a penalty. It takes up to one Newton step.
     pub fn is_separable(&self, fitted: &Array1<f64>) -> Result<bool, Error> {
-        let residuals = self.linear.at(fitted, |at| at.residuals.clone())?;
-        if residuals.iter().all(|residual| residual.abs() < 0.5) {
-            return Ok(true);
-        }
-        let all = Vec::from_iter(0..fitted.len());
-        let step = Array1::from(self.minimise_model(fitted, &all, &NoPenalty, 0.0)?) - fitted;
-        let (step, Linear { matrix, targets, .. }) = (entries(&step, all.len())?, &self.linear);
-        Ok(targets
-            .iter()
-            .enumerate()
-            .any(|(row, label)| label * matrix.row_times(row, &step) > 0.5))
+        self.linear.is_separable(fitted, |sign, scores| sign * scores[0])
     }
 
     /// The diagonal of the Hessian, for about the price of a gradient.
@@ -133,7 +121,7 @@ impl Logistic {
     /// Whether [`WorkingSet`](crate::WorkingSet) is the better solver under this `l1`, and not
     /// [`QuasiNewton::preconditioned`](crate::QuasiNewton::preconditioned), going by the data's shape.
     pub fn suits_newton(&self, l1: f64) -> bool {
-        suits_newton(self.shape().1, (l1, self.l2()))
+        suits_newton(self.shape().1, 1, (l1, self.l2()))
     }
 
     /// Roughly how many evaluations of cost and gradient take as long as forming the Hessian and

@@ -15,6 +15,7 @@ mod log_loss;
 mod logistic;
 mod mlp;
 mod multinomial;
+mod newton;
 mod recent;
 mod rosenbrock;
 mod score;

@@ -1,4 +1,5 @@
 use super::entries;
+use crate::DualityGap;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::{Array1, array};
 
@@ -29,3 +30,6 @@ impl Gradient for Rosenbrock {
         Ok(array![200.0 * (u - v * v), -400.0 * v * (u - v * v) - 2.0 * (1.0 - v)])
     }
 }
+
+/// It has none.
+impl<P, F> DualityGap<P, F> for Rosenbrock {}

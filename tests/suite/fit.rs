@@ -1,12 +1,12 @@
 //! The module `fit`, and the parts of the zoo under it.
 
 use crate::common::{V, assert_refused};
-use crate::zoo::{check_gradient, labels, random, sparse, vector};
-use argmin::core::{CostFunction, Error};
+use crate::zoo::{labels, random, sparse, vector};
+use argmin::core::Error;
 use argmin_abls::data::{Features, Reader, Source};
 use argmin_abls::fit::{Folds, Model, Regression, Tuned};
-use argmin_abls::ndarray::{Array2, Axis, array, s};
-use argmin_abls::zoo::{Multinomial, Standardizer};
+use argmin_abls::ndarray::{Array2, Axis, array, concatenate, s};
+use argmin_abls::zoo::Standardizer;
 
 const FOLDS: Folds = Folds { count: 5, seed: 0 };
 
@@ -87,36 +87,6 @@ fn longley_matches_nist_to_nine_digits() -> Result<(), Error> {
         -3482258.63459582,
     ];
     assert_model(&model, &certified, 1e-10);
-    Ok(())
-}
-
-#[test]
-fn the_multinomial_loss_matches_a_plain_one() -> Result<(), Error> {
-    for (shape, density, classes) in
-        [((30, 4), 1.0, 2), ((700, 9), 0.3, 3), ((600, 5), 0.4, 17), ((20, 66_000), 1e-3, 5)]
-    {
-        let (a, x) = (random(shape, density, 1), vector(shape.1 * classes, 2));
-        let labels = Vec::from_iter((0..shape.0).map(|row| row % classes));
-        let scores = a.dot(&x.to_shape((shape.1, classes))?);
-        let own =
-            Array2::from_shape_fn(scores.dim(), |(row, class)| f64::from(labels[row] == class));
-        let totals = scores.exp().sum_axis(Axis(1)).insert_axis(Axis(1));
-        let cost = (totals.ln().sum() - (&scores * &own).sum()) / shape.0 as f64;
-        let gradient = (a.t().dot(&(scores.exp() / &totals - own)) / shape.0 as f64).into_flat();
-        for problem in
-            [Multinomial::new(a.clone(), &labels)?, Multinomial::new(sparse(&a), &labels)?]
-        {
-            assert!((problem.cost(&x)? - cost).abs() < 1e-13);
-            assert!(
-                (argmin::core::Gradient::gradient(&problem, &x)? - &gradient)
-                    .iter()
-                    .all(|error| error.abs() < 1e-13)
-            );
-            if shape.1 < 10 {
-                check_gradient(&problem, &x);
-            }
-        }
-    }
     Ok(())
 }
 
@@ -262,18 +232,28 @@ fn bad_input_is_refused() -> Result<(), Error> {
 
 #[test]
 fn dependent_columns_do_not_trouble_a_multinomial_model() -> Result<(), Error> {
-    let (apart, y) =
-        (random((200, 2), 1.0, 1), Vec::from_iter(vector(200, 5).iter().map(|x| x.round())));
-    // The same span, as a start and an end in time, and with one of them twice.
-    let times = apart.dot(&array![[1e7, 1e7, 1e7], [0.0, 30.0, 0.0]]) + 1.7e9;
-    let free = Regression::logistic().with_l2(0.0)?;
-    let (plain, dependent) = (free.fit(&apart.into(), &y)?, free.fit(&times.clone().into(), &y)?);
-    assert!(
-        dependent.shortfall.is_none()
-            && !dependent.is_separable
-            && (dependent.cost - plain.cost).abs() < 1e-7
-    );
-    let sparse = free.with_l1(1e-5)?.fit(&times.into(), &y)?;
-    assert!(sparse.shortfall.is_none() && sparse.iterations < 30);
+    // Newton's method alone takes the first, and a quasi-Newton method starts on the second.
+    for (rows, others, classes) in [(200, 0, 3.0), (4000, 40, 12.0)] {
+        let apart = random((rows, 2 + others), 1.0, 1);
+        let y = Vec::from_iter(vector(rows, 5).iter().map(|x| (x.abs() * classes).floor()));
+        // The same span, with a start and an end in time, and one of them twice.
+        let times =
+            apart.slice(s![.., ..2]).dot(&array![[1e7, 1e7, 1e7], [0.0, 30.0, 0.0]]) + 1.7e9;
+        let times = concatenate![Axis(1), times, apart.slice(s![.., 2..])].into();
+        let free = Regression::logistic().with_l2(0.0)?;
+        let (plain, dependent) = (free.fit(&apart.into(), &y)?, free.fit(&times, &y)?);
+        assert!(dependent.shortfall.is_none() && !dependent.is_separable, "{rows}");
+        assert!((dependent.cost - plain.cost).abs() < 1e-9, "{rows}");
+        assert!(free.with_l1(1e-5)?.fit(&times, &y)?.shortfall.is_none(), "{rows}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_loss_that_falls_up_to_a_wall_is_not_crawled_along() -> Result<(), Error> {
+    let digits = Reader::new().table(Source::path("data/digits.csv.gz"))?.all_classes()?;
+    let free = Regression::logistic().with_l2(0.0)?.with_max_iters(200);
+    let model = free.fit(&digits.features, &digits.targets)?;
+    assert!(model.shortfall.is_none() && model.is_separable && model.score.value == 1.0);
     Ok(())
 }

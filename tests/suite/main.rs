@@ -16,6 +16,8 @@ mod failures;
 #[cfg(feature = "zoo")]
 mod fit;
 mod landscapes;
+#[cfg(feature = "zoo")]
+mod multinomial;
 mod observers;
 #[cfg(feature = "zoo")]
 mod paper;

@@ -13,17 +13,17 @@ use proptest::prelude::*;
 
 type State = IterState<Vector, Vector, (), (), (), f64>;
 
-fn solve<O: Clone>(problem: &O, solver: impl Solver<O, State>, start: Vector) -> State {
+pub fn solve<O: Clone>(problem: &O, solver: impl Solver<O, State>, start: Vector) -> State {
     let executor = Executor::new(problem.clone(), solver);
     executor.configure(|state: State| state.param(start).max_iters(20_000)).run().unwrap().state
 }
 
-fn has_converged(state: &State) -> bool {
+pub fn has_converged(state: &State) -> bool {
     state.get_termination_reason() == Some(&TerminationReason::SolverConverged)
 }
 
 /// How far a point is from the optimality conditions, by plain products.
-fn violation(gradient: &Vector, x: &Vector, penalty: &impl Separable<f64>) -> f64 {
+pub fn violation(gradient: &Vector, x: &Vector, penalty: &impl Separable<f64>) -> f64 {
     let violations = x.iter().zip(gradient).enumerate().map(|(at, (&x, g))| {
         let Term { lower, l1, l2, .. } = penalty.term(at);
         match g + l2 * x {

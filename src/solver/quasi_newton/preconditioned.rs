@@ -1,8 +1,9 @@
 use super::QuasiNewton;
-use super::secants::{Pair, dot};
+use super::secants::Pair;
 use crate::check::{invalid, missing_param};
 use crate::prox::{Penalty, Separable};
 use crate::solver::{Iteration, SolverState, lender};
+use crate::vector::slice_dot;
 use crate::{Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 use std::fmt;
@@ -19,7 +20,7 @@ pub trait Curvature<P, F> {
     fn diagonal(&self, param: &P) -> Result<P, Error>;
 
     /// How many evaluations of cost and gradient take as long as [`inverse`](Self::inverse) on so
-    /// many `entries`. The default is ∞, so that it is never asked for.
+    /// many `entries`; fewer must not cost more. The default is ∞, so that it is never asked for.
     fn inverse_price(&self, _entries: usize) -> f64 {
         f64::INFINITY
     }
@@ -69,7 +70,7 @@ impl<F: ArgminFloat> Factor<F> {
         };
         let scale = newest.map(|Pair { s, y, .. }| {
             let y = gather(y);
-            dot(&gather(s), &y) / dot(&solved(y.clone()), &y)
+            slice_dot(&gather(s), &y) / slice_dot(&solved(y.clone()), &y)
         });
         let scale =
             scale.filter(|scale| scale.is_normal() && *scale > F::zero()).unwrap_or(F::one());
@@ -145,7 +146,9 @@ where
     fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
         let (x, lender) = (state.param.as_ref().ok_or_else(missing_param)?, lender(problem)?);
         self.since_renewal += 1;
-        if self.since_renewal as f64 >= lender.inverse_price(self.free_entries(x).count()) {
+        let is_due = |entries: usize| self.since_renewal as f64 >= lender.inverse_price(entries);
+        // Most iterations cannot afford even the least, and are spared the count.
+        if is_due(0) && is_due(self.free_entries(x).count()) {
             self.since_renewal = 0;
             if let Some(factor) = self.factor_at(lender, x)? {
                 (self.anchor, self.factor, self.solver.open) =

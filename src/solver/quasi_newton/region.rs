@@ -1,9 +1,8 @@
 //! The region around a point in which the cost with its penalty is smooth, and the path inside it.
 
-use super::secants::dot;
 use crate::prox::{Penalty, Separable};
 use crate::search::{Attempt, Norms, Path};
-use crate::vector::{norm, same};
+use crate::vector::{norm, same, slice_dot};
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 
@@ -39,7 +38,7 @@ impl<F: ArgminFloat> Region<F> {
                 })
             },
         ));
-        dot(slopes, slopes).sqrt()
+        slice_dot(slopes, slopes).sqrt()
     }
 
     /// x + αd, with each entry stopped at its bound, or at 0 under an L1 penalty. `cost` is f.
@@ -92,7 +91,7 @@ impl<F: ArgminFloat> Region<F> {
         let norms = move || Norms {
             param: norm(x),
             gradient: gradient_norm,
-            direction: dot(&self.direction, &self.direction).sqrt(),
+            direction: slice_dot(&self.direction, &self.direction).sqrt(),
         };
         (attempt, norms)
     }

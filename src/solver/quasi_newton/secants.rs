@@ -2,11 +2,10 @@
 
 use super::region::Region;
 use crate::check::float;
+use crate::vector::{LANES, slice_dot, sum_over, total};
 use argmin::core::ArgminFloat;
 use std::collections::VecDeque;
 
-/// Independent partial sums, which the compiler turns into vector instructions.
-const LANES: usize = 4;
 /// How far the cost's values may move the curvature that the gradients show, as a factor.
 const MAX_CORRECTION: f64 = 3.0;
 /// How much the diagonal grows after a move that was too short to show anything.
@@ -32,27 +31,6 @@ pub(super) struct Secants<F> {
     pub pairs: VecDeque<Pair<F>>,
     /// The inverse Hessian that the pairs correct. Empty while nothing is known.
     pub diagonal: Vec<F>,
-}
-
-/// Σ `term(aᵢ, bᵢ)`.
-#[inline(always)]
-fn sum_over<F: ArgminFloat>(a: &[F], b: &[F], term: impl Fn(F, F) -> F) -> F {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let mut lanes = [F::zero(); LANES];
-    for (a, b) in a.iter().zip(b) {
-        (0..LANES).for_each(|lane| lanes[lane] = lanes[lane] + term(a[lane], b[lane]));
-    }
-    a_rest.iter().zip(b_rest).fold(total(lanes), |sum, (&a, &b)| sum + term(a, b))
-}
-
-#[inline(always)]
-fn total<F: ArgminFloat>([a, b, c, d]: [F; LANES]) -> F {
-    (a + c) + (b + d)
-}
-
-#[inline]
-pub(super) fn dot<F: ArgminFloat>(a: &[F], b: &[F]) -> F {
-    sum_over(a, b, |a, b| a * b)
 }
 
 #[inline]
@@ -94,7 +72,7 @@ impl<F: ArgminFloat> Secants<F> {
     /// Takes in a pair, unless its curvature is not clearly positive. Over the move the gradient
     /// predicted a fall of `expected`, and the cost ended `excess` above that, if that was clear.
     pub fn learn(&mut self, mut pair: Pair<F>, expected: F, excess: Option<F>) {
-        pair.sy = dot(&pair.s, &pair.y);
+        pair.sy = slice_dot(&pair.s, &pair.y);
         if !(pair.sy > F::epsilon() * expected && pair.sy.is_normal()) {
             if excess.is_none() {
                 // Neither cost nor gradient showed the move, so the model's steps are far too short.
@@ -118,8 +96,8 @@ impl<F: ArgminFloat> Secants<F> {
     /// scaling to the pair (Gilbert and Lemaréchal, 1989).
     fn rescale(&mut self, Pair { s, y, sy }: &mut Pair<F>, factor: F) {
         self.diagonal.resize(s.len(), F::one());
-        let scale = factor * sum_over(&self.diagonal, y, |d, y| y * d * y) / *sy;
-        let per_sbs = sum_over(&self.diagonal, s, |d, s| s / d * s).recip();
+        let scale = factor * sum_over(&self.diagonal, y, |_, d, y| y * d * y) / *sy;
+        let per_sbs = sum_over(&self.diagonal, s, |_, d, s| s / d * s).recip();
         *sy = *sy * factor;
         let per_sy = sy.recip();
         for ((d, &s), y) in self.diagonal.iter_mut().zip(&*s).zip(y) {
@@ -140,7 +118,7 @@ impl<F: ArgminFloat> Secants<F> {
         weights.clear();
         direction.clear();
         direction.extend(slopes.iter().map(|&slope| -slope));
-        let mut product = pair(0).map_or(F::zero(), |newest| dot(&newest.s, direction));
+        let mut product = pair(0).map_or(F::zero(), |newest| slice_dot(&newest.s, direction));
         for (at, Pair { s, y, sy }) in self.pairs.iter().enumerate() {
             let free = held.iter().fold(*sy, |free, &at| free - s[at] * y[at]);
             let inverse =
@@ -159,7 +137,7 @@ impl<F: ArgminFloat> Secants<F> {
         // Each pass also takes the product that the next needs, and the last one the slope.
         let y_before =
             |at: usize| at.checked_sub(1).and_then(pair).map_or(&*slopes, |pair| &pair.y);
-        product = dot(y_before(self.pairs.len()), direction);
+        product = slice_dot(y_before(self.pairs.len()), direction);
         for (at, &(weight, inverse)) in weights.iter().enumerate().rev() {
             let added = (weight - inverse * product, &self.pairs[at].s[..]);
             product = add_then_dot(direction, added, held, y_before(at));
@@ -172,7 +150,7 @@ impl<F: ArgminFloat> Pair<F> {
     /// Where the cost is nearly quadratic, this gives the pairs of exact line searches at no
     /// evaluation, so that a new pair does not undo the last (after Vlček and Lukšan).
     fn make_conjugate_to(&mut self, last: &Self) {
-        let (a, b) = (dot(&self.s, &last.y) / last.sy, dot(&last.s, &self.y) / last.sy);
+        let (a, b) = (slice_dot(&self.s, &last.y) / last.sy, slice_dot(&last.s, &self.y) / last.sy);
         let left = self.sy - a * b * last.sy;
         let symmetric = (a - b) * (a - b) * last.sy < self.sy * float(MAX_ASYMMETRY);
         if symmetric && a * b > F::zero() && left > self.sy * F::epsilon().sqrt() {

@@ -1,14 +1,12 @@
 mod blocks;
-mod newton;
+mod loss;
 
-use super::entries;
-use super::log_loss::exp_of_negative;
-use super::recent::Recent;
+use super::linear::Linear;
 use crate::check::invalid;
-use crate::matrix::{Features, Matrix, vectorised};
+use crate::matrix::{Features, Matrix};
 use argmin::core::{CostFunction, Error, Gradient};
+use loss::CrossEntropy;
 use ndarray::Array1;
-use std::sync::Arc;
 
 /// Multinomial logistic regression: the mean cross-entropy of softmax(Wᵀaᵢ), on sparse or dense data.
 ///
@@ -17,18 +15,7 @@ use std::sync::Arc;
 /// gradient at the same point take one pass. Clones share the data.
 #[derive(Clone, Debug)]
 pub struct Multinomial {
-    matrix: Matrix,
-    labels: Arc<[usize]>,
-    classes: usize,
-    recent: Recent<Evaluation>,
-}
-
-#[derive(Debug, Default)]
-struct Evaluation {
-    cost: f64,
-    /// For each row and class, the probability, less 1 for the row's own class.
-    residuals: Vec<f64>,
-    gradient: Array1<f64>,
+    pub(super) linear: Linear<CrossEntropy>,
 }
 
 impl Multinomial {
@@ -38,65 +25,25 @@ impl Multinomial {
     }
 
     pub(crate) fn on(matrix: Matrix, labels: &[usize]) -> Result<Self, Error> {
-        if labels.len() != matrix.rows {
-            return Err(invalid(format!("{} rows but {} labels", matrix.rows, labels.len())));
+        let last = labels.iter().copied().max().unwrap_or(0);
+        if last >= matrix.rows {
+            return Err(invalid("there are more classes than rows; count the classes from 0"));
         }
-        match labels.iter().max() {
-            Some(&last) if last < matrix.rows => {
-                Ok(Self { matrix, labels: labels.into(), classes: last + 1, recent: Recent::new() })
-            }
-            _ => Err(invalid("there are more classes than rows; count the classes from 0")),
-        }
+        let labels = labels.iter().map(|&label| label as f64).collect();
+        Ok(Self { linear: Linear::new(matrix, labels, last + 1)? })
     }
 
     /// The number of rows, of features and of classes.
     pub fn shape(&self) -> (usize, usize, usize) {
-        (self.matrix.rows, self.matrix.columns, self.classes)
+        (self.linear.matrix.rows, self.linear.matrix.columns, self.linear.outputs)
     }
 
-    fn at<R>(
-        &self,
-        param: &Array1<f64>,
-        read: impl FnOnce(&mut Evaluation) -> R,
-    ) -> Result<R, Error> {
-        let (rows, columns, classes) = self.shape();
-        let x = entries(param, columns * classes)?;
-        let update = |at: &mut Evaluation| {
-            let loss = |first: usize, block: &mut [f64]| {
-                cross_entropy(&self.labels[first..], block, classes)
-            };
-            at.residuals.resize(rows * classes, 0.0);
-            let (loss, sum) = self.matrix.sweep_panel((&x, classes), &mut at.residuals, loss, true);
-            (at.cost, at.gradient) = (loss / rows as f64, Array1::from(sum) / rows as f64);
-        };
-        Ok(self.recent.at(&x, update, read))
+    /// As [`Logistic::is_separable`](super::Logistic::is_separable), between any classes.
+    pub fn is_separable(&self, fitted: &Array1<f64>) -> Result<bool, Error> {
+        self.linear.is_separable(fitted, |label, scores| {
+            scores[label as usize] - scores.iter().copied().fold(f64::INFINITY, f64::min)
+        })
     }
-}
-
-/// Sums the loss of rows of scores, and replaces each score by the derivative.
-fn cross_entropy(labels: &[usize], scores: &mut [f64], classes: usize) -> f64 {
-    let mut loss = 0.0;
-    for (row, &label) in scores.chunks_mut(classes).zip(labels) {
-        let largest = row
-            .iter()
-            .fold(f64::NEG_INFINITY, |most, &score| if score > most { score } else { most });
-        row.iter_mut().for_each(|score| *score -= largest);
-        loss -= row[label];
-    }
-    vectorised(
-        #[inline(always)]
-        || scores.iter_mut().for_each(|score| *score = exp_of_negative(*score)),
-    );
-    for (row, &label) in scores.chunks_mut(classes).zip(labels) {
-        // Summed apart, which keeps a tiny loss exact.
-        let own = std::mem::take(&mut row[label]);
-        let others: f64 = row.iter().sum();
-        loss += ((own - 1.0) + others).ln_1p();
-        row[label] = -others;
-        let share = (own + others).recip();
-        row.iter_mut().for_each(|score| *score *= share);
-    }
-    loss
 }
 
 impl CostFunction for Multinomial {
@@ -104,7 +51,7 @@ impl CostFunction for Multinomial {
     type Output = f64;
 
     fn cost(&self, param: &Array1<f64>) -> Result<f64, Error> {
-        self.at(param, |at| at.cost)
+        self.linear.at(param, |at| at.loss / self.linear.divisor())
     }
 }
 
@@ -113,6 +60,6 @@ impl Gradient for Multinomial {
     type Gradient = Array1<f64>;
 
     fn gradient(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
-        self.at(param, |at| at.gradient.clone())
+        self.linear.gradient_at(param, |_, sum| &ndarray::aview1(sum) / self.linear.divisor())
     }
 }

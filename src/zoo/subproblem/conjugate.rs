@@ -1,7 +1,7 @@
 //! Conjugate gradients on the free entries, with products from the columns themselves.
 
-use super::{Landing, Quadratic};
-use crate::matrix::{Cholesky, Column, combination, dot, map_columns};
+use super::{Hessian, Landing, Quadratic};
+use crate::matrix::{Cholesky, Column, dot};
 use crate::search::noise;
 
 /// Each nearly dependent column takes about two.
@@ -12,7 +12,7 @@ const LEAST_STEPS: usize = 5;
 /// A run of the method, which ignores bounds and kinks.
 struct Conjugate<'a> {
     free: &'a [usize],
-    columns: Vec<Column<'a>>,
+    hessian: Hessian<'a>,
     /// The model's slopes at the run's point.
     slopes: Vec<f64>,
     direction: Vec<f64>,
@@ -22,18 +22,17 @@ struct Conjugate<'a> {
 
 struct Step {
     length: f64,
-    /// WA times the direction.
+    /// Of the direction.
     image: Vec<f64>,
 }
 
 impl<'a> Conjugate<'a> {
     fn new(model: &'a Quadratic, free: &'a [usize], image: &[f64]) -> Self {
-        let columns = Vec::from_iter(free.iter().map(|&at| model.columns[at]));
+        let hessian = model.hessian.part(free);
         let slope =
             |(&at, change): (&usize, f64)| model.slope(at, model.entries[at].gradient + change);
-        let slopes =
-            free.iter().zip(map_columns(&columns, |column| column.dot(image))).map(slope).collect();
-        Self { free, columns, slopes, direction: vec![0.0; free.len()], size: 1.0 }
+        let slopes = free.iter().zip(hessian.products(image)).map(slope).collect();
+        Self { free, hessian, slopes, direction: vec![0.0; free.len()], size: 1.0 }
     }
 
     /// Sets the direction from the preconditioned slopes, and goes to the minimum along it. `None`
@@ -43,17 +42,16 @@ impl<'a> Conjugate<'a> {
         let kept = size / std::mem::replace(&mut self.size, size);
         self.direction.iter_mut().zip(solved).for_each(|(old, new)| *old = kept * *old - new);
 
-        let image = combination(&self.columns, &self.direction, model.matrix.rows, model.weights);
+        let image = self.hessian.image(&self.direction);
         let moves = || self.free.iter().map(|&at| &model.entries[at]).zip(&self.direction);
-        let curvature =
-            model.square(&image) + moves().map(|(entry, d)| entry.term.l2 * d * d).sum::<f64>();
+        let curvature = self.hessian.square(&image)
+            + moves().map(|(entry, d)| entry.term.l2 * d * d).sum::<f64>();
         let uncancelled: f64 = moves().map(|(entry, d)| entry.curvature * d * d).sum();
         let length = -dot(&self.slopes, &self.direction) / curvature;
         if !(length > 0.0 && curvature.sqrt() > noise::assumed(uncancelled.sqrt())) {
             return None;
         }
-        let changes =
-            map_columns(&self.columns, |column| column.dot(&image)).into_iter().zip(moves());
+        let changes = self.hessian.products(&image).into_iter().zip(moves());
         for (slope, (change, (entry, d))) in self.slopes.iter_mut().zip(changes) {
             *slope += length * (change + entry.term.l2 * d);
         }
@@ -91,7 +89,7 @@ impl Quadratic<'_> {
         for &at in &free {
             let to = inside(at, point[at]);
             if to != point[at] {
-                self.columns[at].add_to(&mut image, to - point[at], self.weights);
+                self.hessian.add(at, to - point[at], &mut image);
                 (point[at], landing) = (to, Landing::Short);
             }
         }
@@ -107,12 +105,9 @@ impl Quadratic<'_> {
     /// A Gram matrix squares the condition number, so beside a column of ones it cannot tell a
     /// timestamp from a constant. The columns can, up to a condition number of about 10¹¹.
     pub(super) fn refine(&mut self, free: &[usize], factor: &Cholesky) {
-        let noise = |&at: &usize| {
-            noise::rounding(self.columns[at].sum(self.residuals, |a, r| (a * r).abs()))
-        };
-        let noise = Vec::from_iter(free.iter().map(noise));
         let (mut run, mut point) =
             (Conjugate::new(self, free, &self.accurate_image()), self.point.clone());
+        let noise = run.hessian.slope_errors(self.residuals);
         for _ in 0..MAX_REFINEMENTS {
             // Beyond that, the steps would follow rounding errors along columns that are dependent.
             if run.slopes.iter().zip(&noise).all(|(slope, noise)| slope.abs() <= *noise) {

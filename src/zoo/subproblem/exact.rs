@@ -47,8 +47,7 @@ impl Quadratic<'_> {
     fn factor(&mut self, free: &[usize]) -> Option<Cholesky> {
         let mut places = free.to_vec();
         if !self.on_gram {
-            let indices = Vec::from_iter(free.iter().map(|&at| self.indices[at]));
-            self.gram = Arc::new(self.gram.moved_to(&indices, self.matrix, self.weights));
+            self.gram = Arc::new(self.hessian.part(free).gram(&self.gram, 0.0).0);
             places = Vec::from_iter(0..free.len());
         }
         Cholesky::new(free.len(), |i, j| match i == j {

@@ -6,10 +6,15 @@
 
 mod conjugate;
 mod exact;
+mod hessian;
+mod softmax;
+
+pub(super) use hessian::{Hessian, Weights};
+pub(super) use softmax::Softmax;
 
 use super::curvature::MAX_FEATURES;
 use crate::check::invalid;
-use crate::matrix::{Column, Gram, Matrix, combination, dot, map_columns, thinned};
+use crate::matrix::{Column, Gram};
 use crate::prox::Term;
 use crate::random::Random;
 use argmin::core::Error;
@@ -27,14 +32,12 @@ const GRAM_SWEEPS: f64 = 6.0;
 const FACTOR_SPEED: f64 = 3.0;
 /// The free entries for each crossing in a sweep, from which the signs count as settled.
 const SETTLED: usize = 20;
+/// The share of the sweeps' goal that conjugate gradients aim at, since no sweep confirms them.
+const CONJUGATE_GOAL: f64 = 0.25;
 
-/// ⟨g, d⟩ + ½ dᵀAᵀWAd + ψ(x + d) − ψ(x), where d is 0 but on the columns at `indices`.
+/// ⟨g, d⟩ + ½ dᵀAᵀWAd + ψ(x + d) − ψ(x), where d is 0 but on the parameters of `hessian`.
 pub(super) struct Quadratic<'a> {
-    matrix: &'a Matrix,
-    indices: &'a [usize],
-    columns: Vec<Column<'a>>,
-    /// W, unless it is the identity.
-    weights: Option<&'a [f64]>,
+    pub hessian: Hessian<'a>,
     /// The derivatives of the loss in Ax, of which g is Aᵀ times.
     residuals: &'a [f64],
     entries: Vec<Entry>,
@@ -44,7 +47,7 @@ pub(super) struct Quadratic<'a> {
     on_gram: bool,
     /// x + d.
     pub point: Vec<f64>,
-    /// AᵀWAd on the Gram matrix, and else WAd.
+    /// AᵀWAd on the Gram matrix, and else the Hessian's image of d.
     image: Vec<f64>,
 }
 
@@ -59,52 +62,32 @@ struct Entry {
 impl<'a> Quadratic<'a> {
     /// `entry` gives x, g and the penalty's term at an index.
     pub fn new(
-        (matrix, indices): (&'a Matrix, &'a [usize]),
-        (residuals, weights): (&'a [f64], Option<&'a [f64]>),
+        hessian: Hessian<'a>,
+        residuals: &'a [f64],
         gram: Arc<Gram>,
         entry: impl Fn(usize) -> (f64, f64, Term<f64>),
     ) -> Result<Self, Error> {
-        let columns = matrix.select(indices);
-        let entries = Vec::from_iter(
-            indices.iter().zip(map_columns(&columns, |column| column.square(weights))).map(
-                |(&index, square)| {
-                    let (start, gradient, term) = entry(index);
-                    Entry { start, gradient, curvature: square + term.l2, term }
-                },
-            ),
-        );
+        let entry = |(&index, square): (&usize, f64)| {
+            let (start, gradient, term) = entry(index);
+            Entry { start, gradient, curvature: square + term.l2, term }
+        };
+        let entries = Vec::from_iter(hessian.indices().iter().zip(hessian.diagonal()).map(entry));
         if entries.iter().any(|entry| !entry.curvature.is_finite()) {
             return Err(invalid("the data overflows when squared; scale it down"));
         }
-        let (point, image) =
-            (entries.iter().map(|entry| entry.start).collect(), vec![0.0; matrix.rows]);
-        Ok(Self {
-            matrix,
-            indices,
-            columns,
-            weights,
-            residuals,
-            entries,
-            gram,
-            on_gram: false,
-            point,
-            image,
-        })
+        let point = entries.iter().map(|entry| entry.start).collect();
+        let image = hessian.part(&[]).image(&[]);
+        Ok(Self { hessian, residuals, entries, gram, on_gram: false, point, image })
     }
 
     /// Descends until a sweep moves by `accuracy` times as much as the first. 0 asks for the minimum.
     pub fn minimise(&mut self, accuracy: f64) {
         let size = self.entries.len();
-        let stored: usize = self.columns.iter().map(|column| column.len()).sum();
+        let stored: usize = self.hessian.columns.iter().map(|column| column.len()).sum();
         let (mut sweep_price, is_tall) = ((stored + 8 * size) as f64, 2 * size * size <= stored);
-        // A rough model does with a sample of the rows.
-        let sample = (size as f64 / accuracy).min(self.matrix.rows as f64);
-        let share = if self.weights.is_some() { sample / self.matrix.rows as f64 } else { 1.0 };
         let repaid = GRAM_SWEEPS * -accuracy.max(FINEST_DESCENT).log10() * sweep_price;
-        if is_tall && share * self.gram_price((size, stored)) <= repaid {
-            self.switch_to_gram(
-                self.weights.filter(|_| share < 1.0).map(|weights| thinned(weights, sample)),
-            );
+        if is_tall && self.gram_price((size, stored), accuracy) <= repaid {
+            self.switch_to_gram(accuracy);
             sweep_price = (size * (size + 8)) as f64;
         }
 
@@ -133,7 +116,7 @@ impl<'a> Quadratic<'a> {
                 return;
             } else if !self.on_gram && sweeps >= next_try && is_settled {
                 let most = (until_exact.ceil() as usize).min(MAX_SWEEPS - sweeps);
-                let (steps, landing) = self.descend_together(goal / 4.0, most);
+                let (steps, landing) = self.descend_together(goal * CONJUGATE_GOAL, most);
                 if landing == Landing::Inside && accuracy > 0.0 {
                     return;
                 }
@@ -143,10 +126,9 @@ impl<'a> Quadratic<'a> {
         }
     }
 
-    fn switch_to_gram(&mut self, sampled: Option<Vec<f64>>) {
-        let mut gram =
-            self.gram.moved_to(self.indices, self.matrix, sampled.as_deref().or(self.weights));
-        if sampled.is_some() {
+    fn switch_to_gram(&mut self, accuracy: f64) {
+        let (mut gram, is_sampled) = self.hessian.gram(&self.gram, accuracy);
+        if is_sampled {
             // A sample may miss the few rows of a rare column, and its step would have no bound.
             for (entry, square) in self.entries.iter_mut().zip(gram.entries.diag_mut()) {
                 *square = square.max(entry.curvature - entry.term.l2);
@@ -158,17 +140,18 @@ impl<'a> Quadratic<'a> {
     }
 
     /// The work of the products of so many columns with so many entries, in entries of a sweep.
-    fn gram_price(&self, (size, entries): (usize, usize)) -> f64 {
-        if size > MAX_FEATURES || size * size > SMALL_GRAM.max(self.matrix.entries / 8) {
+    fn gram_price(&self, shape @ (size, _): (usize, usize), accuracy: f64) -> f64 {
+        if size > MAX_FEATURES || size * size > SMALL_GRAM.max(self.hessian.matrix.entries / 8) {
             return f64::INFINITY;
         }
         // Not from `gram`: the steps must not depend on what an earlier run has left there.
-        let kept = self.entries.iter().filter(|entry| self.weights.is_none() && entry.start != 0.0);
-        Gram::price(self.matrix, (size, entries), kept.count()) + 4.0 * (size * size) as f64
+        let is_kept = |entry: &&Entry| self.hessian.is_constant() && entry.start != 0.0;
+        let kept = self.entries.iter().filter(is_kept).count();
+        self.hessian.gram_price(shape, kept, accuracy) + 4.0 * (size * size) as f64
     }
 
     fn exact_price(&self, free @ (size, _): (usize, usize)) -> f64 {
-        let gram = if self.on_gram { 0.0 } else { self.gram_price(free) };
+        let gram = if self.on_gram { 0.0 } else { self.gram_price(free, 0.0) };
         gram + (size as f64).powi(2) * (4.0 + size as f64 / (6.0 * FACTOR_SPEED))
     }
 
@@ -180,7 +163,7 @@ impl<'a> Quadratic<'a> {
             let to = term.minimum(from, self.smooth_slope(at), *curvature);
             if term.is_smooth_at(to) {
                 (moved.free, moved.stored) =
-                    (moved.free + 1, moved.stored + self.columns[at].len());
+                    (moved.free + 1, moved.stored + self.hessian.columns[at].len());
             }
             if to != from {
                 moved.squares += curvature * (to - from).powi(2);
@@ -210,7 +193,8 @@ impl<'a> Quadratic<'a> {
     /// The model's slope without the penalty.
     #[inline]
     fn smooth_slope(&self, at: usize) -> f64 {
-        let change = if self.on_gram { self.image[at] } else { self.columns[at].dot(&self.image) };
+        let change =
+            if self.on_gram { self.image[at] } else { self.hessian.product(at, &self.image) };
         self.entries[at].gradient + change
     }
 
@@ -221,7 +205,7 @@ impl<'a> Quadratic<'a> {
             let row = self.gram.entries.row(at).to_slice().unwrap_or_default();
             Column::from(row).add_to(&mut self.image, change, None);
         } else {
-            self.columns[at].add_to(&mut self.image, change, self.weights);
+            self.hessian.add(at, change, &mut self.image);
         }
     }
 
@@ -233,22 +217,25 @@ impl<'a> Quadratic<'a> {
 
     fn accurate_image(&self) -> Vec<f64> {
         let changes = self.point.iter().zip(&self.entries).map(|(to, entry)| to - entry.start);
-        combination(&self.columns, &Vec::from_iter(changes), self.matrix.rows, self.weights)
+        self.hessian.image(&Vec::from_iter(changes))
     }
 
-    /// dᵀAᵀWAd, from WAd.
-    fn square(&self, image: &[f64]) -> f64 {
-        match self.weights {
-            Some(weights) => image.iter().zip(weights).map(|(u, weight)| u * (u / weight)).sum(),
-            None => dot(image, image),
+    /// The residuals that the model predicts at its point.
+    pub fn predicted_residuals(&self) -> Vec<f64> {
+        let (image, rows) = (self.accurate_image(), self.hessian.matrix.rows);
+        let (mut residuals, outputs) = (self.residuals.to_vec(), self.residuals.len() / rows);
+        for (output, changes) in self.hessian.changes(&image).chunks(rows).enumerate() {
+            let own = residuals[output..].iter_mut().step_by(outputs);
+            own.zip(changes).for_each(|(residual, change)| *residual += change);
         }
+        residuals
     }
 
-    /// The model at a point with this WAd.
+    /// The model at a point with this image.
     fn value_at(&self, point: &[f64], image: &[f64]) -> f64 {
         let change =
             |(&to, entry): (&f64, &Entry)| entry.term.change(entry.start, to, entry.gradient);
-        point.iter().zip(&self.entries).map(change).sum::<f64>() + 0.5 * self.square(image)
+        point.iter().zip(&self.entries).map(change).sum::<f64>() + 0.5 * self.hessian.square(image)
     }
 }
 
@@ -274,17 +261,4 @@ struct Moved {
     free: usize,
     /// The numbers in their columns.
     stored: usize,
-}
-
-/// The indices that no bound or kink holds. `entry` is as for [`Quadratic::new`].
-pub(super) fn movable(size: usize, entry: impl Fn(usize) -> (f64, f64, Term<f64>)) -> Vec<usize> {
-    let can_move = |(x, gradient, term): (f64, f64, Term<f64>)| term.slope(x, gradient).is_some();
-    (0..size).filter(|&at| can_move(entry(at))).collect()
-}
-
-pub(super) fn check_indices(indices: &[usize], size: usize) -> Result<(), Error> {
-    match indices.is_sorted_by(|a, b| a < b) && indices.last().is_none_or(|&last| last < size) {
-        true => Ok(()),
-        false => Err(invalid(format!("the entries must rise strictly and stay under {size}"))),
-    }
 }
