@@ -1,13 +1,15 @@
 //! Logistic regression on rows that are spread over MPI ranks. Every rank runs the same executor.
 
+mod convex;
 mod shards;
 mod stopping;
 mod summed;
 
-use argmin::core::{Error, Executor, Gradient, State as _, TerminationReason};
+use argmin::core::{Error, Executor, State as _, TerminationReason};
 use argmin::solver::{linesearch::MoreThuenteLineSearch, quasinewton::LBFGS};
-use argmin_abls::{QuasiNewton, data::Reader, prox::L1};
+use argmin_abls::{Certified, DualityGap, QuasiNewton, data::Reader, prox::L1};
 use clap::Parser;
+use convex::Convex;
 use mpi::traits::*;
 use serde_json::json;
 use shards::Shards;
@@ -38,7 +40,7 @@ struct Args {
     /// The L1 penalty
     #[arg(long, default_value = "0", value_parser = non_negative)]
     l1: f64,
-    /// Stop at this gap; without an L2 penalty, at this norm of the gradient
+    /// Stop at this gap; without an L2 penalty, at this fraction of the largest gradient's norm
     #[arg(long, default_value = "1e-9", value_parser = non_negative)]
     tol: f64,
     /// Stop after so many iterations
@@ -102,16 +104,15 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
     let setup_rounds = ranks.rounds.take();
     ctrlc::set_handler(|| SIGNALLED.store(true, Ordering::Relaxed))?;
     let is_late = || args.timeout.is_some_and(|limit| clock.elapsed().as_secs_f64() >= limit);
-    let problem = || {
-        ranks.summed(|x| shards.evaluate(x, l2), || is_late() || SIGNALLED.load(Ordering::Relaxed))
-    };
+    let wants_to_stop = || is_late() || SIGNALLED.load(Ordering::Relaxed);
+    let problem = || Convex(ranks.summed(|x| shards.evaluate(x, l2), wants_to_stop), l2);
     let start = |state: State| {
         state.param(Vector::zeros(shards.columns)).max_iters(args.max_iters).counting(true)
     };
 
-    // With an L2 penalty the cost is within ‖∇F‖² / 2·l2 of its minimum.
-    let tolerance = if l2 > 0.0 { (2.0 * l2 * args.tol).sqrt() } else { args.tol };
-    let solver = QuasiNewton::auto(L1::new(l1)?).with_tolerance(tolerance)?;
+    let penalty = L1::new(l1)?;
+    let solver =
+        Certified::new(QuasiNewton::auto(penalty).with_tolerance(0.0)?, penalty, args.tol)?;
     let mut executor =
         Executor::new(problem(), Together(solver, ranks.clone())).configure(start).ctrlc(false);
     if let Some(file) = args.checkpoint.clone() {
@@ -129,11 +130,11 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
             last_saved: None.into(),
         });
     }
-    let state = executor.run()?.state;
+    let mut result = executor.run()?;
+    let state = result.state;
     let weights = state.best_param.as_ref().ok_or_else(|| Error::msg("the run has no point"))?;
-    let gap = (l2 > 0.0)
-        .then(|| problem().gradient(weights).map(|gradient| gap(weights, &gradient, (l1, l2))))
-        .transpose()?;
+    let gap =
+        result.problem.take_problem().unwrap_or_else(problem).duality_gap(weights, &penalty)?;
     let count = |name: &str| state.counts.get(name).copied().unwrap_or(0);
     let reason = state.get_termination_reason().cloned().unwrap_or_default();
     let mut report = json!({
@@ -146,8 +147,8 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
     });
 
     if args.compare {
-        let solver = LBFGS::new(MoreThuenteLineSearch::new(), LBFGS_MEMORY)
-            .with_tolerance_grad(tolerance)?;
+        let solver = LBFGS::new(MoreThuenteLineSearch::new(), LBFGS_MEMORY);
+        let solver = Certified::new(solver.with_tolerance_grad(0.0)?, penalty, args.tol)?;
         let other = Executor::new(problem(), Together(solver, ranks.clone()))
             .configure(start)
             .ctrlc(false)
@@ -170,11 +171,4 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
         .join("\n")
     };
     Ok(writeln!(std::io::stdout(), "{text}")?)
-}
-
-/// ‖∂F‖² / 2·l2 for the least subgradient, given the smooth part's gradient.
-fn gap(weights: &Vector, gradient: &Vector, (l1, l2): (f64, f64)) -> f64 {
-    let slope =
-        |(&x, &g): (&f64, &f64)| if x == 0.0 { g - g.clamp(-l1, l1) } else { g + l1.copysign(x) };
-    weights.iter().zip(gradient).map(|entry| slope(entry).powi(2)).sum::<f64>() / (2.0 * l2)
 }
