@@ -40,7 +40,7 @@ fn run(args: &Args) -> Result<(), Error> {
     let reading = Instant::now();
     let (ratings, about) = match &args.file {
         Some(file) => {
-            (args.limits.reader()?.ratings(Source::path(file))?, file.display().to_string())
+            (args.limits.reader().ratings(Source::path(file))?, file.display().to_string())
         }
         None => {
             let (pixels, _) = support::bundled::digits()?;

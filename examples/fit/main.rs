@@ -7,7 +7,7 @@ mod support;
 
 use answer::Answer;
 use argmin::core::Error;
-use argmin_abls::data::{Dataset, LabelKind, Samples, Source};
+use argmin_abls::data::{Dataset, LabelKind, Reader, Samples, Source};
 use argmin_abls::fit::{Curve, Folds, Regression, Tuned};
 use clap::Parser;
 use std::path::PathBuf;
@@ -85,6 +85,9 @@ struct Args {
     /// Columns to leave out, by name or counted from 1
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
     drop: Vec<String>,
+    /// Columns in which each value gets an indicator, even a number
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
+    categorical: Vec<String>,
     /// Most indicators for the words of all columns [default: 10000]
     #[arg(long, value_name = "N", help_heading = "Reading")]
     max_indicators: Option<usize>,
@@ -96,11 +99,7 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> Result<(), Error> {
     let tuned = args.tuned()?;
-    let reading = Instant::now();
-    let reader =
-        args.drop.iter().fold(args.table.reader()?.mixed(true), |reader, name| reader.drop(name));
-    let reader =
-        args.max_indicators.into_iter().fold(reader, |reader, limit| reader.max_indicators(limit));
+    let (reading, reader) = (Instant::now(), args.reader());
     let (dataset, about) = args.table.open(&reader)?;
     let (schema, mut notes) = (dataset.schema().clone(), dataset.notes().to_vec());
     let samples = args.samples(dataset, &mut notes)?;
@@ -180,6 +179,13 @@ impl Args {
             }
             [l1, l2] => Ok(l1.then_some(Tuned::L1).or(l2.then_some(Tuned::L2))),
         }
+    }
+
+    fn reader(&self) -> Reader {
+        let reader = self.table.reader().mixed(true);
+        let reader = self.drop.iter().fold(reader, |reader, name| reader.drop(name));
+        let reader = self.categorical.iter().fold(reader, |reader, name| reader.categorical(name));
+        self.max_indicators.into_iter().fold(reader, Reader::max_indicators)
     }
 
     fn samples(&self, dataset: Dataset, notes: &mut Vec<String>) -> Result<Samples, Error> {

@@ -10,6 +10,13 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
+/// Adam's step, the decay of its two averages, and both methods' guard against a gradient of 0.
+const ADAM_STEP: f32 = 1e-3;
+const DECAYS: (f32, f32) = (0.9, 0.999);
+const GUARD: f32 = 1e-8;
+/// The c of the Polyak step f / (c‖g‖²).
+const SPS_C: f32 = 0.2;
+
 pub enum Update {
     /// Kingma and Ba (2015), with their default constants.
     Adam { mean: Vec<f32>, square: Vec<f32>, steps: i32 },
@@ -40,19 +47,20 @@ impl Update {
             Self::Adam { mean, square, steps } => {
                 *steps = steps.saturating_add(1);
                 let (mean_bias, square_bias) =
-                    (1.0 - 0.9f32.powi(*steps), 1.0 - 0.999f32.powi(*steps));
+                    (1.0 - DECAYS.0.powi(*steps), 1.0 - DECAYS.1.powi(*steps));
                 // The averages of a dead unit would decay into slow subnormal numbers.
                 let flush = |value: f32| if value.abs() < 1e-30 { 0.0 } else { value };
                 Zip::from(param).and(mean).and(square).and(gradient).for_each(
                     |x, mean, square, &g| {
-                        *mean = flush(0.9 * *mean + 0.1 * g);
-                        *square = flush(0.999 * *square + 0.001 * g * g);
-                        *x -= 1e-3 * (*mean / mean_bias) / ((*square / square_bias).sqrt() + 1e-8);
+                        *mean = flush(DECAYS.0 * *mean + (1.0 - DECAYS.0) * g);
+                        *square = flush(DECAYS.1 * *square + (1.0 - DECAYS.1) * g * g);
+                        *x -= ADAM_STEP * (*mean / mean_bias)
+                            / ((*square / square_bias).sqrt() + GUARD);
                     },
                 );
             }
             Self::Sps { step } => {
-                let polyak = cost / (0.2 * gradient.dot(&gradient) + 1e-8);
+                let polyak = cost / (SPS_C * gradient.dot(&gradient) + GUARD);
                 *step = polyak.min(*step * (batches as f32).recip().exp2());
                 param.scaled_add(-*step, &gradient);
             }

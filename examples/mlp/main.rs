@@ -94,6 +94,9 @@ fn run(args: &Args) -> Result<(), Error> {
     }
 
     let chosen = &runs[0];
+    if !chosen.converged {
+        support::note("warning: not converged: the training loss is above --target-cost");
+    }
     let mut extra = to_json(chosen);
     if args.report.compare {
         extra["compare"] = runs[1..].iter().map(compared).collect();
@@ -125,7 +128,7 @@ fn read(args: &Args) -> Result<[Images; 2], Error> {
         let (test, train) = (0..digits.len()).partition(|row| row % 5 == 0);
         return Ok([images(train), images(test)]);
     };
-    let reader = args.limits.reader()?;
+    let reader = args.limits.reader();
     let images = |part: &str| {
         let (pixels, labels) = read_mnist(&reader, folder, part)?;
         Ok::<Images, Error>((pixels.mapv(|pixel| f32::from(pixel) / 127.5 - 1.0), labels))

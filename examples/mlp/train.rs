@@ -65,35 +65,22 @@ impl Observe<State> for Watcher {
 
 impl Training<'_> {
     pub fn run(&self, method: Method) -> Result<Trained, Error> {
-        let start = self.train.random_start(self.seed);
-        let (size, seed) = (self.batch_size, self.seed);
-        let nonmonotone = match method {
-            Method::Auto => StochasticLineSearch::auto(),
-            Method::Paper => StochasticLineSearch::paper(),
-            Method::Ponos => StochasticLineSearch::ponos(),
-            Method::Sls => {
-                return self.with(
-                    method,
-                    StochasticLineSearch::sls().with_batch_size(size)?.with_seed(seed),
-                    start,
-                );
-            }
-            Method::Sps => {
-                return self.with(
-                    method,
-                    Baseline::new(Update::Sps { step: 1.0 }, size, seed),
-                    start,
-                );
-            }
-            Method::Adam => {
-                return self.with(
-                    method,
-                    Baseline::new(Update::adam(start.len()), size, seed),
-                    start,
-                );
-            }
-        };
-        self.with(method, nonmonotone.with_batch_size(size)?.with_seed(seed), start)
+        let (start, size) = (self.train.random_start(self.seed), self.batch_size);
+        macro_rules! search {
+            ($form:ident) => {{
+                let solver = StochasticLineSearch::$form().with_batch_size(size)?;
+                self.with(method, solver.with_seed(self.seed), start)
+            }};
+        }
+        let baseline = |update: Update| Baseline::new(update, size, self.seed);
+        match method {
+            Method::Auto => search!(auto),
+            Method::Paper => search!(paper),
+            Method::Ponos => search!(ponos),
+            Method::Sls => search!(sls),
+            Method::Sps => self.with(method, baseline(Update::Sps { step: 1.0 }), start),
+            Method::Adam => self.with(method, baseline(Update::adam(start.len())), start),
+        }
     }
 
     fn with(

@@ -32,12 +32,12 @@ pub fn run(study: &mut Study) -> Result<(), Error> {
     };
     let ratings = study.reader.ratings(file)?;
     let spectrum = squared_singular_values(&ratings)?;
+    let squares: f64 =
+        ratings.rows().flat_map(|(_, values)| values).map(|value| value * value).sum();
 
     for (rank, gd, agd) in ranks {
         let problem = Factorization::new(ratings.clone(), rank)?;
         let task = Task::new(&problem, problem.random_start(0), study.cap(50_000));
-        let squares: f64 =
-            ratings.rows().flat_map(|(_, values)| values).map(|value| value * value).sum();
         let optimum = 0.5 * (squares - spectrum[..rank].iter().sum::<f64>());
         for (solver, rho, [regular, adaptive]) in [(Gd, 0.3, gd), (Agd, 0.5, agd)] {
             let rows = [

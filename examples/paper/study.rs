@@ -39,7 +39,7 @@ impl<'a> Study<'a> {
             "unfinished",
         ];
         let rows = vec![header.map(String::from).to_vec()];
-        Ok(Self { args, reader: args.limits.reader()?, name, about: "", rows, missing: Vec::new() })
+        Ok(Self { args, reader: args.limits.reader(), name, about: "", rows, missing: Vec::new() })
     }
 
     pub fn wants(&self, data: &str, solvers: &[SolverName]) -> bool {

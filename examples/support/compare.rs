@@ -78,9 +78,8 @@ pub fn panels(chosen: &Outcome, others: &[Rival]) -> Vec<Panel> {
     let others = others.iter().filter_map(|(_, result)| result.as_ref().ok());
     let runs = Vec::from_iter([chosen].into_iter().chain(others));
     let optimum = runs.iter().map(|run| run.cost).fold(f64::INFINITY, f64::min);
-    let by_solver = runs.chunk_by(|a, b| a.method.solver == b.method.solver).flat_map(|runs| {
+    Vec::from_iter(runs.chunk_by(|a, b| a.method.solver == b.method.solver).flat_map(|runs| {
         let named = Vec::from_iter(runs.iter().map(|&run| (name(run.method.search), run)));
         traced::gaps(&format!("solver: {}", name(runs[0].method.solver)), &named, optimum)
-    });
-    by_solver.collect()
+    }))
 }

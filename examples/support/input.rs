@@ -28,12 +28,12 @@ pub struct LimitArgs {
 }
 
 impl LimitArgs {
-    pub fn reader(&self) -> Result<Reader, Error> {
+    pub fn reader(&self) -> Reader {
         let reader = set(Reader::new(), Reader::max_line_bytes, self.max_line_bytes);
         let reader = set(reader, Reader::max_unpacked_bytes, self.max_unpacked_bytes);
         let reader = set(reader, Reader::skip_lines, self.skip_lines);
         let reader = set(reader, Reader::header, self.header);
-        Ok(set(reader, Reader::decimal_mark, self.decimal_mark))
+        set(reader, Reader::decimal_mark, self.decimal_mark)
     }
 }
 
@@ -56,9 +56,9 @@ pub struct TableArgs {
 }
 
 impl TableArgs {
-    pub fn reader(&self) -> Result<Reader, Error> {
-        let reader = set(self.limits.reader()?, Reader::label, self.label.as_deref());
-        Ok(set(reader, Reader::max_features, self.max_features))
+    pub fn reader(&self) -> Reader {
+        let reader = set(self.limits.reader(), Reader::label, self.label.as_deref());
+        set(reader, Reader::max_features, self.max_features)
     }
 
     pub fn classes(&self) -> Option<(&str, &str)> {
@@ -82,7 +82,7 @@ impl TableArgs {
         &self,
         otherwise: fn(Dataset) -> Result<Samples, Error>,
     ) -> Result<(Samples, String), Error> {
-        let (dataset, mut about) = self.open(&self.reader()?)?;
+        let (dataset, mut about) = self.open(&self.reader())?;
         about += &format!(", label `{}`", dataset.schema().label());
         let samples = match (self.classes(), &self.file) {
             (Some(pair), _) => dataset.two_classes(Some(pair))?,

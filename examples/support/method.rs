@@ -71,17 +71,39 @@ impl Method {
     }
 
     pub fn run(self, task: &Task) -> Result<Outcome, Error> {
-        let (solver, tolerance) = (self.build(task)?, task.tolerance.unwrap_or(0.0));
-        let newton = WorkingSet::auto(L1::new(task.l1)?).with_tolerance(tolerance)?;
-        match (self.solver, task.problem::<Logistic>(), task.problem::<LeastSquares>()) {
+        let newton = WorkingSet::auto(L1::new(task.l1)?);
+        let newton = newton.with_tolerance(task.tolerance.unwrap_or(0.0))?;
+        match (self.checked(task.l1)?, task.problem::<Logistic>(), task.problem::<LeastSquares>()) {
             (SolverName::Auto, Some(ridge), _) if !ridge.suits_newton(task.l1) => {
                 let solver = self.stopped(task, quasi_newton(task)?.preconditioned())?;
                 task.execute(self, ridge.clone(), solver)
             }
             (SolverName::Auto, Some(any), _) => task.execute(self, any.clone(), Box::new(newton)),
             (SolverName::Auto, _, Some(any)) => task.execute(self, any.clone(), Box::new(newton)),
-            _ => task.execute(self, Guarded(task.objective, &task.trials), solver),
+            _ => task.execute(self, Guarded(task.objective, &task.trials), self.build(task)?),
         }
+    }
+
+    /// The solver, if the other flags suit it.
+    fn checked(self, l1: f64) -> Result<SolverName, Error> {
+        use {SearchName as By, SolverName as Named};
+        Err(Error::msg(match (self.solver, self.search) {
+            (Named::Gd | Named::Agd | Named::Adagrad, _) if l1 > 0.0 => {
+                "an L1 penalty needs the solver auto, fista, proximal or lbfgs"
+            }
+            (_, By::Auto) if self.step.or(self.rho).is_some() => {
+                "--step and --rho need a --search other than auto"
+            }
+            (_, By::Fixed | By::MoreThuente) if self.rho.is_some() => {
+                "--rho has no meaning for this --search"
+            }
+            (Named::Gd | Named::Lbfgs, _) | (_, By::Auto) => return Ok(self.solver),
+            (_, By::Backtracking | By::MoreThuente) => {
+                "argmin's searches need --solver gd or --solver lbfgs"
+            }
+            (Named::Auto, _) => "--solver auto takes only --search auto",
+            _ => return Ok(self.solver),
+        }))
     }
 
     fn stopped<O, S>(self, task: &Task, solver: S) -> Result<AnySolver<O>, Error>
@@ -97,19 +119,7 @@ impl Method {
 
     fn build<'a>(self, task: &Task) -> Result<AnySolver<Guarded<'a>>, Error> {
         use {SearchName as By, SolverName as Named};
-        let (l1, penalty, auto) = (task.l1, L1::new(task.l1)?, self.search == By::Auto);
-        if l1 > 0.0 && matches!(self.solver, Named::Gd | Named::Agd | Named::Adagrad) {
-            return Err(Error::msg(
-                "an L1 penalty needs the solver auto, fista, proximal or lbfgs",
-            ));
-        }
-        if auto && (self.step.is_some() || self.rho.is_some()) {
-            return Err(Error::msg("--step and --rho need a --search other than auto"));
-        }
-        if self.rho.is_some() && matches!(self.search, By::Fixed | By::MoreThuente) {
-            return Err(Error::msg("--rho has no meaning for this --search"));
-        }
-
+        let (l1, penalty) = (task.l1, L1::new(task.l1)?);
         let armijo = || self.configure(Armijo::new(1e-4)?, (0.3, 0.3));
         let lemma = || self.configure(DescentLemma, (1.0 / 1.1, 0.5));
         // The solvers' own tolerances are off, so that the task's decides.
@@ -141,11 +151,7 @@ impl Method {
                 around!(search.rho(self.rho.unwrap_or(0.9))?)
             }
             (Named::Gd | Named::Lbfgs, _) => around!(armijo()?),
-            (_, By::Backtracking | By::MoreThuente) => {
-                Err(Error::msg("argmin's searches need --solver gd or --solver lbfgs"))
-            }
-            (Named::Auto, By::Auto) => self.stopped(task, quasi_newton(task)?),
-            (Named::Auto, _) => Err(Error::msg("--solver auto takes only --search auto")),
+            (Named::Auto, _) => self.stopped(task, quasi_newton(task)?),
             (Named::Agd, By::Auto) => ours!(AcceleratedGradient::auto()),
             (Named::Agd, _) => {
                 let search = self.configure(Armijo::new(0.5)?, (0.9, 0.5))?;

@@ -41,6 +41,11 @@ fn fit_chooses_the_model_and_says_so() {
 }
 
 #[test]
+fn mlp_warns_when_it_stops_short() {
+    assert!(said("mlp", &["--epochs", "1"], "").contains("warning: not converged"));
+}
+
+#[test]
 fn fit_predicts_and_its_words_stay_text() {
     let folder = tempfile::tempdir().unwrap();
     let [new, predictions, plot, weights] = ["new", "p.csv", "p.svg", "w.csv"]
