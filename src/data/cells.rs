@@ -7,6 +7,8 @@ use super::delimited::Delimited;
 use super::error::{Refusal, Result};
 use super::labels::Label;
 use super::number::{is_gap, not_a_number};
+use super::quotes::Joins;
+use super::schema::Input;
 use super::text::{decode, quote};
 
 /// Some columns of a file.
@@ -20,17 +22,16 @@ pub(super) struct Cells {
     /// The rows that were left out for a gap.
     pub skipped: usize,
     /// The rows with a line break inside quotes.
-    pub joined: usize,
+    pub joins: Joins,
 }
 
 impl Cells {
     /// Reads the `wanted` columns, of the rows that have no gap in the `required` one.
-    pub fn read(file: Delimited, wanted: &[usize], required: Option<usize>) -> Result<Self> {
-        let words = vec![Vec::new(); wanted.len()];
-        let mut cells =
-            Self { numbers: Vec::new(), words, lines: Vec::new(), skipped: 0, joined: 0 };
+    pub fn read(file: Delimited, wanted: &[Input], required: Option<usize>) -> Result<Self> {
+        let (words, joins) = (vec![Vec::new(); wanted.len()], Joins::default());
+        let mut cells = Self { numbers: Vec::new(), words, lines: Vec::new(), skipped: 0, joins };
         let mut known = HashSet::<Arc<str>>::new();
-        cells.joined = file.for_each(|row| {
+        cells.joins = file.for_each(|row| {
             if required.is_some_and(|column| is_gap(row.text(column))) {
                 cells.skipped += 1;
                 return Ok(());
@@ -40,8 +41,12 @@ impl Cells {
             cells.numbers.try_reserve((empty + 1) * wanted.len())?;
             cells.numbers.extend(std::iter::repeat_n(f64::NAN, empty * wanted.len()));
             cells.lines.extend(std::iter::repeat_n(row.line, empty));
-            for (&column, words) in wanted.iter().zip(&mut cells.words) {
-                let number = row.try_number(column)?;
+            for (input, words) in wanted.iter().zip(&mut cells.words) {
+                let column = input.position;
+                let number = match input.is_categorical {
+                    true => plain_integer(row.text(column)),
+                    false => row.try_number(column)?,
+                };
                 cells.numbers.push(number.unwrap_or(f64::NAN));
                 if number.is_none() && !is_gap(row.text(column)) {
                     let text = decode(row.text(column));
@@ -103,4 +108,10 @@ impl Cells {
         let place = format!(", in the column {}, which holds numbers", quote(name));
         Some(not_a_number(word.as_bytes()).and(&place).at(self.lines[*row]))
     }
+}
+
+/// The number of a code that prints as it was written. Others, such as `007` and `7.0`, stay words.
+fn plain_integer(text: &[u8]) -> Option<f64> {
+    let number: i32 = std::str::from_utf8(text).ok()?.parse().ok()?;
+    (number.to_string().as_bytes() == text).then_some(number.into())
 }

@@ -23,11 +23,7 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
         .map_or(Ok(layout.width - 1), |name| find(layout, "--label", name))?;
     let input = |position: usize| {
         let name = layout.header.get(position).filter(|name| !name.is_empty());
-        Input {
-            name: name.cloned().unwrap_or_else(|| (position + 1).to_string()),
-            position,
-            levels: None,
-        }
+        Input::new(name.cloned().unwrap_or_else(|| (position + 1).to_string()), position)
     };
     let (mut columns, mut notes) = (
         Vec::from_iter((layout.index_columns..layout.width).filter(|&c| c != label)),
@@ -46,12 +42,15 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
         columns.retain(|&column| column != dropped);
         notes.mention(DROPPED, quote(input(dropped).name));
     }
-    let (inputs, named) = (Vec::from_iter(columns.iter().copied().map(input)), input(label));
+    let (mut inputs, named) = (Vec::from_iter(columns.iter().copied().map(input)), input(label));
     if options.mixed {
-        let categorical =
-            options.categorical.iter().map(|name| find(layout, "--categorical", name));
-        let categorical = categorical.collect::<Result<Vec<usize>>>()?;
-        return mixed::read(file, (inputs, named), &categorical, options, notes);
+        for name in &options.categorical {
+            let Ok(at) = columns.binary_search(&find(layout, "--categorical", name)?) else {
+                refuse!("--categorical {name} is no feature: it is the label, an index or dropped");
+            };
+            inputs[at].is_categorical = true;
+        }
+        return mixed::read(file, inputs, named, options, notes);
     }
     let form = Form::Csv { style: Style::of(&file), label, inputs };
     let schema = Schema { label: named.name, form };

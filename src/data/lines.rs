@@ -1,14 +1,13 @@
 //! Text in any common encoding, as numbered lines.
 
 use std::io::Read;
-use std::ops::Range;
 
 use encoding_rs::{UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::Reader;
 use super::error::{Result, refuse};
-use super::quotes::ends_inside;
+use super::quotes::{Joiner, Joins};
 use super::source::{Stream, peek};
 
 const BLOCK_BYTES: usize = 1 << 16;
@@ -18,6 +17,7 @@ const HEAD_BYTES: usize = 1 << 18;
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// A line that is not blank, without its line end.
+#[derive(Clone)]
 pub(super) struct Line {
     pub number: u64,
     pub text: Vec<u8>,
@@ -29,6 +29,7 @@ pub(super) struct Lines {
     /// The first lines, from which the format is told.
     pub head: Vec<Line>,
     rest: LineReader,
+    joiner: Option<Joiner>,
 }
 
 impl Lines {
@@ -40,38 +41,52 @@ impl Lines {
             number: 0,
             after_carriage_return: false,
             max_bytes: options.max_line_bytes,
-            joins_after: if options.mixed { options.skip_lines } else { u64::MAX },
-            joined: Vec::new(),
-            joins: 0,
         };
         let (mut head, mut bytes) = (Vec::new(), 0);
         while head.len() < HEAD_LINES.0 || (head.len() < HEAD_LINES.1 && bytes < HEAD_BYTES) {
-            let Some((number, text)) = rest.next()? else { break };
-            if number > options.skip_lines {
-                bytes += text.len();
-                head.push(Line { number, text: text.to_vec() });
+            let Some(line) = rest.next_owned()? else { break };
+            if line.number > options.skip_lines {
+                bytes += line.text.len();
+                head.push(line);
             }
         }
         if head.is_empty() {
             refuse!("the file is empty");
         }
-        Ok(Self { head, rest })
+        Ok(Self { head, rest, joiner: None })
     }
 
-    /// Visits the number and text of every line from number `first` on. Returns how many of them
-    /// were joined from several.
+    /// Lets quoted fields run over several lines, in the head and below it.
+    pub fn join(&mut self, mut joiner: Joiner) -> Result<()> {
+        let mut head = std::mem::take(&mut self.head).into_iter();
+        while let Some(line) = head.next() {
+            let next = || head.next().map_or_else(|| self.rest.next_owned(), |line| Ok(Some(line)));
+            self.head.push(joiner.complete(line, next)?);
+        }
+        self.joiner = Some(joiner);
+        Ok(())
+    }
+
+    /// Visits the number and text of every line from number `first` on.
     pub fn for_each(
         mut self,
         first: u64,
         mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
-    ) -> Result<usize> {
+    ) -> Result<Joins> {
         for line in self.head.into_iter().filter(|line| line.number >= first) {
             visit(line.number, &line.text).map_err(|refusal| refusal.or_at(line.number))?;
         }
         while let Some((number, text)) = self.rest.next()? {
-            visit(number, text).map_err(|refusal| refusal.or_at(number))?;
+            let outcome = match self.joiner.as_mut().filter(|joiner| joiner.is_open(text)) {
+                None => visit(number, text),
+                Some(joiner) => {
+                    let line = Line { number, text: text.to_vec() };
+                    visit(number, &joiner.complete(line, || self.rest.next_owned())?.text)
+                }
+            };
+            outcome.map_err(|refusal| refusal.or_at(number))?;
         }
-        Ok(self.rest.joins)
+        Ok(self.joiner.map(|joiner| joiner.joins).unwrap_or_default())
     }
 }
 
@@ -106,41 +121,15 @@ struct LineReader {
     number: u64,
     after_carriage_return: bool,
     max_bytes: usize,
-    /// The line after which a quoted field may run on.
-    joins_after: u64,
-    joined: Vec<u8>,
-    joins: usize,
 }
 
 impl LineReader {
-    /// A line and its number. Line breaks inside quotes become spaces, where that is allowed.
-    fn next(&mut self) -> Result<Option<(u64, &[u8])>> {
-        let Some(line) = self.next_line()? else { return Ok(None) };
-        let (first, text) = (self.number, &self.buffer[line.clone()]);
-        if first <= self.joins_after || text[0] == b'#' || ends_inside(text, false) == Some(false) {
-            return Ok(Some((first, &self.buffer[line])));
-        }
-        text.clone_into(&mut self.joined);
-        while let Some(line) = self.next_line()? {
-            let text = &self.buffer[line];
-            self.joined.try_reserve(text.len() + 1)?;
-            self.joined.push(b' ');
-            self.joined.extend(text);
-            match ends_inside(text, true) {
-                _ if self.joined.len() > self.max_bytes => break,
-                Some(true) => {}
-                Some(false) => {
-                    self.joins += 1;
-                    return Ok(Some((first, &self.joined)));
-                }
-                None => break,
-            }
-        }
-        refuse!(first => "a quote is not closed")
+    fn next_owned(&mut self) -> Result<Option<Line>> {
+        Ok(self.next()?.map(|(number, text)| Line { number, text: text.to_vec() }))
     }
 
-    /// Where in `buffer` the next line that is not blank is.
-    fn next_line(&mut self) -> Result<Option<Range<usize>>> {
+    /// The next line that is not blank, and its number.
+    fn next(&mut self) -> Result<Option<(u64, &[u8])>> {
         while let Some(end) = self.find_end()? {
             let mut start = std::mem::replace(&mut self.start, end + 1);
             let completes_crlf =
@@ -152,7 +141,7 @@ impl LineReader {
                 start += BYTE_ORDER_MARK.len();
             }
             if !self.buffer[start..end].iter().all(u8::is_ascii_whitespace) {
-                return Ok(Some(start..end));
+                return Ok(Some((self.number, &self.buffer[start..end])));
             }
         }
         Ok(None)

@@ -49,26 +49,23 @@ impl Census {
     }
 }
 
-/// Reads the `inputs` and the `label` of a file. The columns at the positions `categorical` become
-/// indicators whatever they hold.
 pub(super) fn read(
     file: Delimited,
-    (inputs, label): (Vec<Input>, Input),
-    categorical: &[usize],
+    inputs: Vec<Input>,
+    label: Input,
     options: &Reader,
     mut notes: Notes,
 ) -> Result<Table> {
     let style = Style::of(&file);
-    let wanted = Vec::from_iter(inputs.iter().chain([&label]).map(|input| input.position));
+    let wanted = Vec::from_iter(inputs.iter().chain([&label]).cloned());
     let cells = Cells::read(file, &wanted, Some(label.position))?;
     let rows = cells.lines.len();
     if rows == 0 {
         refuse!("the label column {} is empty; choose another with --label", quote(&label.name));
     }
     notes.add("rows left out, as they have no label", &label.name, cells.skipped);
-    let census = |(at, position): (usize, &usize)| {
-        (cells.has_words(at) || categorical.contains(position))
-            .then(|| Census::of(&cells.column(at)))
+    let census = |(at, input): (usize, &Input)| {
+        (cells.has_words(at) || input.is_categorical).then(|| Census::of(&cells.column(at)))
     };
     let mut censuses = Vec::from_iter(wanted.iter().enumerate().map(census));
     if !style.has_header && options.header.is_none() && may_start_with_names(&cells, &censuses) {
@@ -80,7 +77,7 @@ pub(super) fn read(
     let (mut kept, mut indicators) = (Vec::new(), 0);
     for (at, (mut input, gaps)) in inputs.into_iter().zip(cells.non_numbers()).enumerate() {
         if let Some(census) = censuses[at].take() {
-            let is_judged = !categorical.contains(&input.position);
+            let is_judged = !input.is_categorical;
             let stray = cells.stray_word(at, &input.name);
             if let Some(stray) = stray.filter(|_| is_judged && census.has_strays()) {
                 return Err(stray.and(

@@ -46,10 +46,13 @@ pub(super) fn read(
             let mut file = Delimited::new(lines, separators, options)?;
             // A few rows may not show what `1,234` means.
             file.mark = file.mark.or(mark.filter(|_| file.separator == *separator));
-            let label = Input { name: schema.label.clone(), position: *label, levels: None };
-            let find = |input: &Input| match has_header {
-                true => by_name(&file.layout, input),
-                false => by_position(&file.layout, input, (*width, label.position)),
+            let label = Input::new(schema.label.clone(), *label);
+            let find = |input: &Input| {
+                let found = match has_header {
+                    true => by_name(&file.layout, input),
+                    false => by_position(&file.layout, input, (*width, label.position)),
+                };
+                found.map(|found| found.map(|position| Input { position, ..input.clone() }))
             };
             let (mut wanted, mut absent) = (Vec::new(), Vec::new());
             for input in inputs {

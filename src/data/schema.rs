@@ -6,6 +6,7 @@ use super::cells::Cells;
 use super::delimited::Delimited;
 use super::error::{Refusal, Result};
 use super::labels::Label;
+use super::quotes::Joins;
 use super::text::{list, quote};
 use super::{DecimalMark, Features, Names, SparseRows};
 
@@ -42,8 +43,16 @@ pub(super) struct Input {
     pub name: String,
     /// Among the file's columns, from 0.
     pub position: usize,
+    /// Whether the user has said that every value is a word.
+    pub is_categorical: bool,
     /// For a column of words, the value of each indicator, in rising order. `None` is a gap.
     pub levels: Option<Vec<Option<Label>>>,
+}
+
+impl Input {
+    pub fn new(name: String, position: usize) -> Self {
+        Self { name, position, is_categorical: false, levels: None }
+    }
 }
 
 impl Schema {
@@ -109,8 +118,9 @@ pub(super) fn encode(
     notes: &mut Notes,
 ) -> Result<Features> {
     let (rows, width, gaps) = (cells.lines.len(), cells.width(), cells.non_numbers());
-    if cells.joined > 0 {
-        notes.mention("rows with a line break inside quotes", cells.joined.to_string());
+    if let Joins { count: count @ 1.., longest: (first, last) } = cells.joins {
+        let item = format!("{count}, the longest on lines {first} to {last}");
+        notes.mention("rows with a line break inside quotes", item);
     }
     let mut indicators = Vec::new();
     for (&at, Input { name, levels, .. }) in places.iter().zip(inputs) {

@@ -27,7 +27,7 @@ const NEAR_EDGE: f64 = 1e-3;
 #[derive(Clone, Debug)]
 pub struct FiniteDiff<O>(pub O);
 
-/// A [`FiniteDiff`] that never asks for the cost outside some bounds.
+/// A [`FiniteDiff`] that does not step across some bounds.
 #[derive(Clone, Debug)]
 pub struct BoundedDiff<O, R> {
     problem: O,
@@ -36,7 +36,7 @@ pub struct BoundedDiff<O, R> {
 
 impl<O> FiniteDiff<O> {
     /// Keeps the differences inside `bounds`, which are those of the solver. At a bound they go to one
-    /// side, and an entry with no room on either gets a slope of 0.
+    /// side, and an entry that the bounds fix gets a slope of 0.
     pub fn within<R>(self, bounds: R) -> BoundedDiff<O, R> {
         BoundedDiff { problem: self.0, bounds }
     }
@@ -119,10 +119,13 @@ where
         // finitediff's step is absolute, so it is given the entry's offset in units of `unit`.
         let usual = stretch * x.abs().max(F::one());
         let Term { lower, upper, .. } = bounds.term(index);
-        let one_sided = usual * F::epsilon().sqrt();
-        if x - one_sided < lower && x + one_sided > upper {
-            return Ok((F::zero(), one_sided));
+        if lower == upper {
+            return Ok((F::zero(), F::zero()));
         }
+        // A step to one side takes at most half the room there, and the roomier side comes first.
+        let unit_for = |room: F| usual.min(room / (F::epsilon().sqrt() * float(2.0)));
+        let (up, down) = (unit_for(upper - x), unit_for(x - lower));
+        let sides = if up >= down { [up, -down] } else { [-down, up] };
         let cost = |unit: F, offset: &Vec<F>| match x + offset[0] * unit {
             moved if moved < lower || moved > upper => Ok(F::infinity()),
             moved => {
@@ -133,12 +136,14 @@ where
         // Near the edge of the domain a shorter step serves, and on it only one side does.
         let mut slope = (F::nan(), F::nan());
         for (unit, central) in
-            [(usual, true), (usual * float(NEAR_EDGE), true), (usual, false), (-usual, false)]
+            [(usual, true), (usual * float(NEAR_EDGE), true), (sides[0], false), (sides[1], false)]
         {
             let (cost, origin) = (|offset: &Vec<F>| cost(unit, offset), vec![F::zero()]);
             slope = match central {
                 true => (central_diff(&cost)(&origin)?[0] / unit, unit * F::epsilon().cbrt()),
-                false => (forward_diff(&cost)(&origin)?[0] / unit, one_sided),
+                false => {
+                    (forward_diff(&cost)(&origin)?[0] / unit, unit.abs() * F::epsilon().sqrt())
+                }
             };
             if slope.0.is_finite() {
                 break;

@@ -135,7 +135,42 @@ fn a_column_can_be_named_as_categorical() -> Result<(), Error> {
         ["rooms=1", "rooms=2", "rooms=5+", "zip=10115", "zip=20095", "zip=80331"]
     );
     assert_refused(reader.clone().categorical("z").table(source(text)), ": --categorical z is");
+    assert_refused(reader.clone().categorical("y").table(source(text)), ": --categorical y is no");
     assert_refused(reader.table(source("1 1:2\n")), ": --categorical is for CSV");
+    Ok(())
+}
+
+#[test]
+fn codes_that_are_equal_as_numbers_stay_apart() -> Result<(), Error> {
+    let codes = ["7", "10", "007", "12345678901234567", "12345678901234568", "1E1", "7,0", "7.0"];
+    let text = codes.iter().fold("code;y\n".to_owned(), |text, code| text + code + ";1\n");
+    let reader = Reader::new().categorical("code");
+    let dataset = reader.table(source(&text))?;
+    let new = Reader::new().mixed(true).new_rows(source("code\n007\n"), dataset.schema(), &[])?;
+    assert_eq!(rows(&new.features), [[0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0.0, 0.0]]);
+    assert_eq!(names(&dataset.numeric()?), codes.map(|code| format!("code={code}")));
+    Ok(())
+}
+
+#[test]
+fn only_a_quote_that_follows_the_separator_opens_a_field() -> Result<(), Error> {
+    let prose = "I gave it 5 of 10\n".repeat(40);
+    for (row, word) in [
+        ("0 \"red,\" 1", "red,"),
+        ("0, \"red;\", 1", "red;"),
+        ("0,a;\"b,1", "a;\"b"),
+        ("0 \"re\nd\" 1", "re d"),
+        ("0,\"re\nd\" ,1", "re d"),
+        ("#0,\"re\nd\",1", "re d"),
+        (&format!("0,\"{prose}\",1"), prose.replace('\n', " ").trim()),
+    ] {
+        let text = format!("{row}\n").repeat(30);
+        let samples = Reader::new().mixed(true).header(false).table(source(&text))?.numeric()?;
+        assert_eq!(samples.targets, [1.0; 30], "{row}");
+        assert_eq!(names(&samples)[1], format!("2={word}"), "{row}");
+    }
+    let libsvm = mixed("1 1:1 # a,\"b\n2 1:2\n3 1:3 # 5\"\n")?.numeric()?;
+    assert_eq!(libsvm.targets, [1.0, 2.0, 3.0]);
     Ok(())
 }
 
@@ -145,7 +180,8 @@ fn a_quoted_field_may_run_over_lines() -> Result<(), Error> {
         + &"3,\"not\nbad\",a\n4,not bad,\"b\"\n".repeat(1000);
     for end in ["\n", "\r\n", "\r"] {
         let dataset = mixed(&text.replace('\n', end))?;
-        assert!(dataset.notes().contains(&"rows with a line break inside quotes: 1001".into()));
+        let note = "rows with a line break inside quotes: 1001, the longest on lines 2 to 4";
+        assert!(dataset.notes().contains(&note.into()));
         let samples = dataset.all_classes()?;
         assert_eq!(names(&samples), ["x", "say=5\" disk", "say=not bad", "say=so, \"good\" 7,8,9"]);
         assert_eq!(samples.targets, [-1.0, 1.0].repeat(1001));

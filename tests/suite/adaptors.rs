@@ -123,6 +123,13 @@ fn finite_differences_stay_within_the_bounds_that_they_are_given() -> Result<(),
     let problem = FiniteDiff(bowl).within(bounds.clone());
     let state = run(&problem, QuasiNewton::auto(bounds.clone()), &[0.0, 4.0, 0.0, 0.0], 100)?;
     assert_near(&state, &[1.0, -1.0, 2.0, 1.5], 1e-7, "within");
+
+    // These bounds are nearer to each other than the usual step.
+    let narrow = BoxConstraint::new([0.0_f32], [1e-4])?;
+    let line = FiniteDiff(from_cost(|x: &Vec<f32>| Ok(3.0 * x[0]))).within(narrow);
+    for x in [0.0, 9e-5, 1e-4] {
+        assert!((line.gradient(&vec![x])?[0] - 3.0).abs() < 1e-4, "{x}");
+    }
     Ok(())
 }
 

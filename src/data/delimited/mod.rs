@@ -11,6 +11,7 @@ use super::Reader;
 use super::error::{Refusal, Result, refuse};
 use super::lines::Lines;
 use super::number::{DecimalMark, Numbers, mark_shown, not_a_number, parse_either};
+use super::quotes::{Joiner, Joins};
 use super::text::quote;
 use fields::{Fields, Splitter};
 
@@ -27,7 +28,10 @@ pub(super) struct Delimited {
 impl Delimited {
     /// `separators` are the candidates, the likeliest first.
     pub fn new(mut lines: Lines, separators: &[u8], options: &Reader) -> Result<Self> {
-        let separator = separator::detect(&mut lines.head, separators, options.max_line_bytes);
+        let separator = separator::detect(&mut lines.head, separators, options);
+        if options.mixed {
+            lines.join(Joiner::new(&[separator], options.max_line_bytes))?;
+        }
         let mut splitter = Splitter::new(separator, options.max_line_bytes);
         let layout = Layout::detect(&lines.head, &mut splitter, options)?;
         // A later row may show what `1,065` means in an earlier one.
@@ -43,14 +47,13 @@ impl Delimited {
     }
 
     /// Visits every data row. Each has `layout.width` fields, and there is at least one.
-    /// Returns how many of them took several lines.
-    pub fn for_each(self, mut visit: impl FnMut(&mut Row) -> Result<()>) -> Result<usize> {
+    pub fn for_each(self, mut visit: impl FnMut(&mut Row) -> Result<()>) -> Result<Joins> {
         let Self { layout, separator, mark, lines, mut splitter } = self;
         let numbers = Numbers::new(separator, mark);
         let Layout { header, width, first_row, .. } = layout;
         let mut row = Row { line: 0, empty_above: 0, fields: Fields::default(), numbers, header };
         let mut is_empty = true;
-        let joined = lines.for_each(first_row, |line, text| {
+        let joins = lines.for_each(first_row, |line, text| {
             row.line = line;
             splitter.split(text, &mut row.fields)?;
             let found = row.fields.width();
@@ -72,7 +75,7 @@ impl Delimited {
         if is_empty {
             refuse!("there are no data rows");
         }
-        row.numbers.finish().map(|()| joined)
+        row.numbers.finish().map(|()| joins)
     }
 }
 

@@ -1,13 +1,13 @@
 //! Which character separates the columns.
 
 use super::fields::{Fields, Splitter};
+use crate::data::Reader;
 use crate::data::lines::Line;
 use crate::data::number::parse_either;
+use crate::data::quotes::Joiner;
 
-/// The separator that Excel's `sep=` line declares, which is then removed. Otherwise each of the
-/// last lines of the head, which are the furthest from any title, votes for the candidate that
-/// leaves it the fewest fields that are not numbers. Ties go to the earlier candidate.
-pub(super) fn detect(head: &mut Vec<Line>, candidates: &[u8], max_line_bytes: usize) -> u8 {
+/// The separator that Excel's `sep=` line declares, which is then removed. Otherwise the likeliest.
+pub(super) fn detect(head: &mut Vec<Line>, candidates: &[u8], options: &Reader) -> u8 {
     if let Some(Line { text, .. }) = head.first()
         && let [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', separator, ref padding @ ..] =
             *text.strip_prefix(b"\"").unwrap_or(text)
@@ -17,7 +17,25 @@ pub(super) fn detect(head: &mut Vec<Line>, candidates: &[u8], max_line_bytes: us
         head.remove(0);
         return separator;
     }
+    let max_bytes = options.max_line_bytes;
+    let rows = options.mixed.then(|| whole_rows(head, Joiner::new(candidates, max_bytes)));
+    vote(rows.flatten().as_ref().unwrap_or(head), candidates, max_bytes)
+}
 
+/// The rows above the first quote that stays open, if they are most of the head. Lines of prose
+/// inside quotes would vote for the space.
+fn whole_rows(head: &[Line], mut joiner: Joiner) -> Option<Vec<Line>> {
+    let (mut lines, mut rows, mut left) = (head.iter().cloned(), Vec::new(), head.len());
+    while let Some(Ok(row)) = lines.next().map(|line| joiner.complete(line, || Ok(lines.next()))) {
+        rows.push(row);
+        left = lines.len();
+    }
+    (2 * left < head.len()).then_some(rows)
+}
+
+/// Each of the last lines, which are the furthest from any title, votes for the candidate that
+/// leaves it the fewest fields that are not numbers. Ties go to the earlier candidate.
+fn vote(head: &[Line], candidates: &[u8], max_line_bytes: usize) -> u8 {
     let mut splitters: Vec<_> =
         candidates.iter().map(|&separator| Splitter::new(separator, max_line_bytes)).collect();
     // For each candidate, the votes of lines with a number and of lines without.
