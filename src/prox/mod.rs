@@ -28,6 +28,7 @@ pub use bounds::{BoxConstraint, NonNegative};
 pub use group::GroupL1;
 pub use l1::{ElasticNet, L1, WeightedL1};
 pub use l2_ball::L2Ball;
+pub(crate) use separable::steepness;
 pub use separable::{Separable, Term};
 pub use simplex::{L1Ball, Simplex};
 

@@ -1,3 +1,5 @@
+use crate::Vector;
+use crate::vector::{pairs, sum};
 use argmin::core::ArgminFloat;
 
 /// A penalty that acts entry by entry, which [`QuasiNewton`](crate::QuasiNewton) and
@@ -31,6 +33,17 @@ impl<F: ArgminFloat> Default for Term<F> {
     fn default() -> Self {
         Self { lower: F::neg_infinity(), upper: F::infinity(), l1: F::zero(), l2: F::zero() }
     }
+}
+
+/// How steeply f plus `penalty` can fall from x, given the gradient of f. It is 0 at a minimum.
+pub(crate) fn steepness<P: Vector<F>, F: ArgminFloat>(
+    penalty: &impl Separable<F>,
+    x: &P,
+    gradient: &P,
+) -> F {
+    let slopes =
+        pairs(x, gradient).enumerate().filter_map(|(at, (x, g))| penalty.term(at).slope(x, g));
+    sum(slopes.map(|slope| slope * slope)).sqrt()
 }
 
 impl<F: ArgminFloat> Term<F> {

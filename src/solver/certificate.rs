@@ -4,8 +4,7 @@ use super::SolverState;
 use super::progress::is_level;
 use crate::Vector;
 use crate::check::{missing_param, non_negative};
-use crate::prox::Separable;
-use crate::vector::{pairs, sum};
+use crate::prox::{Separable, steepness};
 use argmin::core::{ArgminFloat, Error, Gradient, State, TerminationReason};
 
 /// The iterations after which a run's patience has doubled.
@@ -142,10 +141,7 @@ impl<F: ArgminFloat> Certificate<F> {
         O: Gradient<Param = P, Gradient = P>,
         P: Vector<F>,
     {
-        let gradient = problem.gradient(x)?;
-        let slopes =
-            pairs(x, &gradient).enumerate().filter_map(|(at, (x, g))| penalty.term(at).slope(x, g));
-        let norm = sum(slopes.map(|slope| slope * slope)).sqrt();
+        let norm = steepness(penalty, x, &problem.gradient(x)?);
         self.largest_gradient = self.largest_gradient.max(norm);
         Ok(if norm == F::zero() { norm } else { norm / self.largest_gradient })
     }

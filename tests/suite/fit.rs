@@ -257,3 +257,13 @@ fn a_loss_that_falls_up_to_a_wall_is_not_crawled_along() -> Result<(), Error> {
     assert!(model.shortfall.is_none() && model.is_separable && model.score.value == 1.0);
     Ok(())
 }
+
+#[test]
+fn a_start_that_is_the_answer_is_not_polished() -> Result<(), Error> {
+    let classes = Vec::from_iter((0..300).map(|row| f64::from(row * row % 67)));
+    let model =
+        Regression::logistic().with_l1(5.0)?.fit(&random((300, 3), 1.0, 1).into(), &classes)?;
+    assert!(model.shortfall.is_none() && model.weights.iter().all(|&weight| weight == 0.0));
+    assert!(model.iterations <= 1, "{}", model.iterations);
+    Ok(())
+}
