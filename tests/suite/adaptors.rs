@@ -114,6 +114,7 @@ fn finite_differences_serve_as_the_gradient() -> Result<(), Error> {
 #[cfg(feature = "finitediff")]
 #[test]
 fn finite_differences_stay_within_the_bounds_that_they_are_given() -> Result<(), Error> {
+    use argmin::core::Gradient;
     use argmin_abls::prox::{BoxConstraint, Penalty};
     let bounds = BoxConstraint::new([0.0, -1.0, 2.0, 0.0], [1.0, 4.0, 2.0, 9.0])?;
     let bowl = from_cost(|x: &V| {
