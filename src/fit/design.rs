@@ -138,9 +138,9 @@ impl Design {
             let curvatures = penalty.0.iter().map(|term| term.l2).filter(|&l2| l2 > 0.0);
             let least = curvatures.reduce(f64::min).unwrap_or(0.0).max(LEAST_CURVATURE);
             let gradient = (least * tolerance * scale * self.deviation.powi(2)).sqrt();
-            // The solver's tolerance shrinks with a first gradient under 1, as that of a warm start is.
+            // The solver multiplies its tolerance by a first gradient under 1, which a warm start has.
             let first = steepness(&penalty, &from.param, &problem.gradient(&from.param)?);
-            let relative = gradient / first.clamp(f64::MIN_POSITIVE, 1.0);
+            let relative = gradient / first.clamp(f64::EPSILON, 1.0);
             let solver = QuasiNewton::auto(penalty.clone()).with_tolerance(relative)?;
             let is_free = (l1, l2) == (0.0, 0.0);
             let most = if is_free { QUASI_NEWTON_ITERS.1 } else { QUASI_NEWTON_ITERS.0 };

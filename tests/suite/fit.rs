@@ -265,5 +265,10 @@ fn a_start_that_is_the_answer_is_not_polished() -> Result<(), Error> {
         Regression::logistic().with_l1(5.0)?.fit(&random((300, 3), 1.0, 1).into(), &classes)?;
     assert!(model.shortfall.is_none() && model.weights.iter().all(|&weight| weight == 0.0));
     assert!(model.iterations <= 1, "{}", model.iterations);
+
+    // Here the first gradient is exactly 0.
+    let model =
+        Regression::logistic().with_l2(1e300)?.fit(&Array2::zeros((2, 60)).into(), &[0.0, 1.0])?;
+    assert!(model.shortfall.is_none() && (model.cost - 2f64.ln()).abs() < 1e-15);
     Ok(())
 }
