@@ -1,10 +1,11 @@
 //! Runs one solver on a problem that lives in the parent process, over standard input and output.
 //!
 //! Everything is little-endian f64. It reads the start and the two bounds. For each evaluation it
-//! writes 0 for a cost or 1 for a gradient, then the point, and reads the answer. The parent ends
-//! the run by closing the pipe.
+//! writes 0 for a cost or 1 for a gradient, then the point, and reads the answer. A run that ends by
+//! itself writes 2 if it has converged and 3 if not, then its best point. The parent can end the run
+//! by closing the pipe.
 
-use argmin::core::{Error, Executor};
+use argmin::core::{Error, Executor, State, TerminationReason};
 use argmin::solver::linesearch::MoreThuenteLineSearch;
 use argmin::solver::quasinewton::LBFGS;
 use argmin_abls::problem::from_closures;
@@ -52,10 +53,15 @@ fn main() -> Result<(), Error> {
     }
     let state = match solver.as_str() {
         "QuasiNewton" => run!(QuasiNewton::auto(BoxConstraint::new(lower, upper)?)),
+        "QuasiNewton, tolerance 0" => {
+            run!(QuasiNewton::auto(BoxConstraint::new(lower, upper)?).with_tolerance(0.0)?)
+        }
         "LBFGS, AdaptiveLineSearch" => lbfgs!(AdaptiveLineSearch::new()),
         "LBFGS, More-Thuente" => lbfgs!(MoreThuenteLineSearch::new()),
         other => return Err(Error::msg(format!("no solver is called {other}"))),
     };
     eprintln!("{}", state.termination_status);
+    let converged = state.get_termination_reason() == Some(&TerminationReason::SolverConverged);
+    ask(if converged { 2.0 } else { 3.0 }, &state.best_param.unwrap_or_default(), 0)?;
     Ok(())
 }
