@@ -10,6 +10,11 @@ pub(crate) fn float<F: ArgminFloat>(value: f64) -> F {
     F::from_f64(value).unwrap_or_else(F::nan)
 }
 
+/// A number of the working precision in f64.
+pub(crate) fn wide<F: ArgminFloat>(value: F) -> f64 {
+    value.to_f64().unwrap_or(f64::NAN)
+}
+
 pub(crate) fn invalid(text: impl Into<String>) -> Error {
     argmin_error!(InvalidParameter, text.into())
 }
@@ -29,12 +34,17 @@ pub(crate) fn violated(text: impl Into<String>) -> Error {
     argmin_error!(ConditionViolated, text.into())
 }
 
-/// An error that ends a run.
-pub(crate) fn failed(text: &str) -> Error {
-    violated(match SET_ASIDE.take() {
+/// `text`, and the last error that was set aside, if there is one.
+pub(crate) fn with_last_error(text: &str) -> String {
+    match SET_ASIDE.take() {
         Some(error) => format!("{text}; the last error at a trial point was: {error:#}"),
         None => text.to_owned(),
-    })
+    }
+}
+
+/// An error that ends a run.
+pub(crate) fn failed(text: &str) -> Error {
+    violated(with_last_error(text))
 }
 
 pub(crate) fn missing_param() -> Error {

@@ -1,7 +1,7 @@
 //! The search in the shape of argmin's `MoreThuenteLineSearch`.
 
 use crate::check::{float, invalid, within};
-use crate::search::line_search::{Math, NAME, init};
+use crate::line_search::{Math, NAME, init};
 use crate::search::{Aim, Directions, USUAL_C};
 use crate::{AdaptiveBacktracking, Armijo, Auto, Grippo};
 use argmin::core::{

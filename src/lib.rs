@@ -65,12 +65,14 @@
 
 mod check;
 mod drop_in;
+mod line_search;
 mod mini_batch;
 pub mod problem;
 pub mod prox;
 mod random;
 mod search;
 mod solver;
+mod stopping;
 mod vector;
 
 #[cfg(feature = "zoo")]
@@ -92,9 +94,10 @@ pub use search::{
     Trial, ZhangHager,
 };
 pub use solver::{
-    AcceleratedGradient, Adagrad, Certified, Curvature, DualityGap, Fista, Inverse, Preconditioned,
+    AcceleratedGradient, Adagrad, Certified, Curvature, Fista, Inverse, Preconditioned,
     ProximalGradient, QuasiNewton, StochasticLineSearch, Subproblem, WorkingSet,
 };
+pub use stopping::{Criterion, DualityGap, Ending, Limit, ReportsCriterion, Stall};
 pub use vector::Vector;
 
 /// Runs the snippets of the README and the manual as doctests.

@@ -18,6 +18,12 @@ impl Random {
         (self.0.next_u64() >> 11) as f64 / (1u64 << 53) as f64
     }
 
+    /// Of either sign, and between ½ and 1½ in size, so that sums of a few seldom cancel.
+    pub fn signed_near_one(&mut self) -> f64 {
+        let centred = 2.0 * self.uniform() - 1.0;
+        centred + 0.5f64.copysign(centred)
+    }
+
     /// Standard normal, by the Box–Muller transform.
     #[cfg(feature = "zoo")]
     pub fn normal(&mut self) -> f64 {

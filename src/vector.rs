@@ -92,3 +92,14 @@ pub(crate) fn zip_with<P: Vector<F>, F: ArgminFloat>(
     result.entries_mut().zip(b.entries()).for_each(|(a, &b)| *a = combine(*a, b));
     result
 }
+
+/// The size that this `share` of the entries other than 0 stay under, judged on about a thousand.
+pub(crate) fn quantile<F: ArgminFloat>(entries: &[F], share: f64) -> Option<F> {
+    const SAMPLED: usize = 1000;
+    // An odd stride, so that entries that alternate in kind are all seen.
+    let sampled = entries.iter().step_by((entries.len() / SAMPLED) | 1);
+    let mut sizes =
+        Vec::from_iter(sampled.map(|entry| entry.abs()).filter(|size| size.is_normal()));
+    sizes.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+    sizes.get((share * sizes.len() as f64) as usize).copied()
+}

@@ -85,6 +85,7 @@ impl<'a> Task<'a> {
             Reason::TargetCostReached => None,
             Reason::SolverConverged => self.tolerance.is_none().then(|| STALLED.into()),
             Reason::MaxItersReached => Some(CAPPED.into()),
+            Reason::SolverExit(text) if text.contains("has stalled") => Some(STALLED.into()),
             reason => Some(reason.to_string()),
         };
         Ok(Outcome {

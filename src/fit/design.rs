@@ -17,6 +17,11 @@ use ndarray::s;
 /// The iterations after which a quasi-Newton method hands over to Newton's, if it has not ended:
 /// with a penalty, and without one, where it is apt to crawl.
 const QUASI_NEWTON_ITERS: (u64, u64) = (1000, 100);
+/// A pass over the data is dear, so the solver keeps more pairs than by default: as many as hold this
+/// many entries, within these limits.
+const PAIR_ENTRIES: usize = 1 << 22;
+const FEWEST_PAIRS: usize = 5;
+const MOST_PAIRS: usize = 25;
 /// The least curvature that a quasi-Newton method's tolerance assumes, whatever the L2 penalty.
 const LEAST_CURVATURE: f64 = 1e-8;
 
@@ -142,6 +147,8 @@ impl Design {
             let first = steepness(&penalty, &from.param, &problem.gradient(&from.param)?);
             let relative = gradient / first.clamp(f64::EPSILON, 1.0);
             let solver = QuasiNewton::auto(penalty.clone()).with_tolerance(relative)?;
+            let pairs = (PAIR_ENTRIES / from.param.len()).clamp(FEWEST_PAIRS, MOST_PAIRS);
+            let solver = solver.with_memory(pairs)?;
             let is_free = (l1, l2) == (0.0, 0.0);
             let most = if is_free { QUASI_NEWTON_ITERS.1 } else { QUASI_NEWTON_ITERS.0 };
             let limit = max_iters.min(from.iterations + most);

@@ -17,6 +17,10 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for NonNegative {
         x.entries_mut().for_each(|x| *x = x.max(F::zero()));
         Ok(())
     }
+
+    fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        Some(self)
+    }
 }
 
 impl<F: ArgminFloat> Separable<F> for NonNegative {
@@ -67,8 +71,13 @@ impl<F: ArgminFloat> BoxConstraint<F> {
 
 impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for BoxConstraint<F> {
     fn value(&self, x: &P) -> F {
-        let mut bounded = x.entries().zip(self.bounds.iter().cycle());
-        indicator(self.fits(x) && bounded.all(|(x, (lower, upper))| lower <= x && x <= upper))
+        // Without an early exit, which would keep the loop from using vector instructions.
+        let and_inside =
+            |all: bool, (x, (lower, upper)): (&F, &(F, F))| all & (lower <= x) & (x <= upper);
+        indicator(match &self.bounds[..] {
+            [bounds] if self.uniform => x.entries().map(|x| (x, bounds)).fold(true, and_inside),
+            bounds => x.entries().zip(bounds).fold(self.fits(x), and_inside),
+        })
     }
 
     fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
@@ -83,9 +92,14 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for BoxConstraint<F> {
         }
         Ok(())
     }
+
+    fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        Some(self)
+    }
 }
 
 impl<F: ArgminFloat> Separable<F> for BoxConstraint<F> {
+    #[inline]
     fn term(&self, index: usize) -> Term<F> {
         let bounds = self.bounds.get(if self.uniform { 0 } else { index });
         bounds.map_or_else(Term::default, |&(lower, upper)| Term {

@@ -33,6 +33,10 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for L1<F> {
         x.entries_mut().for_each(|x| *x = shrink(*x, threshold));
         Ok(())
     }
+
+    fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        Some(self)
+    }
 }
 
 impl<F: ArgminFloat> Separable<F> for L1<F> {
@@ -78,6 +82,10 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for WeightedL1<F> {
         x.entries_mut().zip(&self.weights).for_each(|(x, &weight)| *x = shrink(*x, step * weight));
         Ok(())
     }
+
+    fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        Some(self)
+    }
 }
 
 impl<F: ArgminFloat> Separable<F> for WeightedL1<F> {
@@ -110,6 +118,10 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for ElasticNet<F> {
         self.l1.prox(x, step)?;
         x.entries_mut().for_each(|x| *x = *x / (F::one() + step * self.l2));
         Ok(())
+    }
+
+    fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        Some(self)
     }
 }
 

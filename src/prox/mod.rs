@@ -47,6 +47,23 @@ pub trait Penalty<P, F> {
     ///
     /// If the penalty does not fit `x`, as with bounds of another length.
     fn prox(&self, x: &mut P, step: F) -> Result<(), Error>;
+
+    /// `Some(self)` if the penalty is [`Separable`]. The check that a run has converged can then
+    /// treat each variable in its own units. The default is `None`.
+    fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        None
+    }
+}
+
+/// `point`, or its projection if it lies outside the constraint set.
+pub(crate) fn feasible<P, F: ArgminFloat>(
+    mut point: P,
+    penalty: &dyn Penalty<P, F>,
+) -> Result<P, Error> {
+    if !penalty.value(&point).is_finite() {
+        penalty.prox(&mut point, F::epsilon())?;
+    }
+    Ok(point)
 }
 
 /// ψ = 0, which turns a proximal method into its plain form.
@@ -61,6 +78,10 @@ impl<P, F: ArgminFloat> Penalty<P, F> for NoPenalty {
 
     fn prox(&self, _x: &mut P, _step: F) -> Result<(), Error> {
         Ok(())
+    }
+
+    fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        Some(self)
     }
 }
 

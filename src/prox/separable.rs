@@ -28,6 +28,12 @@ pub struct Term<F> {
     pub l2: F,
 }
 
+/// How fast the cost rises as x goes to a `side`, which is 1 or −1.
+pub(crate) struct Rise<F> {
+    pub rate: F,
+    pub side: F,
+}
+
 impl<F: ArgminFloat> Default for Term<F> {
     #[inline]
     fn default() -> Self {
@@ -63,6 +69,13 @@ impl<F: ArgminFloat> Term<F> {
         let (down, up) = self.slopes(x, smooth);
         let allowed = |pull: F, open: bool| if open { pull } else { F::neg_infinity() };
         allowed(down, x > self.lower).max(allowed(-up, x < self.upper))
+    }
+
+    /// Where x is held, the side on which the cost rises least.
+    pub(crate) fn least_rise(&self, x: F, smooth: F) -> Rise<F> {
+        let rate = -self.pull(x, smooth);
+        let is_up = x < self.upper && rate == self.slopes(x, smooth).1;
+        Rise { rate, side: if is_up { F::one() } else { -F::one() } }
     }
 
     /// Whether x is at no bound or kink.

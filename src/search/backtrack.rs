@@ -15,8 +15,6 @@ const MAX_PASSED_OVER: u32 = 50;
 const LEAST_WIDTH: f64 = 1e-4;
 /// The factor after a cost that is not finite, which says nothing of how far the step overshot.
 const BLIND_FACTOR: f64 = 0.1;
-/// A cost is unbounded once its size passes both this number and this power of the largest float.
-const UNBOUNDED: (f64, f64) = (1e20, 0.75);
 
 /// The settings and the memory of a search, free of any vector type.
 #[derive(Clone, Debug)]
@@ -36,7 +34,7 @@ pub(crate) struct Backtracking<C, F> {
 pub(crate) struct Lessons<F> {
     /// A step that lowered the cost after α₀ proved too short for the cost's scale.
     pub useful_step: Option<F>,
-    pub(super) trail: Option<Trail<F>>,
+    pub trail: Option<Trail<F>>,
 }
 
 impl<F> Lessons<F> {
@@ -67,15 +65,19 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         self
     }
 
-    pub(super) fn is_fixed_step(&self) -> bool {
+    pub fn is_fixed_step(&self) -> bool {
         self.settings.shrink == Shrink::Never
+    }
+
+    pub fn is_auto(&self) -> bool {
+        self.settings.unit_move
     }
 
     pub fn is_spectral(&self) -> bool {
         self.settings.first_trial == FirstTrial::Spectral
     }
 
-    pub(super) fn bounds(&self) -> (F, F) {
+    pub fn bounds(&self) -> (F, F) {
         self.parts.bounds.unwrap_or((F::min_positive_value(), F::max_value()))
     }
 
@@ -118,6 +120,17 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     /// The paper's algorithm: while v(α) < 1, multiply α by ρ̂(v(α)).
     pub fn search<P>(
         &mut self,
+        step: F,
+        aim: Aim<F>,
+        path: &mut impl Path<P, F>,
+    ) -> Result<Found<P, F>, Error> {
+        self.search_for(F::zero(), step, aim, path)
+    }
+
+    /// The same, but it stalls once a rejected step expects less than a `worthwhile` decrease.
+    pub fn search_for<P>(
+        &mut self,
+        worthwhile: F,
         mut step: F,
         aim: Aim<F>,
         path: &mut impl Path<P, F>,
@@ -144,6 +157,9 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             }
 
             step = match passed.take() {
+                None if F::zero() < trial.expected && trial.expected < worthwhile => {
+                    return Ok(Found { outcome: Outcome::Stalled, step, trials });
+                }
                 None if step > shortest => step * self.factor(violation),
                 None => return Ok(self.out_of_steps(&trial, promised, trials, path)),
                 Some(best) => {
@@ -151,7 +167,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
                     let aim = if passes_now { aim } else { Aim::Any };
                     let another = self.another_step(&best.trial, limit, aim);
                     let Some(step) = another.filter(|_| passes <= MAX_PASSED_OVER) else {
-                        return self.conclude(best, promised, trials, path);
+                        return Ok(self.conclude(best, promised, trials, path));
                     };
                     passed = Some(best);
                     step
@@ -200,32 +216,35 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     }
 
     /// Takes the step, unless the search ran into the noise without the decrease that it should have
-    /// found, or could not even move x. Only −∇F is surveyed then: another direction may be at fault.
+    /// found, or could not even move x.
     fn conclude<P>(
         &mut self,
         best: Attempt<P, F>,
         promised: F,
-        mut trials: u64,
-        path: &mut impl Path<P, F>,
-    ) -> Result<Found<P, F>, Error> {
+        trials: u64,
+        path: &impl Path<P, F>,
+    ) -> Found<P, F> {
         let trial = best.trial;
-        let futile = trial.is_futile(promised);
-        let suspect = futile && self.matters(promised, &trial, path);
-        if trial.steepest && (suspect || (!trial.moved && trials == 1 && !self.is_fixed_step())) {
-            let surveyed = self.survey(trial.start_cost, trial.step, path)?.after(trials);
-            match surveyed.outcome {
-                Outcome::Moved(_) => return Ok(surveyed),
-                Outcome::Failed(_) if suspect => return Ok(surveyed),
-                Outcome::Stationary if !trial.moved => {
-                    return Ok(Found { step: trial.step, ..surveyed });
-                }
-                _ => trials = surveyed.trials,
-            }
-        }
-        if trial.moved && (trial.steepest || !suspect) {
-            return Ok(self.accept(best, trials));
-        }
-        Ok(Found { outcome: Outcome::Stalled, step: trial.step, trials })
+        let is_suspect = trial.is_futile(promised) && self.matters(promised, &trial, path);
+        let outcome = if trial.moved && !is_suspect {
+            return self.accept(best, trials);
+        } else if !trial.moved && self.is_cramped(&trial, path) {
+            Outcome::Failed(Fault::Bounds)
+        } else if is_suspect || (trials == 1 && !self.is_fixed_step()) {
+            Outcome::Inconclusive(best)
+        } else {
+            Outcome::Stalled
+        };
+        Found { outcome, step: trial.step, trials }
+    }
+
+    /// Whether the user's longest step along −∇F is too short to move x, though the cost slopes.
+    fn is_cramped<P>(&self, trial: &Trial<F>, path: &impl Path<P, F>) -> bool {
+        let Some((_, longest)) = self.parts.bounds.filter(|_| trial.steepest) else { return false };
+        let norms = path.norms();
+        let gain_nearby = norms.gradient * noise::near::<F>() * norms.param.max(F::one());
+        longest * norms.direction < F::epsilon() * norms.param
+            && gain_nearby > noise::at_point(trial.start_cost, norms)
     }
 
     /// The end of a search whose shortest step was rejected.
@@ -237,9 +256,12 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         path: &impl Path<P, F>,
     ) -> Found<P, F> {
         let bounded = trial.step > F::min_positive_value();
-        let outcome = match bounded && !self.matters(promised.max(trial.expected), trial, path) {
-            true => Outcome::Stalled,
-            false => Outcome::Failed(if bounded { Fault::Bounds } else { Fault::Trials }),
+        let matters = || self.matters(promised.max(trial.expected), trial, path);
+        let outcome = match bounded {
+            true if matters() => Outcome::Failed(Fault::Bounds),
+            // Rounding in a projection can move x, and raise the cost, at any step.
+            _ if bounded || trial.cost.is_finite() => Outcome::Stalled,
+            _ => Outcome::Failed(Fault::Trials),
         };
         Found { outcome, step: F::zero(), trials }
     }
@@ -250,24 +272,21 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     }
 
     /// How far the cost has come since the run began.
-    pub(super) fn progress(&self, cost: F) -> F {
+    pub fn progress(&self, cost: F) -> F {
         self.steps.first_cost.map_or(F::zero(), |first| (first - cost).abs())
     }
 
-    /// Whether `cost` marks the outside of the domain, as some problems do with a huge value.
-    pub fn is_outside(&self, cost: F, inside: F) -> bool {
-        let usual = inside.abs() + self.progress(inside) + F::one();
-        !(cost.is_finite() && cost - inside < usual / F::epsilon().sqrt())
+    /// Makes later searches start from no less than `step`, since α₀ proved too short for the cost.
+    pub fn start_from(&mut self, step: F) {
+        self.lessons.useful_step = Some(step).filter(|_| !self.is_fixed_step());
     }
 
-    pub(super) fn accept<P>(&mut self, attempt: Attempt<P, F>, trials: u64) -> Found<P, F> {
+    pub fn accept<P>(&mut self, attempt: Attempt<P, F>, trials: u64) -> Found<P, F> {
         let Trial { cost, step, .. } = attempt.trial;
         self.steps.record(&attempt.trial);
         // Once a falling cost overflows, the search would stall and seem to have converged.
-        let unbounded =
-            -cost > float(UNBOUNDED.0) && -cost > F::max_value().powf(float(UNBOUNDED.1));
         let outcome =
-            if unbounded { Outcome::Failed(Fault::Unbounded) } else { Outcome::Moved(attempt) };
+            if noise::is_unbounded(cost) { Outcome::Unbounded } else { Outcome::Moved(attempt) };
         Found { outcome, step, trials }
     }
 }

@@ -1,7 +1,7 @@
 //! The public face of the search: its constructors and builders.
 
+use super::Memory;
 use super::handoff::Handoff;
-use super::line_search::Memory;
 use super::settings::{Settings, Shrink};
 use super::{Backtracking, Condition, FirstTrial};
 use crate::check::{fraction, positive, within};
@@ -49,8 +49,8 @@ use argmin::core::{ArgminFloat, Error};
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct AdaptiveBacktracking<G, C, F> {
-    pub(super) memory: Memory<G, C, F>,
-    pub(super) handoff: Option<Handoff<G, Memory<G, C, F>>>,
+    pub(crate) memory: Memory<G, C, F>,
+    pub(crate) handoff: Option<Handoff<G, Memory<G, C, F>>>,
 }
 
 impl<G, C: Condition<F>, F: ArgminFloat> AdaptiveBacktracking<G, C, F> {
@@ -107,7 +107,7 @@ impl<G, C: Condition<F>, F: ArgminFloat> AdaptiveBacktracking<G, C, F> {
         self
     }
 
-    pub(super) fn set_initial_step(&mut self, step: F) -> Result<(), Error> {
+    pub(crate) fn set_initial_step(&mut self, step: F) -> Result<(), Error> {
         self.settings().initial_step = Some(positive("the initial step", step)?);
         Ok(())
     }

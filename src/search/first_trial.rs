@@ -85,6 +85,12 @@ impl<F: ArgminFloat> StepMemory<F> {
         self.previous = Some(trial.step);
     }
 
+    /// The inverse of the curvature along the last step, or else that step.
+    pub fn inverse_curvature(&self) -> Option<F> {
+        let inverse = self.parabola.map(|Secant { ss, sy, .. }| ss / sy);
+        inverse.filter(|inverse| inverse.is_normal() && *inverse > F::zero()).or(self.previous)
+    }
+
     fn spectral(&mut self, Secant { ss, sy, yy }: Secant<F>) -> Option<F> {
         let (long, short) = (ss / sy, sy / yy);
         if !(sy > F::zero() && long.is_normal() && short.is_normal()) {

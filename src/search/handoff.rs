@@ -15,7 +15,7 @@ struct Cell<G, M> {
 
 /// A search direction, and room for the memory `M` that searching along it leaves.
 #[derive(Clone, Debug)]
-pub(super) struct Handoff<G, M>(Arc<Cell<G, M>>);
+pub(crate) struct Handoff<G, M>(Arc<Cell<G, M>>);
 
 impl<G, M> Handoff<G, M> {
     /// Whether a search along the direction has ended.

@@ -6,13 +6,12 @@ mod builder;
 mod condition;
 mod first_trial;
 mod handoff;
-pub(crate) mod line_search;
+mod memory;
 pub(crate) mod noise;
 mod outcome;
 mod settings;
 #[cfg(feature = "serde1")]
 mod stored;
-mod survey;
 mod trail;
 mod trial;
 
@@ -25,6 +24,8 @@ pub use trial::Trial;
 pub(crate) use auto::USUAL_C;
 pub(crate) use backtrack::Backtracking;
 pub(crate) use first_trial::Secant;
+pub(crate) use handoff::Handoff;
+pub(crate) use memory::{GradientStep, Memory};
 pub(crate) use outcome::{Fault, Found, Outcome};
 pub(crate) use settings::{Aim, Directions, Parts};
 pub(crate) use trial::{Attempt, Norms, Path, Ray};

@@ -4,18 +4,22 @@ use super::{Norms, Trial};
 use crate::check::float;
 use argmin::core::ArgminFloat;
 
+/// A cost is unbounded once its size passes both this number and this power of the largest float.
+const HUGE_COST: f64 = 1e20;
+const HUGE_POWER: f64 = 0.75;
+
 /// The error of a cost that takes a few operations.
 pub(crate) fn rounding<F: ArgminFloat>(cost: F) -> F {
     float::<F>(4.0) * F::epsilon() * cost.abs()
 }
 
-/// The error of a cost that sums thousands of terms. It is assumed until more is [`measured`].
+/// The error of a cost that sums thousands of terms. It is assumed until a scan measures more.
 pub(crate) fn assumed<F: ArgminFloat>(cost: F) -> F {
     float::<F>(64.0) * rounding(cost)
 }
 
 /// The same with the error of rounding x itself, which remains where the cost is 0.
-pub(super) fn at_point<F: ArgminFloat>(cost: F, norms: Norms<F>) -> F {
+pub(crate) fn at_point<F: ArgminFloat>(cost: F, norms: Norms<F>) -> F {
     assumed(cost) + float::<F>(16.0) * rounding(norms.param * norms.gradient)
 }
 
@@ -29,13 +33,16 @@ pub(crate) fn near<F: ArgminFloat>() -> F {
     F::epsilon().sqrt().max(float(1e-4))
 }
 
-/// The noise that three trials show, whose steps grow `ratio` times. Cancellation, a narrower float
-/// or an inner solver can make it any size. A smooth cost follows aα + bα², which this sum cancels.
-pub(super) fn measured<F: ArgminFloat>(trials: &[Trial<F>], ratio: F) -> F {
-    let [near, middle, far] = [0, 1, 2].map(|at| trials[at].excess());
-    let misfit = near - (middle * (F::one() + ratio) - far / ratio) / (ratio * ratio);
-    // One sample can fall well short of the spread.
-    float::<F>(16.0) * misfit.abs()
+/// Whether `cost` marks the outside of the domain, as some problems do with a huge value. `inside`
+/// is a cost within it, which has fallen by `progress` since the run began.
+pub(crate) fn is_outside<F: ArgminFloat>(cost: F, inside: F, progress: F) -> bool {
+    let usual = inside.abs() + progress + F::one();
+    !(cost.is_finite() && cost - inside < usual / F::epsilon().sqrt())
+}
+
+/// Whether a falling cost is about to overflow.
+pub(crate) fn is_unbounded<F: ArgminFloat>(cost: F) -> bool {
+    -cost > float(HUGE_COST) && -cost > F::max_value().powf(float(HUGE_POWER))
 }
 
 impl<F: ArgminFloat> Trial<F> {
@@ -59,10 +66,5 @@ impl<F: ArgminFloat> Trial<F> {
     pub(super) fn is_futile(&self, promised: F) -> bool {
         let slight = self.expected <= beside(promised.min(self.start_cost.abs()));
         slight || self.exhausts(promised) || self.lost_in_noise()
-    }
-
-    /// The expected decrease if it left the cost exactly as it was, which shows the cost's grain.
-    pub(super) fn unseen(&self) -> F {
-        if self.cost == self.start_cost { self.expected } else { F::zero() }
     }
 }

@@ -20,18 +20,19 @@ impl<P, F> Found<P, F> {
 
 pub(crate) enum Outcome<P, F> {
     Moved(Attempt<P, F>),
+    /// The best trial gains nothing to speak of, although longer ones promised more.
+    Inconclusive(Attempt<P, F>),
     /// The search found no step, which does not show that there is none.
     Stalled,
     /// No step of any length lowers the cost by more than its noise.
     Stationary,
+    /// The cost has fallen so far that it is about to overflow.
+    Unbounded,
     Failed(Fault),
 }
 
 #[derive(Clone, Copy)]
 pub(crate) enum Fault {
-    Gradient,
-    Edge,
-    Unbounded,
     Bounds,
     Trials,
     NoDirection,
@@ -40,21 +41,12 @@ pub(crate) enum Fault {
 impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
         failed(match fault {
-            Fault::Gradient => {
-                "no step lowers the cost as the gradient predicts; check the gradient with \
-                 `argmin_abls::problem::check_gradient`, and that the cost is smooth"
-            }
-            Fault::Edge => {
-                "the cost is not finite at any step along the descent direction, or huge; the \
-                 point may lie on the edge of the cost's domain, or the gradient may be wrong"
-            }
-            Fault::Unbounded => "the cost seems unbounded below: it or x is about to overflow",
             Fault::Bounds => {
                 "no step within the bounds lowers the cost enough; lower `step_min` or raise `step_max`"
             }
             Fault::Trials => {
-                "no step met the condition with a finite cost; check the gradient with \
-                 `argmin_abls::problem::check_gradient`, and that rho is not too near 1"
+                "no step met the condition with a finite cost; check the gradient, and \
+                 that rho is not too near 1"
             }
             Fault::NoDirection => {
                 "the cost has reached its rounding error and the solver's direction is no longer \

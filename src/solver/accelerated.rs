@@ -2,7 +2,7 @@ use super::fista::Momentum;
 use super::{Fista, Iteration, SolverState};
 use crate::check::positive;
 use crate::prox::NoPenalty;
-use crate::{AdaptiveBacktracking, Condition, DescentLemma, Vector};
+use crate::{AdaptiveBacktracking, Condition, Criterion, DescentLemma, ReportsCriterion, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 
 /// Nesterov's accelerated gradient descent (AGD).
@@ -60,6 +60,12 @@ impl<P, C: Condition<F>, F: ArgminFloat> AcceleratedGradient<P, C, F> {
     pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
         self.0.with_tolerance(tolerance).map(Self)
     }
+
+    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
+    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+    pub fn with_max_evaluations(self, limit: u64) -> Result<Self, Error> {
+        self.0.with_max_evaluations(limit).map(Self)
+    }
 }
 
 impl<O, P, C, F> Solver<O, SolverState<P, F>> for AcceleratedGradient<P, C, F>
@@ -79,5 +85,11 @@ where
 
     fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
         self.0.next_iter(problem, state)
+    }
+}
+
+impl<P, C, F> ReportsCriterion for AcceleratedGradient<P, C, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.0.criterion()
     }
 }

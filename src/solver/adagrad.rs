@@ -1,11 +1,12 @@
 use super::path::Base;
-use super::progress::Progress;
 use super::start::{resume_counts, start};
-use super::verdict::Step;
 use super::{Iteration, SolverState};
 use crate::check::missing_param;
 use crate::prox::NoPenalty;
 use crate::search::{Backtracking, Secant};
+use crate::stopping::{
+    Criterion, Method, Objective, ReportsCriterion, Smooth, Step, Stopping, usable_gradient,
+};
 use crate::vector::{pairs, zip_with};
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
@@ -29,7 +30,8 @@ use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Adagrad<P, C, F> {
     search: Backtracking<C, F>,
-    progress: Progress<F>,
+    #[cfg_attr(feature = "serde1", serde(rename = "progress", with = "crate::stopping::stored"))]
+    stopping: Stopping<F>,
     /// √s.
     scales: Option<P>,
     last_gradient: Option<P>,
@@ -47,7 +49,7 @@ impl<P, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
     pub fn new(search: AdaptiveBacktracking<P, C, F>) -> Self {
         Self {
             search: search.into_core(),
-            progress: Progress::new(),
+            stopping: Stopping::new(),
             scales: None,
             last_gradient: None,
         }
@@ -55,33 +57,26 @@ impl<P, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
 
     /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
     pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
-        self.progress.set_tolerance(tolerance)?;
+        self.stopping.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
+    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
+        self.stopping.budget.set_limit(limit)?;
         Ok(self)
     }
 }
 
-impl<O, P, C, F> Solver<O, SolverState<P, F>> for Adagrad<P, C, F>
-where
-    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
-    P: Vector<F>,
-    C: Condition<F>,
-    F: ArgminFloat,
-{
-    fn name(&self) -> &str {
-        "Adagrad"
-    }
-
-    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        (self.scales, self.last_gradient) = (None, None);
-        self.progress.reset();
-        self.search.reset();
-        start(problem, state, &NoPenalty)
-    }
-
-    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        resume_counts(problem, &state);
+impl<P: Vector<F>, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
+    fn step<O: Smooth<P, F>>(
+        &mut self,
+        objective: &mut Objective<O, P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Step<P, F>, Error> {
+        let gradient = usable_gradient(objective, state, &NoPenalty, None)?.gradient;
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let gradient = problem.gradient(x)?;
         let base = Base::new(x, state.cost, &gradient)?;
 
         let scales = match &self.scales {
@@ -100,15 +95,49 @@ where
         });
 
         let step = base.first_step(&mut self.search, secant, Some(&ascent));
-        let path = base.ray(Some(&ascent), |_, point| problem.cost(point));
+        let path = base.ray(Some(&ascent), |_, point| objective.cost(point, &NoPenalty));
         let found = base.search(&mut self.search, step, path)?;
         let residual = base.gradient_squared.sqrt();
         self.scales = Some(scales);
+        Ok(Step { found: Some(found), residual, gradient })
+    }
+}
 
-        let (search, penalty) = (&mut self.search, &NoPenalty);
-        let step = Step { found, residual, gradient: &gradient, search, penalty, restarts: 0 };
-        let next = self.progress.advance(problem, state, step)?;
-        self.last_gradient = (next.as_found && self.search.is_spectral()).then_some(gradient);
+impl<O, P, C, F> Solver<O, SolverState<P, F>> for Adagrad<P, C, F>
+where
+    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
+    P: Vector<F>,
+    C: Condition<F>,
+    F: ArgminFloat,
+{
+    fn name(&self) -> &str {
+        "Adagrad"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        (self.scales, self.last_gradient) = (None, None);
+        self.stopping.restart();
+        self.search.reset();
+        start(problem, state, &NoPenalty)
+    }
+
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: SolverState<P, F>,
+    ) -> Iteration<P, F> {
+        resume_counts(problem, &state);
+        let mut objective = self.stopping.begin(problem, &state);
+        let step = self.step(&mut objective, &mut state);
+        let method = Method::first_order(&mut self.search, &NoPenalty, 0);
+        let next = self.stopping.advance(objective, state, step, method)?;
+        self.last_gradient = next.moved.searched().filter(|_| self.search.is_spectral());
         Ok((next.state, next.kv))
+    }
+}
+
+impl<P, C, F> ReportsCriterion for Adagrad<P, C, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.stopping.criterion()
     }
 }

@@ -1,11 +1,10 @@
-use super::certificate::{Certificate, DualityGap};
 use super::{Iteration, SolverState, lender};
 use crate::Vector;
 use crate::check::{at_least_one, missing_param};
 use crate::prox::{Penalty, Separable};
+use crate::stopping::{Certificate, Criterion, DualityGap, Ending, ReportsCriterion};
 use argmin::core::{
-    ArgminFloat, CostFunction, Error, Gradient, KV, Problem, Solver, State, TerminationReason,
-    TerminationStatus,
+    ArgminFloat, CostFunction, Error, Gradient, KV, Problem, Solver, State, TerminationStatus,
 };
 
 /// The iterations without a gain after which a young run has stalled. Steepest descent has no rule
@@ -31,7 +30,7 @@ const PATIENCE: u64 = 1000;
 /// - The run has converged when the gap is at most the tolerance.
 /// - Without a gap, the gradient's norm must fall to that fraction of the largest so far, and the
 ///   problem's estimate of the gap, if it has one, must agree.
-/// - If the solver says that it has converged, or long gains nothing, the estimate decides: rounding
+/// - If the solver says that it has converged or stalled, or long gains nothing, the estimate decides: rounding
 ///   can limit a gap long before it limits the fit. A run that fails this exits with "stalled".
 ///
 /// Observers also get the `gap`. The checks' evaluations are not counted: the zoo's problems keep
@@ -73,7 +72,10 @@ impl<S, R: Separable<F>, F: ArgminFloat> Certified<S, R, F> {
         if !state.terminated() {
             state.termination_status = self.solver.terminate(&state);
         }
-        let stuck = state.get_termination_reason() == Some(&TerminationReason::SolverConverged);
+        let ending = state
+            .get_termination_reason()
+            .map(|reason| Ending::of_reason(reason, Some(Criterion::Gain)));
+        let stuck = matches!(ending, Some(Ending::Converged(_) | Ending::Stalled(_)));
         // A solver that exits may have taken the point and the problem with it.
         let is_whole = state.param.is_some() && problem.problem.is_some();
         if !is_whole
@@ -124,5 +126,11 @@ where
     fn terminate(&mut self, _state: &SolverState<P, F>) -> TerminationStatus {
         // The solver's own verdict was heard with its iteration.
         TerminationStatus::NotTerminated
+    }
+}
+
+impl<S, R, F> ReportsCriterion for Certified<S, R, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.certificate.accounts.criterion
     }
 }

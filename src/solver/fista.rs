@@ -1,11 +1,12 @@
 use super::path::Base;
-use super::progress::Progress;
 use super::start::{resume_counts, start};
-use super::verdict::Step;
 use super::{Iteration, SolverState};
 use crate::check::{float, missing_param};
 use crate::prox::Penalty;
-use crate::search::{Attempt, Backtracking, Found, Outcome};
+use crate::search::{Attempt, Backtracking, Found, Outcome, noise};
+use crate::stopping::{
+    Criterion, Method, Objective, ReportsCriterion, Smooth, Step, Stopping, usable_gradient,
+};
 use crate::vector::{pairs, same, sum, zip_with};
 use crate::{AdaptiveBacktracking, Condition, DescentLemma, FirstTrial, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
@@ -46,7 +47,8 @@ use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 pub struct Fista<P, R, C, F> {
     search: Backtracking<C, F>,
     penalty: R,
-    progress: Progress<F>,
+    #[cfg_attr(feature = "serde1", serde(rename = "progress", with = "crate::stopping::stored"))]
+    stopping: Stopping<F>,
     pub(super) momentum: Momentum<F>,
     t: F,
     restarts: u64,
@@ -83,13 +85,20 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
 
     /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
     pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
-        self.progress.set_tolerance(tolerance)?;
+        self.stopping.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
+    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
+        self.stopping.budget.set_limit(limit)?;
         Ok(self)
     }
 
     fn from_core(penalty: R, search: Backtracking<C, F>, momentum: Momentum<F>) -> Self {
-        let progress = Progress::new();
-        Self { search, penalty, progress, momentum, t: F::one(), restarts: 0, extrapolated: None }
+        let stopping = Stopping::new();
+        Self { search, penalty, stopping, momentum, t: F::one(), restarts: 0, extrapolated: None }
     }
 
     fn restart(&mut self) {
@@ -111,42 +120,80 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
 
 impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
     /// Searches from `y`. `known` is x with its cost, which a trial may land on.
-    fn search_from<O: CostFunction<Param = P, Output = F>>(
+    fn search_from<O: Smooth<P, F>>(
         &mut self,
-        problem: &mut Problem<O>,
+        objective: &mut Objective<O, P, F>,
         y: &Base<P, F>,
         known: (&P, F),
     ) -> Result<Found<P, F>, Error> {
         let step = y.first_step(&mut self.search, None, None);
-        let path = y.proximal(&self.penalty, Some(known), |point| problem.cost(point));
+        let path =
+            y.proximal(&self.penalty, Some(known), |point| objective.cost(point, &self.penalty));
         y.search(&mut self.search, step, path)
     }
 
     /// No verdict is drawn from the extrapolated `y`, which may lie where f means nothing.
-    fn step_from_extrapolated<O>(
+    fn step_from_extrapolated<O: Smooth<P, F>>(
         &mut self,
-        problem: &mut Problem<O>,
+        objective: &mut Objective<O, P, F>,
         y: &P,
         known: (&P, F),
-    ) -> Result<Stepped<P, F>, Error>
-    where
-        O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
-    {
-        let smooth = problem.cost(y)?;
-        if self.search.is_outside(smooth, known.1) {
+    ) -> Result<Stepped<P, F>, Error> {
+        let smooth = objective.cost(y, &self.penalty)?;
+        if noise::is_outside(smooth, known.1, self.search.progress(known.1)) {
             return Ok(Err(0));
         }
-        let gradient = problem.gradient(y)?;
+        let gradient = objective.gradient(y)?;
         let penalty = self.penalty.value(y);
         let cost = if penalty.is_finite() { smooth + penalty } else { smooth };
         let Ok(base) = Base::new(y, cost, &gradient) else { return Ok(Err(0)) };
         let before = self.search.steps;
-        let found = self.search_from(problem, &base, known)?;
+        let found = self.search_from(objective, &base, known)?;
         if matches!(found.outcome, Outcome::Moved(_)) {
             return Ok(Ok((found, gradient)));
         }
         self.search.steps = before;
         Ok(Err(found.trials))
+    }
+
+    fn step<O: Smooth<P, F>>(
+        &mut self,
+        objective: &mut Objective<O, P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Step<P, F>, Error> {
+        let known = (state.param.as_ref().ok_or_else(missing_param)?, state.cost);
+        let mut y = self.extrapolated.take();
+        let extrapolated = y.as_ref().map(|y| self.step_from_extrapolated(objective, y, known));
+        let (found, gradient) = match extrapolated.transpose()?.unwrap_or(Err(0)) {
+            Ok(stepped) => stepped,
+            Err(wasted) => {
+                if y.take().is_some() {
+                    self.restart();
+                }
+                let terms = self.penalty.as_separable();
+                let gradient = usable_gradient(objective, state, &self.penalty, terms)?.gradient;
+                let x = state.param.as_ref().ok_or_else(missing_param)?;
+                let found = self.search_from(
+                    objective,
+                    &Base::new(x, state.cost, &gradient)?,
+                    (x, state.cost),
+                )?;
+                (found.after(wasted), gradient)
+            }
+        };
+
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        if let Outcome::Moved(Attempt { point: next, .. }) = &found.outcome {
+            let moves = pairs(next, x).zip(y.as_ref().unwrap_or(x).entries());
+            let uphill = || sum(moves.map(|((p, x), &y)| (y - p) * (p - x)));
+            if matches!(self.momentum, Momentum::Restarted) && uphill() > F::zero() {
+                self.restart();
+            }
+            let weight = self.next_weight(found.step);
+            self.extrapolated =
+                Some(zip_with(next, x, |p, x| p + weight * (p - x))).filter(|y| !same(y, next));
+        }
+        Ok(Step { residual: found.residual(), found: Some(found), gradient })
     }
 }
 
@@ -164,47 +211,31 @@ where
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
         (self.t, self.restarts, self.extrapolated) = (F::one(), 0, None);
-        self.progress.reset();
+        self.stopping.restart();
         self.search.reset();
         start(problem, state, &self.penalty)
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: SolverState<P, F>,
+    ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let (mut y, known) = (self.extrapolated.take(), (x, state.cost));
-        let extrapolated = y.as_ref().map(|y| self.step_from_extrapolated(problem, y, known));
-        let (found, gradient) = match extrapolated.transpose()?.unwrap_or(Err(0)) {
-            Ok(stepped) => stepped,
-            Err(wasted) => {
-                if y.take().is_some() {
-                    self.restart();
-                }
-                let gradient = problem.gradient(x)?;
-                let found =
-                    self.search_from(problem, &Base::new(x, state.cost, &gradient)?, known)?;
-                (found.after(wasted), gradient)
-            }
-        };
-
-        if let Outcome::Moved(Attempt { point: next, .. }) = &found.outcome {
-            let moves = pairs(next, x).zip(y.as_ref().unwrap_or(x).entries());
-            let uphill = || sum(moves.map(|((p, x), &y)| (y - p) * (p - x)));
-            if matches!(self.momentum, Momentum::Restarted) && uphill() > F::zero() {
-                self.restart();
-            }
-            let weight = self.next_weight(found.step);
-            self.extrapolated =
-                Some(zip_with(next, x, |p, x| p + weight * (p - x))).filter(|y| !same(y, next));
-        }
-
-        let (residual, restarts) = (found.residual(), self.restarts);
-        let (search, penalty) = (&mut self.search, &self.penalty);
-        let step = Step { found, residual, gradient: &gradient, search, penalty, restarts };
-        let next = self.progress.advance(problem, state, step)?;
-        if !next.as_found {
-            (self.t, self.extrapolated) = (F::one(), None);
+        let mut objective = self.stopping.begin(problem, &state);
+        let step = self.step(&mut objective, &mut state);
+        let method = Method::first_order(&mut self.search, &self.penalty, self.restarts);
+        let next = self.stopping.advance(objective, state, step, method)?;
+        if next.moved.searched().is_none() {
+            self.t = F::one();
+            self.extrapolated = None;
         }
         Ok((next.state, next.kv))
+    }
+}
+
+impl<P, R, C, F> ReportsCriterion for Fista<P, R, C, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.stopping.criterion()
     }
 }

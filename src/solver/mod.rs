@@ -3,21 +3,17 @@
 mod accelerated;
 mod adagrad;
 mod batch_step;
-mod certificate;
 mod certified;
 mod fista;
 mod path;
-mod progress;
 mod proximal_gradient;
 mod quasi_newton;
 mod start;
 mod stochastic;
-mod verdict;
 mod working_set;
 
 pub use accelerated::AcceleratedGradient;
 pub use adagrad::Adagrad;
-pub use certificate::DualityGap;
 pub use certified::Certified;
 pub use fista::Fista;
 pub use proximal_gradient::ProximalGradient;
@@ -26,9 +22,9 @@ pub use stochastic::StochasticLineSearch;
 pub use working_set::{Subproblem, WorkingSet};
 
 use crate::check::invalid;
-use argmin::core::{Error, IterState, KV, Problem};
+use crate::stopping::SolverState;
+use argmin::core::{Error, KV, Problem};
 
-type SolverState<P, F> = IterState<P, P, (), (), (), F>;
 type Iteration<P, F> = Result<(SolverState<P, F>, Option<KV>), Error>;
 
 /// The problem itself, for what it lends beside costs and gradients.

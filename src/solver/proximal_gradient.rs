@@ -1,11 +1,12 @@
 use super::path::Base;
-use super::progress::Progress;
 use super::start::{resume_counts, start};
-use super::verdict::Step;
 use super::{Iteration, SolverState};
 use crate::check::missing_param;
 use crate::prox::Penalty;
 use crate::search::{Backtracking, Secant};
+use crate::stopping::{
+    Criterion, Method, Objective, ReportsCriterion, Smooth, Step, Stopping, usable_gradient,
+};
 use crate::vector::pairs;
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
@@ -32,7 +33,8 @@ use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 pub struct ProximalGradient<P, R, C, F> {
     search: Backtracking<C, F>,
     penalty: R,
-    progress: Progress<F>,
+    #[cfg_attr(feature = "serde1", serde(rename = "progress", with = "crate::stopping::stored"))]
+    stopping: Stopping<F>,
     last_gradient: Option<P>,
 }
 
@@ -48,13 +50,43 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
     /// The plain method, with steps from `search`. Its textbook condition is
     /// [`DescentLemma`](crate::DescentLemma).
     pub fn new(penalty: R, search: AdaptiveBacktracking<P, C, F>) -> Self {
-        Self { search: search.into_core(), penalty, progress: Progress::new(), last_gradient: None }
+        Self { search: search.into_core(), penalty, stopping: Stopping::new(), last_gradient: None }
     }
 
     /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
     pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
-        self.progress.set_tolerance(tolerance)?;
+        self.stopping.set_tolerance(tolerance)?;
         Ok(self)
+    }
+
+    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
+    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
+        self.stopping.budget.set_limit(limit)?;
+        Ok(self)
+    }
+}
+
+impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
+    fn step<O: Smooth<P, F>>(
+        &mut self,
+        objective: &mut Objective<O, P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Step<P, F>, Error> {
+        let penalty = &self.penalty;
+        let gradient = usable_gradient(objective, state, penalty, penalty.as_separable())?.gradient;
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let base = Base::new(x, state.cost, &gradient)?;
+
+        let last = state.prev_param.as_ref().zip(self.last_gradient.take());
+        let secant = last.map(|(last_x, last_gradient)| {
+            let changes = pairs(x, last_x).zip(pairs(&gradient, &last_gradient));
+            Secant::of(changes.map(|((x, x0), (g, g0))| (x - x0, g - g0)))
+        });
+        let step = base.first_step(&mut self.search, secant, None);
+        let path = base.proximal(penalty, None, |point| objective.cost(point, penalty));
+        let found = base.search(&mut self.search, step, path)?;
+        Ok(Step { residual: found.residual(), found: Some(found), gradient })
     }
 }
 
@@ -72,30 +104,28 @@ where
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
         self.last_gradient = None;
-        self.progress.reset();
+        self.stopping.restart();
         self.search.reset();
         start(problem, state, &self.penalty)
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: SolverState<P, F>,
+    ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let gradient = problem.gradient(x)?;
-        let base = Base::new(x, state.cost, &gradient)?;
-
-        let last = state.prev_param.as_ref().zip(self.last_gradient.as_ref());
-        let secant = last.map(|(last_x, last_gradient)| {
-            let changes = pairs(x, last_x).zip(pairs(&gradient, last_gradient));
-            Secant::of(changes.map(|((x, x0), (g, g0))| (x - x0, g - g0)))
-        });
-        let step = base.first_step(&mut self.search, secant, None);
-        let path = base.proximal(&self.penalty, None, |point| problem.cost(point));
-        let found = base.search(&mut self.search, step, path)?;
-
-        let (residual, search, penalty) = (found.residual(), &mut self.search, &self.penalty);
-        let step = Step { found, residual, gradient: &gradient, search, penalty, restarts: 0 };
-        let next = self.progress.advance(problem, state, step)?;
-        self.last_gradient = (next.as_found && self.search.is_spectral()).then_some(gradient);
+        let mut objective = self.stopping.begin(problem, &state);
+        let step = self.step(&mut objective, &mut state);
+        let method = Method::first_order(&mut self.search, &self.penalty, 0);
+        let next = self.stopping.advance(objective, state, step, method)?;
+        self.last_gradient = next.moved.searched().filter(|_| self.search.is_spectral());
         Ok((next.state, next.kv))
+    }
+}
+
+impl<P, R, C, F> ReportsCriterion for ProximalGradient<P, R, C, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.stopping.criterion()
     }
 }

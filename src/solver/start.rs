@@ -3,7 +3,7 @@
 use super::{Iteration, SolverState};
 use crate::Vector;
 use crate::check::{self, missing_param};
-use crate::prox::Penalty;
+use crate::prox::{Penalty, feasible};
 use argmin::core::{ArgminFloat, CostFunction, Error, Problem};
 
 /// Moves the start into the constraint set, and evaluates f + ψ there.
@@ -20,17 +20,6 @@ where
     let param = feasible(take_start(&mut state)?, penalty)?;
     let cost = check::start_cost(problem.cost(&param)? + penalty.value(&param))?;
     Ok((state.param(param).cost(cost), None))
-}
-
-/// `point`, or its projection if it lies outside the constraint set.
-pub(super) fn feasible<P, F: ArgminFloat>(
-    mut point: P,
-    penalty: &impl Penalty<P, F>,
-) -> Result<P, Error> {
-    if !penalty.value(&point).is_finite() {
-        penalty.prox(&mut point, F::epsilon())?;
-    }
-    Ok(point)
 }
 
 pub(super) fn take_start<P: Vector<F>, F: ArgminFloat>(

@@ -1,11 +1,11 @@
 use super::batch_step::{AutoPolyak, BatchStep};
 use super::path::Base;
-use super::progress::check_scale;
 use super::start::{resume_counts, take_start};
 use super::{Iteration, SolverState, taken};
 use crate::check::{self, at_least_one, float, missing_param, positive, violated};
 use crate::random::Random;
-use crate::search::{Backtracking, Outcome};
+use crate::search::{Aim, Backtracking, Outcome};
+use crate::stopping::{check_scale, hosted};
 use crate::{AdaptiveBacktracking, Armijo, Condition, MiniBatch, Vector, ZhangHager};
 use argmin::core::{ArgminFloat, Error, Problem, Solver, State, TerminationReason};
 use argmin::kv;
@@ -181,7 +181,8 @@ where
                 count("batch_cost_count");
                 cost_along(step, point)
             });
-            let found = base.search(&mut self.search, step, path)?;
+            self.search.begin(cost);
+            let found = hosted::search_and_scan(&mut self.search, step, Aim::Any, &mut { path })?;
             drop(cost_along);
             match found.outcome {
                 Outcome::Moved(attempt) => {
@@ -189,8 +190,8 @@ where
                     (steps, trials, moved) = (steps + found.step, trials + found.trials, true);
                     param = attempt.point;
                 }
-                Outcome::Stalled | Outcome::Stationary => {}
                 Outcome::Failed(fault) => return Err(fault.into()),
+                _ => {}
             }
         }
 

@@ -1,12 +1,15 @@
-use super::certificate::{Certificate, DualityGap};
 use super::start::{resume_counts, start};
 use super::{Iteration, SolverState, lender};
-use crate::check::{self, float, invalid, missing_param};
+use crate::check::{float, invalid, missing_param};
 use crate::prox::{Penalty, Separable};
 use crate::search::{Aim, Attempt, Backtracking, Found, Norms, Outcome, Ray};
-use crate::vector::{dot, norm, pairs, same, sum, zip_with};
+use crate::stopping::{
+    Certificate, Criterion, DualityGap, Ending, Objective, ReportsCriterion, Smooth,
+    usable_gradient,
+};
+use crate::vector::{norm, pairs, same, sum, zip_with};
 use crate::{AdaptiveBacktracking, Auto, Vector};
-use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
+use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver, State};
 use argmin::kv;
 use std::cmp::Ordering;
 
@@ -104,6 +107,13 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         Ok(self)
     }
 
+    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
+    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
+        self.certificate.accounts.budget.set_limit(limit)?;
+        Ok(self)
+    }
+
     /// The working set, and the share of it that the gradient pulls off a bound or kink.
     fn choose<P: Vector<F>>(&self, x: &P, gradient: &P) -> (Vec<usize>, F) {
         let (mut set, mut held) = (Vec::new(), Vec::new());
@@ -142,12 +152,12 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
 
     fn search_towards<O, P>(
         &mut self,
-        problem: &mut Problem<O>,
+        objective: &mut Objective<O, P, F>,
         (x, cost, gradient): (&P, F, &P),
         target: &P,
     ) -> Result<Found<P, F>, Error>
     where
-        O: CostFunction<Param = P, Output = F>,
+        O: Smooth<P, F>,
         P: Vector<F>,
         R: Penalty<P, F>,
     {
@@ -163,14 +173,47 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
             let point =
                 zip_with(x, target, |x, to| if step < F::one() { x + step * (to - x) } else { to });
             let moved = !same(&point, x);
-            let cost =
-                if moved { problem.cost(&point)? + self.penalty.value(&point) } else { cost };
+            let cost = if moved {
+                objective.cost(&point, &self.penalty)? + self.penalty.value(&point)
+            } else {
+                cost
+            };
             Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
         };
         let norms = || Norms { param: norm(x), gradient: norm(gradient), direction: F::one() };
         self.search.begin(cost);
         self.search.search(F::one(), Aim::Under(float(SLOPE_LEFT)), &mut (attempt, norms))
     }
+
+    /// A step towards the model's minimum, and how the set was made up.
+    fn step<O, P>(
+        &mut self,
+        objective: &mut Objective<O, P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<SetStep<P, F>, Error>
+    where
+        O: Smooth<P, F> + Subproblem<P, F>,
+        P: Vector<F>,
+        R: Penalty<P, F>,
+    {
+        let gradient =
+            usable_gradient(objective, state, &self.penalty, Some(&self.penalty))?.gradient;
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let (set, pulled) = self.choose(x, &gradient);
+        let accuracy = self.accuracy(pulled, state.iter == 0);
+        let values =
+            lender(objective.problem())?.minimise_model(x, &set, &self.penalty, accuracy)?;
+        let target = replaced(x, &set, values)?;
+        let found = self.search_towards(objective, (x, state.cost, &gradient), &target)?;
+        Ok(SetStep { found, size: set.len(), pulled })
+    }
+}
+
+struct SetStep<P, F> {
+    found: Found<P, F>,
+    size: usize,
+    /// The share of the set that the gradient pulls off a bound or kink.
+    pulled: F,
 }
 
 /// `x` with `values` at the rising `indices`.
@@ -218,22 +261,24 @@ where
         mut state: SolverState<P, F>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let gradient = problem.gradient(x)?;
-        check::same_length(x, &gradient)?;
-        check::start_gradient(dot(&gradient, &gradient))?;
-
-        let (set, pulled) = self.choose(x, &gradient);
-        let accuracy = self.accuracy(pulled, state.iter == 0);
-        let values = lender(problem)?.minimise_model(x, &set, &self.penalty, accuracy)?;
-        let target = replaced(x, &set, values)?;
-        let Found { outcome, step, trials } =
-            self.search_towards(problem, (x, state.cost, &gradient), &target)?;
+        let mut objective = Objective::new(problem, self.certificate.accounts.budget);
+        let step = self.step(&mut objective, &mut state);
+        self.certificate.accounts.budget = objective.budget;
+        let SetStep { found: Found { outcome, step, trials }, size, pulled } = match step {
+            Ok(step) => step,
+            Err(error) => {
+                let ending = objective.ending_after(error, &mut state)?;
+                return Ok((state.terminate_with(ending.reason()), None));
+            }
+        };
         let stuck = !matches!(outcome, Outcome::Moved(_));
         match outcome {
             Outcome::Moved(Attempt { point, trial }) => state = state.param(point).cost(trial.cost),
             Outcome::Failed(fault) => return Err(fault.into()),
-            Outcome::Stalled | Outcome::Stationary => {}
+            Outcome::Unbounded => {
+                return Ok((state.terminate_with(Ending::Unbounded.reason()), None));
+            }
+            _ => {}
         }
 
         let before = self.certificate.distance;
@@ -244,10 +289,16 @@ where
         )?;
         self.exact =
             stuck || (pulled == F::zero() && self.certificate.distance > before * float(SLOW));
-        let mut kv = kv!("step" => step; "trials" => trials; "working_set" => set.len() as u64;);
+        let mut kv = kv!("step" => step; "trials" => trials; "working_set" => size as u64;);
         if let Some(gap) = gap {
             kv.insert("gap", gap.into());
         }
         Ok((state, Some(kv)))
+    }
+}
+
+impl<R, F> ReportsCriterion for WorkingSet<R, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.certificate.accounts.criterion
     }
 }

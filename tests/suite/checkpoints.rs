@@ -13,7 +13,7 @@ use argmin_abls::*;
 use argmin_checkpointing_file::FileCheckpoint;
 use serde::{Serialize, de::DeserializeOwned};
 
-const FORMATS: [&str; 2] = ["v1", "v2"];
+const FORMATS: [&str; 3] = ["v1", "v2", "v3"];
 const CRASH: u64 = 2;
 
 struct Crash;
@@ -198,5 +198,44 @@ fn a_search_stored_as_json_in_the_first_format_is_still_auto() -> Result<(), Err
     let (old, new): (Search<Auto<f64>>, Search<_>) =
         (serde_json::from_str(stored)?, AdaptiveBacktracking::auto());
     assert_eq!(serde_json::to_string(&old)?, serde_json::to_string(&new)?);
+    Ok(())
+}
+
+#[test]
+fn a_solver_stored_as_json_with_the_released_stopping_rule_keeps_its_tolerance() -> Result<(), Error>
+{
+    let new: Fista<V, _, _, f64> = Fista::auto(NoPenalty).with_tolerance(1e-3)?;
+    let mut stored = serde_json::to_value(&new)?;
+    let again: Fista<V, NoPenalty, DescentLemma, f64> = serde_json::from_value(stored.clone())?;
+    stored["progress"] = serde_json::json!({"tolerance": 1e-3, "first": [9.0, 2.0],
+        "least_residual": 0.5, "last_step": 0.1, "last_gain": 7, "quiet": 0});
+    let old: Fista<V, NoPenalty, DescentLemma, f64> = serde_json::from_value(stored)?;
+    for solver in [old, again] {
+        assert_eq!(serde_json::to_string(&solver)?, serde_json::to_string(&new)?);
+    }
+    Ok(())
+}
+
+#[test]
+fn the_limit_on_evaluations_holds_across_a_resume() -> Result<(), Error> {
+    macro_rules! check {
+        ($($solver:expr),*) => {$(
+            let (folder, problem) = (tempfile::tempdir()?, bowl());
+            let file = FileCheckpoint::new(folder.path().to_str().unwrap(), "run", CheckpointingFrequency::Always);
+            let executor = || -> Result<_, Error> {
+                let executor = Executor::new(problem.clone(), $solver.with_max_evaluations(12)?);
+                Ok(executor.configure(|state: State| state.param(vec![0.2, -0.5, 0.1])).checkpointing(file.clone()))
+            };
+            assert_refused(executor()?.add_observer(Crash, ObserverMode::Always).run(), "crash");
+            let result = executor()?.run()?;
+            assert_eq!(Ending::of(&result), Ending::Limit(Limit::Evaluations));
+
+            let unbroken = bowl();
+            let state = run(&unbroken, $solver.with_max_evaluations(12)?, &[0.2, -0.5, 0.1], 99)?;
+            assert_eq!(unbroken.counts().0 + unbroken.counts().1, 12);
+            assert_eq!(result.state.best_param, state.best_param);
+        )*};
+    }
+    check!(QuasiNewton::auto(NoPenalty), Fista::auto(NoPenalty), WorkingSet::auto(NoPenalty));
     Ok(())
 }

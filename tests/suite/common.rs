@@ -240,7 +240,6 @@ pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
 }
 
-#[cfg(feature = "zoo")]
 pub fn data_file(name: &str) -> String {
     format!("{}/{name}", std::env::var("ABLS_DATA").expect("ABLS_DATA names the data folder"))
 }

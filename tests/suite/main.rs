@@ -7,6 +7,7 @@ mod argmin_solvers;
 mod checkpoints;
 mod common;
 mod drop_in;
+mod dual;
 mod endings;
 #[cfg(feature = "zoo")]
 mod everyday;
@@ -15,12 +16,15 @@ mod examples;
 mod failures;
 #[cfg(feature = "zoo")]
 mod fit;
+mod fits;
 mod landscapes;
 #[cfg(feature = "zoo")]
 mod multinomial;
+mod nist;
 mod observers;
 #[cfg(feature = "zoo")]
 mod paper;
+mod physical;
 mod prox;
 mod quasi_newton;
 mod settings;
@@ -28,7 +32,9 @@ mod solvers;
 mod stochastic;
 mod test_functions;
 mod theory;
+mod units;
 mod verdicts;
+mod whole_runs;
 #[cfg(feature = "zoo")]
 mod working_set;
 #[cfg(feature = "zoo")]

@@ -199,6 +199,6 @@ fn a_problem_of_ones_own_can_lend_its_curvature() -> Result<(), Error> {
     let lent =
         run(&problem, QuasiNewton::auto(bounds).preconditioned(), &[-900.0, -9.0, 0.0], 999)?;
     assert_near(&lent, &[1.0, 0.5, 1.0], 1e-4, "lent");
-    assert!(2 * lent.iter < plain.iter, "{} and {}", lent.iter, plain.iter);
+    assert!(lent.iter < plain.iter, "{} and {}", lent.iter, plain.iter);
     Ok(())
 }

@@ -9,6 +9,7 @@ from statistics import geometric_mean
 import matplotlib.pyplot as plt
 import numpy as np
 import problems
+import whole
 from runs import SCIPY, Count, run
 
 OURS = "QuasiNewton"
@@ -31,8 +32,16 @@ def disturbed(problem: problems.Problem, seed: int) -> problems.Problem:
     return replace(problem, evaluate=evaluate, start=start, lower=lower, upper=upper)
 
 
+def load(name: str, seed: int | None) -> problems.Problem:
+    return problems.load(name) if seed is None else disturbed(problems.load(name), seed)
+
+
+def compare_whole(name: str, seed: int | None) -> dict[str, whole.WholeRun]:
+    return whole.compare(load(name, seed))
+
+
 def compare(name: str, seed: int | None, everyone: bool) -> tuple[bool, dict[str, Count]]:
-    problem = problems.load(name) if seed is None else disturbed(problems.load(name), seed)
+    problem = load(name, seed)
     solvers = [SCIPY, OURS, *(WITHOUT_BOUNDS if everyone and not problem.bounded else [])]
     return problem.bounded, {solver: run(problem, solver) for solver in solvers}
 
@@ -88,11 +97,16 @@ def main() -> None:
     parser.add_argument("--plot", metavar="FILE", help="draw the performance profile")
     parser.add_argument("--disturb", metavar="SEED", type=int, help=disturbed.__doc__)
     parser.add_argument("--quick", action="store_true", help="leave out argmin's LBFGS")
+    parser.add_argument("--whole", action="store_true", help=whole.__doc__)
     args = parser.parse_args()
 
     problems.export_missing()
     # JAX does not survive a fork.
     with multiprocessing.get_context("spawn").Pool() as pool:
+        if args.whole:
+            runs = pool.map(partial(compare_whole, seed=args.disturb), problems.NAMES, 1)
+            whole.print_table(dict(zip(problems.NAMES, runs, strict=True)))
+            return
         job = partial(compare, seed=args.disturb, everyone=not args.quick)
         outcomes = dict(zip(problems.NAMES, pool.map(job, problems.NAMES, 1), strict=True))
     sets = {

@@ -11,6 +11,8 @@ from scipy.optimize import Bounds, minimize
 BUDGET = 4000
 RUNNER = "target/cutest/release/cutest-runner"
 SCIPY = "SciPy L-BFGS-B"
+# The first of the runner's codes for the end of a run.
+CONVERGED = 2
 
 
 class Over(Exception):
@@ -26,13 +28,17 @@ class Count:
 
 
 class Judge:
+    """Stops a run from outside, once it has a small gradient."""
+
+    budget = BUDGET
+
     def __init__(self, problem: Problem) -> None:
         self.problem, self.count, self.least = problem, Count(), np.inf
         self.seen: set[int] = set()
         self.last: tuple[int, float, Vector] | None = None
 
     def visit(self, x: Vector) -> tuple[float, Vector]:
-        if self.count.evaluations == BUDGET:
+        if self.count.evaluations == self.budget:
             raise Over
         key = hash(x.tobytes())
         if self.last is None or self.last[0] != key:
@@ -62,19 +68,21 @@ class Judge:
         return gradient
 
 
-def run_scipy(judge: Judge) -> None:
+def run_scipy(judge: Judge, options: dict[str, float]) -> tuple[Vector, bool]:
     problem = judge.problem
-    minimize(
+    result = minimize(
         lambda x: (judge.cost(x), judge.gradient(x).copy()),
         problem.start,
         jac=True,
         method="L-BFGS-B",
         bounds=Bounds(problem.lower, problem.upper) if problem.bounded else None,
-        options={"ftol": 0, "gtol": 0, "maxiter": BUDGET, "maxfun": BUDGET},
+        options=options,
     )
+    return result.x, bool(result.success)
 
 
-def run_rust(judge: Judge, solver: str) -> None:
+def run_rust(judge: Judge, solver: str) -> tuple[Vector, bool] | None:
+    """The best point and whether the run has converged, unless it ends in an error."""
     problem, pipe = judge.problem, subprocess.PIPE
     command = [RUNNER, solver, str(problem.start.size)]
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as child:
@@ -85,8 +93,10 @@ def run_rust(judge: Judge, solver: str) -> None:
             child.stdin.flush()
             request = np.frombuffer(child.stdout.read(8 * (problem.start.size + 1)))
             if request.size == 0:
-                return
+                return None
             x = request[1:]
+            if request[0] >= CONVERGED:
+                return x, bool(request[0] == CONVERGED)
             answer = judge.gradient(x) if request[0] else np.array([judge.cost(x)])
 
 
@@ -94,7 +104,7 @@ def run(problem: Problem, solver: str) -> Count:
     judge = Judge(problem)
     with contextlib.suppress(Over), np.errstate(all="ignore"):
         if solver == SCIPY:
-            run_scipy(judge)
+            run_scipy(judge, {"ftol": 0, "gtol": 0, "maxiter": BUDGET, "maxfun": BUDGET})
         else:
             run_rust(judge, solver)
     return judge.count

@@ -4,7 +4,7 @@ use crate::check::{invalid, missing_param};
 use crate::prox::{Penalty, Separable};
 use crate::solver::{Iteration, SolverState, lender};
 use crate::vector::slice_dot;
-use crate::{Condition, Vector};
+use crate::{Condition, Criterion, ReportsCriterion, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 use std::fmt;
 use std::sync::Arc;
@@ -37,6 +37,8 @@ pub trait Curvature<P, F> {
 /// It starts from the diagonal. It asks for the Hessian's inverse each time the iterations since the
 /// last have cost as much as that will, so Hessians never take much more than half of the time.
 /// Where they are cheap this is nearly Newton's method, and where they are dear, L-BFGS.
+///
+/// Its last digits are cheap, so by default it goes on for as long as its gradient shrinks, down to ε^⅔.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Preconditioned<P, R, C, F> {
@@ -81,7 +83,8 @@ impl<F: ArgminFloat> Factor<F> {
 }
 
 impl<P, R, C, F> Preconditioned<P, R, C, F> {
-    pub(super) fn new(solver: QuasiNewton<P, R, C, F>) -> Self {
+    pub(super) fn new(mut solver: QuasiNewton<P, R, C, F>) -> Self {
+        solver.stopping.be_thorough();
         Self { solver, since_renewal: 0, anchor: None, factor: None }
     }
 }
@@ -163,5 +166,11 @@ where
             self.factor = self.factor_at(lender, anchor)?;
         }
         self.solver.iterate(problem, state, self.factor.as_ref())
+    }
+}
+
+impl<P, R, C, F> ReportsCriterion for Preconditioned<P, R, C, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.solver.criterion()
     }
 }

@@ -6,6 +6,13 @@ use crate::vector::{norm, same, slice_dot};
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 
+/// The point that a path starts from.
+pub(super) struct Origin<'a, P, F> {
+    pub x: &'a P,
+    pub cost: F,
+    pub gradient_norm: F,
+}
+
 /// What an iteration works out at its point. The vectors are kept only to spare allocations.
 #[derive(Clone, Debug)]
 pub(super) struct Region<F> {
@@ -13,21 +20,32 @@ pub(super) struct Region<F> {
     pub slopes: Vec<F>,
     /// The entries that a bound or the kink at 0 holds, in rising order.
     pub held: Vec<usize>,
+    /// Those of them that were free at the last point.
+    pub newly_held: Vec<usize>,
+    was_held: Vec<usize>,
     pub direction: Vec<F>,
     /// Room for the two-loop recursion.
-    pub weights: Vec<(F, F)>,
+    pub weights: Vec<F>,
 }
 
 impl<F> Default for Region<F> {
     fn default() -> Self {
-        Self { slopes: Vec::new(), held: Vec::new(), direction: Vec::new(), weights: Vec::new() }
+        Self {
+            slopes: Vec::new(),
+            held: Vec::new(),
+            newly_held: Vec::new(),
+            was_held: Vec::new(),
+            direction: Vec::new(),
+            weights: Vec::new(),
+        }
     }
 }
 
 impl<F: ArgminFloat> Region<F> {
     /// Moves to `x`, and returns the norm of the slopes there.
     pub fn enter<P: Vector<F>>(&mut self, x: &P, gradient: &P, penalty: &impl Separable<F>) -> F {
-        let Self { slopes, held, .. } = self;
+        let Self { slopes, held, newly_held, was_held, .. } = self;
+        std::mem::swap(held, was_held);
         held.clear();
         slopes.clear();
         slopes.extend(x.entries().zip(gradient.entries()).enumerate().map(
@@ -38,13 +56,19 @@ impl<F: ArgminFloat> Region<F> {
                 })
             },
         ));
+        let mut before = was_held.iter().peekable();
+        newly_held.clear();
+        newly_held.extend(held.iter().filter(|&at| {
+            while before.next_if(|&earlier| earlier < at).is_some() {}
+            before.peek() != Some(&at)
+        }));
         slice_dot(slopes, slopes).sqrt()
     }
 
     /// x + αd, with each entry stopped at its bound, or at 0 under an L1 penalty. `cost` is f.
     pub fn path<P: Vector<F>>(
         &self,
-        (x, start_cost, gradient_norm): (&P, F, F),
+        &Origin { x, cost: start_cost, gradient_norm }: &Origin<P, F>,
         steepest: bool,
         penalty: &(impl Penalty<P, F> + Separable<F>),
         mut cost: impl FnMut(&P) -> Result<F, Error>,

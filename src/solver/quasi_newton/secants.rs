@@ -2,7 +2,7 @@
 
 use super::region::Region;
 use crate::check::float;
-use crate::vector::{LANES, slice_dot, sum_over, total};
+use crate::vector::{slice_dot, sum_over, total};
 use argmin::core::ArgminFloat;
 use std::collections::VecDeque;
 
@@ -12,7 +12,7 @@ const MAX_CORRECTION: f64 = 3.0;
 const GROWTH: f64 = 10.0;
 /// How nearly two pairs must agree with one quadratic to be made conjugate.
 const MAX_ASYMMETRY: f64 = 3e-4;
-/// The share of a pair's curvature that must lie in the free entries for it to be used.
+/// The share of a pair's curvature that must lie in the free entries for it to be kept.
 const LEAST_FREE_SHARE: f64 = 1e-3;
 
 /// A move s, the change y in the gradient over it, and sᵀy.
@@ -38,30 +38,27 @@ fn add<F: ArgminFloat>(to: &mut [F], factor: F, from: &[F]) {
     to.iter_mut().zip(from).for_each(|(to, &from)| *to = *to + factor * from);
 }
 
-/// Adds `factor`·`from` to the entries of `vector` that are not `held`, and returns its product with
-/// `next`. Both in one pass, since long vectors come from memory.
+/// Adds `factor`·`from` to `vector`, and returns its product with `next`. Both in one pass, since long
+/// vectors come from memory.
 #[inline(always)]
-fn add_then_dot<F: ArgminFloat>(
-    vector: &mut [F],
-    (factor, from): (F, &[F]),
-    held: &[usize],
-    next: &[F],
-) -> F {
-    // The sum below then leaves exactly 0 there.
-    held.iter().for_each(|&at| vector[at] = -(factor * from[at]));
-    let step = |entry: &mut F, from: F, next: F| {
-        *entry = *entry + factor * from;
-        *entry * next
-    };
+fn add_then_dot<F: ArgminFloat>(vector: &mut [F], factor: F, from: &[F], next: &[F]) -> F {
+    /// Twice the usual partial sums, since the additions to them would otherwise set the pace.
+    const LANES: usize = 8;
     let ((whole, rest), from, next) =
         (vector.as_chunks_mut::<LANES>(), from.as_chunks::<LANES>(), next.as_chunks::<LANES>());
     let mut lanes = [F::zero(); LANES];
     for ((entries, from), next) in whole.iter_mut().zip(from.0).zip(next.0) {
-        (0..LANES)
-            .for_each(|at| lanes[at] = lanes[at] + step(&mut entries[at], from[at], next[at]));
+        // All loads before any store, or the compiler must assume that they overlap.
+        let sums: [F; LANES] = std::array::from_fn(|at| entries[at] + factor * from[at]);
+        lanes = std::array::from_fn(|at| lanes[at] + sums[at] * next[at]);
+        *entries = sums;
     }
-    let rest = rest.iter_mut().zip(from.1).zip(next.1);
-    rest.fold(total(lanes), |sum, ((entry, &from), &next)| sum + step(entry, from, next))
+    let mut product = total(std::array::from_fn(|at| lanes[at] + lanes[at + LANES / 2]));
+    for ((entry, &from), &next) in rest.iter_mut().zip(from.1).zip(next.1) {
+        *entry = *entry + factor * from;
+        product = product + *entry * next;
+    }
+    product
 }
 
 impl<F: ArgminFloat> Secants<F> {
@@ -109,38 +106,44 @@ impl<F: ArgminFloat> Secants<F> {
         }
     }
 
-    /// Sets the region's direction by the two-loop recursion on the entries that are not held, and
-    /// returns the slope along it. `middle` applies the model that the pairs correct, and is given
-    /// the diagonal.
+    /// Takes variables that a bound or kink now holds out of the pairs, and drops the pairs whose
+    /// curvature lay in them.
+    pub fn leave_out(&mut self, held: &[usize]) {
+        self.pairs.retain_mut(|Pair { s, y, sy }| {
+            let before = *sy;
+            for &at in held {
+                *sy = *sy - s[at] * y[at];
+                s[at] = F::zero();
+                y[at] = F::zero();
+            }
+            *sy > before * float(LEAST_FREE_SHARE)
+        });
+    }
+
+    /// Sets the region's direction by the two-loop recursion, and returns the slope along it. `middle`
+    /// applies the model that the pairs correct, and is given the diagonal.
     pub fn direct(&self, region: &mut Region<F>, middle: impl FnOnce(&mut [F], &[F])) -> F {
-        let Region { slopes, held, direction, weights } = region;
+        let Region { slopes, held, direction, weights, .. } = region;
         let pair = |at: usize| self.pairs.get(at);
         weights.clear();
         direction.clear();
         direction.extend(slopes.iter().map(|&slope| -slope));
+        // Each pass also takes the product that the next needs, and the last one the slope.
         let mut product = pair(0).map_or(F::zero(), |newest| slice_dot(&newest.s, direction));
-        for (at, Pair { s, y, sy }) in self.pairs.iter().enumerate() {
-            let free = held.iter().fold(*sy, |free, &at| free - s[at] * y[at]);
-            let inverse =
-                if free > *sy * float(LEAST_FREE_SHARE) { free.recip() } else { F::zero() };
-            let weight = inverse * product;
-            weights.push((weight, inverse));
-            product = add_then_dot(
-                direction,
-                (-weight, y),
-                held,
-                pair(at + 1).map_or(y, |older| &older.s),
-            );
+        for (at, Pair { y, sy, .. }) in self.pairs.iter().enumerate() {
+            let weight = product * sy.recip();
+            weights.push(weight);
+            product = add_then_dot(direction, -weight, y, pair(at + 1).map_or(y, |older| &older.s));
         }
         middle(direction, &self.diagonal);
         held.iter().for_each(|&at| direction[at] = F::zero());
-        // Each pass also takes the product that the next needs, and the last one the slope.
         let y_before =
             |at: usize| at.checked_sub(1).and_then(pair).map_or(&*slopes, |pair| &pair.y);
         product = slice_dot(y_before(self.pairs.len()), direction);
-        for (at, &(weight, inverse)) in weights.iter().enumerate().rev() {
-            let added = (weight - inverse * product, &self.pairs[at].s[..]);
-            product = add_then_dot(direction, added, held, y_before(at));
+        for (at, (Pair { s, sy, .. }, &weight)) in
+            self.pairs.iter().zip(&*weights).enumerate().rev()
+        {
+            product = add_then_dot(direction, weight - product * sy.recip(), s, y_before(at));
         }
         product
     }

@@ -52,8 +52,8 @@ fn main() -> Result<(), Error> {
         };
     }
     let state = match solver.as_str() {
-        "QuasiNewton" => run!(QuasiNewton::auto(BoxConstraint::new(lower, upper)?)),
-        "QuasiNewton, tolerance 0" => {
+        "QuasiNewton, defaults" => run!(QuasiNewton::auto(BoxConstraint::new(lower, upper)?)),
+        "QuasiNewton" => {
             run!(QuasiNewton::auto(BoxConstraint::new(lower, upper)?).with_tolerance(0.0)?)
         }
         "LBFGS, AdaptiveLineSearch" => lbfgs!(AdaptiveLineSearch::new()),

@@ -1,11 +1,11 @@
 //! The search as an argmin `LineSearch`.
 
-use super::handoff::Handoff;
-use super::{
-    AdaptiveBacktracking, Aim, Attempt, Backtracking, Condition, Fault, Found, Norms, Outcome, Ray,
-    Secant,
-};
 use crate::check::{self, missing_param};
+use crate::search::{
+    AdaptiveBacktracking, Aim, Attempt, Backtracking, Condition, Fault, Found, GradientStep,
+    Handoff, Memory, Norms, Outcome, Ray, Secant,
+};
+use crate::stopping::hosted;
 use argmin::core::{
     ArgminFloat, CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver,
     TerminationReason, TerminationStatus,
@@ -13,24 +13,6 @@ use argmin::core::{
 use argmin::{argmin_error, kv};
 use argmin_math::{ArgminDot, ArgminL2Norm, ArgminScaledAdd, ArgminSub};
 use std::sync::Arc;
-
-/// All that one iteration passes on to the next.
-#[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Memory<G, C, F> {
-    pub core: Backtracking<C, F>,
-    pub last: Option<Arc<GradientStep<G, F>>>,
-}
-
-/// A step along −∇F, kept for the next spectral trial.
-#[derive(Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct GradientStep<G, F> {
-    gradient: G,
-    step: F,
-    #[cfg_attr(not(feature = "serde1"), expect(dead_code, reason = "part of the stored format"))]
-    end_cost: F,
-}
 
 impl<G: ArgminDot<G, F>, F: ArgminFloat> GradientStep<G, F> {
     fn secant<P>(&self, start: &Start<P, G, F>) -> Secant<F> {
@@ -104,7 +86,7 @@ impl<G: ArgminDot<G, F>, C: Condition<F>, F: ArgminFloat> Memory<G, C, F> {
         if !self.core.continues_at(start.cost, size) {
             self.last = None;
         }
-        if let Some(outcome) = self.core.without_a_search(&ray, squared) {
+        if let Some(outcome) = hosted::known_outcome(&self.core, &ray, squared) {
             return Ok((Found { outcome, step: F::zero(), trials: 0 }, false));
         }
         self.core.begin_along(start.cost, steepest);
@@ -159,7 +141,7 @@ impl<G: ArgminDot<G, F>, C: Condition<F>, F: ArgminFloat> Memory<G, C, F> {
             Aim::Near if informed => Aim::Any,
             aim => aim,
         };
-        self.core.search(first, aim, &mut (attempt, norms))
+        hosted::search_and_scan(&mut self.core, first, aim, &mut (attempt, norms))
     }
 }
 
@@ -213,8 +195,8 @@ impl<G: ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> AdaptiveBacktr
         let stationary = matches!(outcome, Outcome::Stationary);
         let (point, end_cost, steepest) = match outcome {
             Outcome::Moved(Attempt { point, trial }) => (point, trial.cost, trial.steepest),
-            Outcome::Stalled | Outcome::Stationary => (start.param, cost, false),
             Outcome::Failed(fault) => return Err(fault.into()),
+            _ => (start.param, cost, false),
         };
         memory.core.arrive(cost, start.gradient_squared, end_cost, (math.norm)(&point), stationary);
         memory.last = (steepest && memory.core.is_spectral())

@@ -1,0 +1,208 @@
+//! The reasons for which a run ends.
+
+use crate::check::with_last_error;
+use argmin::core::{ArgminError, Error, OptimizationResult, State, TerminationReason};
+use std::fmt;
+
+/// Why a run ended.
+///
+/// ```
+/// use argmin::core::Executor;
+/// use argmin_abls::{Ending, QuasiNewton, Stall, problem::from_joint, prox::NoPenalty};
+///
+/// let vee = from_joint(|x: &Vec<f64>| Ok((1.0 + (x[0] - 0.3).abs(), vec![(x[0] - 0.3).signum()])));
+/// let result = Executor::new(vee, QuasiNewton::auto(NoPenalty))
+///     .configure(|state| state.param(vec![2.0]))
+///     .run()?;
+/// assert_eq!(Ending::of(&result), Ending::Stalled(Stall::Kink));
+/// assert!((result.state.best_param.unwrap()[0] - 0.3).abs() < 1e-6);
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+///
+/// An `Executor` returns `Ok` with the best point for every ending but
+/// [`WrongGradient`](Self::WrongGradient), which [`of_error`](Self::of_error) recognises.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Ending {
+    /// The best point is a local minimum, by this criterion.
+    Converged(Criterion),
+    /// The cost has reached the state's `target_cost`.
+    TargetCost,
+    /// The run was stopped before it had finished.
+    Limit(Limit),
+    /// The run can gain no more, and cannot show that nothing is left.
+    Stalled(Stall),
+    /// The cost is smooth, and does not change as the gradient says.
+    WrongGradient,
+    /// The cost falls without bound.
+    Unbounded,
+    /// A solver from another crate gave a reason of its own, which the state has.
+    Other,
+}
+
+/// The test that a converged run has passed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Criterion {
+    /// The gain that a Newton step predicts is negligible beside the cost.
+    Gain,
+    /// The cost has fallen to 0, and a Newton step would barely change any variable.
+    Step,
+    /// The gain that is left is within the cost's noise, which is small.
+    Noise,
+    /// The gradient's norm meets the tolerance that `with_tolerance` has set.
+    GradientNorm,
+    /// The problem's duality gap, or its estimate of the gap, meets the tolerance.
+    DualityGap,
+}
+
+/// The limit that stopped a run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Limit {
+    /// The state's `max_iters`.
+    Iterations,
+    /// The solver's `with_max_evaluations`.
+    Evaluations,
+    /// The executor's `timeout`.
+    Time,
+    /// Ctrl-C.
+    Interrupt,
+}
+
+/// What a run has stalled at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub enum Stall {
+    /// Noise in the cost, or in its gradient, hides the gain that is left.
+    Noise,
+    /// The slope jumps at the best point, as that of |x| does at 0.
+    Kink,
+    /// The cost falls right up to where it stops being finite.
+    DomainEdge,
+    /// The steps do not lower the cost, as when a fixed step is too long.
+    NoProgress,
+    /// The solver has stopped gaining, and the duality gap is still over the tolerance.
+    OpenGap,
+}
+
+/// A solver that remembers which test its run has passed, for [`Ending::of`].
+pub trait ReportsCriterion {
+    /// The test, if the last run has converged.
+    fn criterion(&self) -> Option<Criterion>;
+}
+
+/// The endings for which argmin has no reason of its own, and so carries as text.
+const AS_TEXT: [Ending; 8] = [
+    Ending::Limit(Limit::Evaluations),
+    Ending::Stalled(Stall::Noise),
+    Ending::Stalled(Stall::Kink),
+    Ending::Stalled(Stall::DomainEdge),
+    Ending::Stalled(Stall::NoProgress),
+    Ending::Stalled(Stall::OpenGap),
+    Ending::WrongGradient,
+    Ending::Unbounded,
+];
+
+impl Ending {
+    /// The ending of a run of one of this crate's deterministic solvers.
+    pub fn of<O, S: ReportsCriterion, I: State>(result: &OptimizationResult<O, S, I>) -> Self {
+        match result.state.get_termination_reason() {
+            Some(reason) => Self::of_reason(reason, result.solver.criterion()),
+            None => Self::Other,
+        }
+    }
+
+    /// The ending that an `Executor`'s error stands for. It is `None` for the problem's own errors
+    /// and for bad input.
+    pub fn of_error(error: &Error) -> Option<Self> {
+        match error.downcast_ref()? {
+            ArgminError::ConditionViolated { text } => Self::of_text(text),
+            _ => None,
+        }
+    }
+
+    /// Whether the run has converged, by any criterion.
+    pub fn is_converged(self) -> bool {
+        matches!(self, Self::Converged(_))
+    }
+
+    pub(crate) fn of_reason(reason: &TerminationReason, criterion: Option<Criterion>) -> Self {
+        match reason {
+            TerminationReason::SolverConverged => criterion.map_or(Self::Other, Self::Converged),
+            TerminationReason::TargetCostReached => Self::TargetCost,
+            TerminationReason::MaxItersReached => Self::Limit(Limit::Iterations),
+            TerminationReason::Timeout => Self::Limit(Limit::Time),
+            TerminationReason::Interrupt => Self::Limit(Limit::Interrupt),
+            TerminationReason::SolverExit(text) => Self::of_text(text).unwrap_or(Self::Other),
+        }
+    }
+
+    fn of_text(text: &str) -> Option<Self> {
+        AS_TEXT.into_iter().find(|ending| text.starts_with(ending.text()))
+    }
+
+    /// The reason to give the executor.
+    pub(crate) fn reason(self) -> TerminationReason {
+        match self {
+            Self::Converged(_) => TerminationReason::SolverConverged,
+            Self::Stalled(Stall::DomainEdge) => {
+                TerminationReason::SolverExit(with_last_error(self.text()))
+            }
+            _ => TerminationReason::SolverExit(self.text().to_owned()),
+        }
+    }
+
+    pub(crate) fn text(self) -> &'static str {
+        match self {
+            Self::Converged(Criterion::Gain) => "converged: the gain that is left is negligible",
+            Self::Converged(Criterion::Step) => "converged: the cost has fallen to 0",
+            Self::Converged(Criterion::Noise) => "converged: only the cost's noise is left",
+            Self::Converged(Criterion::GradientNorm) => {
+                "converged: the gradient meets the tolerance"
+            }
+            Self::Converged(Criterion::DualityGap) => {
+                "converged: the duality gap meets the tolerance"
+            }
+            Self::TargetCost => "the target cost is reached",
+            Self::Limit(Limit::Iterations) => "the limit on iterations is reached",
+            Self::Limit(Limit::Evaluations) => "the limit on evaluations is reached",
+            Self::Limit(Limit::Time) => "the time is up",
+            Self::Limit(Limit::Interrupt) => "interrupted",
+            Self::Stalled(Stall::Noise) => {
+                "the run has stalled at noise, which hides any further gain; the cost may not be smooth"
+            }
+            Self::Stalled(Stall::Kink) => {
+                "the run has stalled at a kink: the cost may not be smooth at the best point"
+            }
+            Self::Stalled(Stall::DomainEdge) => {
+                "the cost is not finite at any step along the descent direction, or huge; the \
+                 point may lie on the edge of the cost's domain, or the gradient may be wrong"
+            }
+            Self::Stalled(Stall::NoProgress) => {
+                "no progress: the steps no longer lower the cost; a fixed step may be too long"
+            }
+            Self::Stalled(Stall::OpenGap) => "stalled",
+            Self::WrongGradient if cfg!(feature = "finitediff") => {
+                "no step lowers the cost as the gradient predicts; check the gradient with \
+                 `argmin_abls::problem::check_gradient`, and that the cost is smooth"
+            }
+            Self::WrongGradient => {
+                "no step lowers the cost as the gradient predicts; check the gradient against \
+                 differences of the cost, and that the cost is smooth"
+            }
+            Self::Unbounded => "the cost seems unbounded below",
+            Self::Other => "the solver has a reason of its own",
+        }
+    }
+}
+
+impl fmt::Display for Ending {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.text())
+    }
+}

@@ -1,0 +1,89 @@
+//! The search along a direction that is flat or curves down, where only costs can tell the gain.
+
+use super::budget::{Evaluated, Objective, Smooth};
+use super::curvature::{Direction, Extent};
+use super::neighbourhood::Neighbourhood;
+use crate::Vector;
+use crate::check::float;
+use crate::vector::sum;
+use argmin::core::{ArgminFloat, Error};
+
+/// The first trial aims at this many times the least gain that counts.
+const AIM: f64 = 100.0;
+/// How much a step grows while the cost falls, and while it stays level.
+const GROWTH: f64 = 4.0;
+const GROWTH_WHILE_LEVEL: f64 = 100.0;
+/// A bracket is closed once its ends are in this ratio.
+const CLOSED: f64 = 1.01;
+/// A backstop. A cost that still falls is followed further at the next question.
+const MAX_TRIALS: usize = 60;
+
+impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
+    /// A point along the direction whose cost is clearly lower, if any is found.
+    ///
+    /// A saddle shows within the first step. A plateau, such as the tail of an exponential, stays
+    /// level over the variables' whole size, and its end lies between a level step and a high one.
+    pub fn explore<O: Smooth<P, F>>(
+        &self,
+        objective: &mut Objective<O, P, F>,
+        Direction { rates, curvature }: &Direction<F>,
+    ) -> Result<Option<Evaluated<P, F>>, Error> {
+        let (slope, extent) = (self.slope_along(rates), self.extent(rates));
+        if self.cost == F::zero() && slope == F::zero() && *curvature >= F::zero() {
+            return Ok(None);
+        }
+        let side = self.promising_side(rates, slope, &extent);
+        let (whole, half) = (extent.whole, extent.whole * float(0.5));
+        let clear = self.thresholds.clear_gain();
+        let aim = clear * float(AIM);
+        let by_model = (aim / slope.abs()).min(((aim + aim) / curvature.abs()).sqrt());
+
+        // Where variables cancel each other the slope is rounding, and far out so is the cost.
+        let is_one_variable = rates.iter().filter(|rate| **rate != F::zero()).count() == 1;
+        let may_go_far = is_one_variable && slope != F::zero() && by_model.is_finite();
+
+        let mut step = by_model.min(half).max(whole * F::epsilon().sqrt());
+        let (mut level, mut high) = (F::zero(), None::<F>);
+        let mut lowest = None::<Evaluated<P, F>>;
+        for _ in 0..MAX_TRIALS {
+            let trial = self.probe(objective, rates, side * step)?;
+            let is_lower = trial.cost < lowest.as_ref().map_or(self.cost - clear, |own| own.cost);
+            if is_lower {
+                lowest = Some(trial);
+            } else if trial.cost <= self.cost + clear {
+                level = step;
+            } else {
+                high = Some(step);
+            }
+            step = match high {
+                None if is_lower => step * float(GROWTH),
+                _ if lowest.is_some() => break,
+                None if step < half => (step * float(GROWTH_WHILE_LEVEL)).min(half),
+                None if step < whole => whole,
+                None if may_go_far && step < by_model => by_model,
+                Some(high) if level >= half && high > level * float(CLOSED) => {
+                    level.sqrt() * high.sqrt()
+                }
+                _ => break,
+            };
+        }
+        Ok(lowest)
+    }
+
+    /// 1 or −1: the side that has room, or else descends, or else leads towards 0, since most plateaus
+    /// lie where a variable is too large.
+    fn promising_side(&self, rates: &[F], slope: F, extent: &Extent<F>) -> F {
+        match (extent.ahead > F::zero(), extent.behind > F::zero()) {
+            (true, false) => F::one(),
+            (false, true) => -F::one(),
+            _ if slope != F::zero() => -slope.signum(),
+            _ => {
+                let outward = self.variables().zip(rates).map(|(own, &rate)| {
+                    let size = self.size(&own);
+                    (own.x / size) * (rate / size)
+                });
+                -sum(outward).signum()
+            }
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! The search inside a solver that has a stopping rule of its own, as argmin's have.
+//!
+//! There the search cannot end the run. It can return x unchanged, which most of argmin's solvers
+//! take for convergence, or fail. It knows nothing of the curvature, so it decides by a scan.
+
+use super::ending::{Ending, Stall};
+use super::scan::{Finding, Scan, is_harmless, scan};
+use crate::Condition;
+use crate::check::failed;
+use crate::search::{Aim, Attempt, Backtracking, Fault, Found, Norms, Outcome, Path, Ray};
+use argmin::core::{ArgminFloat, Error};
+
+/// After this many searches in the noise with no gain, x stays, so that the cost repeats.
+const IDLE_SEARCHES: u32 = 10;
+/// `DFP` does not stop then, and its direction is NaN for good. Only an error ends it.
+const HOPELESS_SEARCHES: u32 = 100;
+
+/// The outcome, if the earlier searches tell it without a trial. `squared` is ‖∇F‖².
+pub(crate) fn known_outcome<P, C, F: ArgminFloat>(
+    search: &Backtracking<C, F>,
+    ray: &Ray<F>,
+    squared: F,
+) -> Option<Outcome<P, F>> {
+    if squared == F::zero() {
+        return Some(Outcome::Stationary);
+    }
+    let last = search.lessons.trail?;
+    if last.idle >= HOPELESS_SEARCHES && ray.slope.is_nan() {
+        Some(Outcome::Failed(Fault::NoDirection))
+    } else if last.stationary == Some(squared) && (ray.steepest || ray.slope.is_nan()) {
+        Some(Outcome::Stationary)
+    } else {
+        let is_due = last.idle % IDLE_SEARCHES == IDLE_SEARCHES - 1;
+        (is_due && !ray.steepest).then_some(Outcome::Stalled)
+    }
+}
+
+/// Searches along `path`, and scans it if that is −∇F and yields no clear decrease. Another
+/// direction may itself be at fault, so there the outcome is `Stalled`.
+pub(crate) fn search_and_scan<P, C: Condition<F>, F: ArgminFloat>(
+    search: &mut Backtracking<C, F>,
+    first: F,
+    aim: Aim<F>,
+    path: &mut impl Path<P, F>,
+) -> Result<Found<P, F>, Error> {
+    let Found { outcome, step, mut trials } = search.search(first, aim, path)?;
+    let best = match outcome {
+        Outcome::Inconclusive(best) if best.trial.steepest => best,
+        Outcome::Inconclusive(_) => return Ok(Found { outcome: Outcome::Stalled, step, trials }),
+        Outcome::Unbounded => return Err(failed(Ending::Unbounded.text())),
+        outcome => return Ok(Found { outcome, step, trials }),
+    };
+
+    let norms @ Norms { param: size, direction: speed, .. } = path.norms();
+    let cost = best.trial.start_cost;
+    let progress = search.progress(cost);
+    let (shortest, longest_step) = search.bounds();
+    let least = F::epsilon() * if size > F::zero() { size } else { F::one() } / speed;
+    let first_step = step.min(least).max(least * F::epsilon()).max(shortest);
+    let plan = Scan { first_step, longest_step, cost, progress, negligible: F::zero() };
+    // A first trial that could not move x was merely too short, and proves nothing against the cost.
+    let is_suspect = trials > 1 || best.trial.moved;
+    let counted = |step: F, _: Option<&Attempt<P, F>>| {
+        let attempt = path.attempt(step, None)?;
+        trials += u64::from(attempt.trial.moved);
+        Ok(attempt)
+    };
+    let ending = match scan(&mut (counted, || norms), plan)? {
+        Finding::Lower(lower) => {
+            search.start_from(lower.trial.step);
+            return Ok(search.accept(lower, trials));
+        }
+        Finding::OtherSlope(trial) if !is_harmless(&trial, size, size.min(F::one()), progress) => {
+            Ending::WrongGradient
+        }
+        Finding::Edge => Ending::Stalled(Stall::DomainEdge),
+        Finding::Overflow => Ending::Unbounded,
+        _ if best.trial.moved => return Ok(search.accept(best, trials)),
+        _ => return Ok(Found { outcome: Outcome::Stationary, step, trials }),
+    };
+    match is_suspect {
+        true => Err(failed(ending.text())),
+        false => Ok(Found { outcome: Outcome::Stalled, step, trials }),
+    }
+}

@@ -1,0 +1,121 @@
+//! The state's point: whether its gradient is of use, and whether it is the best.
+
+use super::SolverState;
+use super::budget::{Evaluated, Objective, Smooth};
+use super::sizes::largest_entry;
+use super::thresholds::fine;
+use crate::Vector;
+use crate::check::{self, float, missing_param, violated};
+use crate::prox::{Penalty, Separable};
+use crate::search::noise;
+use crate::vector::{dot, zip_with};
+use argmin::core::{ArgminFloat, Error};
+
+/// How often a move is halved in search of a finite gradient.
+const MAX_RETREATS: usize = 30;
+
+pub(crate) struct UsableGradient<P, F> {
+    pub gradient: P,
+    /// The share of the last move that was kept.
+    pub kept: F,
+}
+
+/// The gradient at the state's point, which is finite.
+///
+/// An infinite slope that presses a variable against its bound, as that of √x at 0, is harmless. If
+/// the gradient is not finite otherwise, the state goes back towards its previous point.
+pub(crate) fn usable_gradient<O: Smooth<P, F>, P: Vector<F>, F: ArgminFloat>(
+    objective: &mut Objective<O, P, F>,
+    state: &mut SolverState<P, F>,
+    penalty: &dyn Penalty<P, F>,
+    terms: Option<&dyn Separable<F>>,
+) -> Result<UsableGradient<P, F>, Error> {
+    let mut kept = F::one();
+    let mut retreats = 0;
+    loop {
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let mut gradient = objective.gradient(x)?;
+        check::same_length(x, &gradient)?;
+        let mut squared = dot(&gradient, &gradient);
+        if let Some(terms) = terms.filter(|_| !squared.is_finite()) {
+            drop_infinite_slopes(x, &mut gradient, terms);
+            squared = dot(&gradient, &gradient);
+        }
+        let can_retreat = retreats < MAX_RETREATS && state.iter > 0;
+        let Some(previous) =
+            state.prev_param.as_ref().filter(|_| can_retreat && !squared.is_finite())
+        else {
+            check::start_gradient(squared)?;
+            return Ok(UsableGradient { gradient, kept });
+        };
+        let half = float::<F>(0.5);
+        let point = zip_with(previous, x, |from, to| from + half * (to - from));
+        let cost = objective.cost(&point, penalty)? + penalty.value(&point);
+        if !cost.is_finite() {
+            check::start_gradient(squared)?;
+        }
+        state.param = Some(point);
+        state.cost = cost;
+        kept = kept * half;
+        retreats += 1;
+    }
+}
+
+/// Sets to 0 each infinite slope that a bound holds.
+pub(super) fn drop_infinite_slopes<P: Vector<F>, F: ArgminFloat>(
+    x: &P,
+    gradient: &mut P,
+    terms: &dyn Separable<F>,
+) {
+    for (at, (slope, &x)) in gradient.entries_mut().zip(x.entries()).enumerate() {
+        let term = terms.term(at);
+        let bound = if *slope > F::zero() { term.lower } else { term.upper };
+        if slope.is_infinite() && x == bound {
+            *slope = F::zero();
+        }
+    }
+}
+
+/// Refuses a gradient whose square underflows, unless it has fallen to that from a `cost` of a
+/// workable size.
+pub(crate) fn check_scale<P: Vector<F>, F: ArgminFloat>(
+    x: &P,
+    gradient: &P,
+    cost: F,
+) -> Result<(), Error> {
+    let root = F::min_positive_value().sqrt();
+    let is_tiny = |value: F| value.abs() * fine() < root;
+    if !is_tiny(cost) {
+        return Ok(());
+    }
+    let (slope, size) = (largest_entry(gradient), largest_entry(x));
+    // A tiny x explains a tiny cost and gradient: it has converged to an optimum at 0.
+    if F::zero() < slope && slope < root && !(size > F::zero() && is_tiny(size)) {
+        return Err(violated(format!(
+            "the cost's scale is too small: its gradient, of about {slope:?}, underflows when \
+             squared; multiply the cost by a constant"
+        )));
+    }
+    Ok(())
+}
+
+/// Whether the state's cost is the best but for noise.
+pub(super) fn is_level<P, F: ArgminFloat>(state: &SolverState<P, F>) -> bool {
+    state.cost <= state.best_cost + noise::assumed(state.best_cost)
+}
+
+/// Among points whose costs differ by noise, the gradient tells which is best. The executor goes by
+/// the cost alone, so this overrules it for a point that the gradient prefers.
+pub(super) fn prefer_if_level<P: Clone, F: ArgminFloat>(state: &mut SolverState<P, F>) {
+    if state.cost >= state.best_cost && is_level(state) {
+        state.best_param.clone_from(&state.param);
+        state.best_cost = state.cost;
+        state.last_best_iter = state.iter;
+    }
+}
+
+/// As `IterState::param` and `cost` do, on a state that is only borrowed.
+pub(super) fn move_to<P, F>(state: &mut SolverState<P, F>, to: Evaluated<P, F>) {
+    state.prev_param = state.param.replace(to.point);
+    state.prev_cost = std::mem::replace(&mut state.cost, to.cost);
+}

@@ -1,0 +1,87 @@
+//! What counts as negligible. Every threshold is a share of the cost or of a variable, so that none
+//! depends on units.
+
+use crate::check::float;
+use crate::search::noise;
+use argmin::core::ArgminFloat;
+
+/// The share of the cost's scale under which a gain is negligible. The last Newton step then leaves
+/// about its square.
+const NEGLIGIBLE_GAIN: f64 = 1e-8;
+/// The share of the run's progress under which a cost may be on its way to 0.
+const VANISHED_COST: f64 = 1e-10;
+/// The share of a variable under which a step is negligible, once the cost has vanished.
+const NEGLIGIBLE_STEP: f64 = 1e-6;
+/// A variable that tends to 0 is measured by this share of its largest value. That would mislead
+/// after a far start, so the cost must have fallen by the square of the two shares together.
+const LEAST_SIZE: f64 = 1e-2;
+/// Differences are sized for at least this share of the cost, however little the run has gained,
+/// since a gradient's noise grows with the cost.
+const LEAST_PROBED_SCALE: f64 = 1e-6;
+/// Near a cost of 0 they rise by this share of it, as shorter ones would drown in the rounding of x.
+const RISE_NEAR_ZERO: f64 = 1e-4;
+
+/// ε^⅔: a relative change that is far above rounding, and far below any nonlinearity.
+#[inline]
+pub(super) fn fine<F: ArgminFloat>() -> F {
+    // Written out, since `powf` would show in the time of a small iteration.
+    let is_single = F::epsilon() > float(f64::EPSILON);
+    float(if is_single { 2.422_181_7e-5 } else { 3.666_852_862_501_036e-11 })
+}
+
+/// The thresholds at one point of a run.
+#[derive(Clone, Copy)]
+pub(crate) struct Thresholds<F> {
+    /// The cost's absolute value.
+    pub(super) cost: F,
+    /// How far the cost has fallen since the start.
+    pub(super) progress: F,
+    /// Whether the user has set a tolerance. Nothing but rounding may then end the run short of it.
+    is_strict: bool,
+}
+
+impl<F: ArgminFloat> Thresholds<F> {
+    pub(super) fn new(cost: F, first_cost: F, is_strict: bool) -> Self {
+        Self { cost: cost.abs(), progress: (first_cost - cost).max(F::zero()), is_strict }
+    }
+
+    /// What gains are compared with: the cost, or the progress if that is less. A constant added to
+    /// the cost then makes the rule no looser.
+    pub(super) fn scale(&self) -> F {
+        self.progress.max(noise::assumed(self.cost)).min(self.cost)
+    }
+
+    /// The largest gain that is negligible.
+    pub fn gain(&self) -> F {
+        self.scale() * if self.is_strict { F::epsilon().powi(2) } else { float(NEGLIGIBLE_GAIN) }
+    }
+
+    /// The least fall in cost that is neither negligible nor rounding.
+    pub(super) fn clear_gain(&self) -> F {
+        self.gain().max(noise::assumed(self.cost))
+    }
+
+    /// Whether the cost seems to fall to 0. The gain that is left is then never negligible beside it.
+    pub(super) fn has_vanished(&self) -> bool {
+        self.cost < self.progress * float::<F>(VANISHED_COST).max(F::epsilon())
+    }
+
+    /// Whether the cost has fallen to where the square of its gradient underflows.
+    pub(super) fn underflows(&self) -> bool {
+        self.cost < F::min_positive_value().sqrt() && self.has_vanished()
+    }
+
+    /// Whether a `step` barely changes a variable `x`, whose `largest` absolute value is given.
+    pub(super) fn is_negligible_step(&self, step: F, x: F, largest: F) -> bool {
+        let share = if self.is_strict { F::zero() } else { float(NEGLIGIBLE_STEP) };
+        let may_be_zero = self.cost < self.progress * float((NEGLIGIBLE_STEP * LEAST_SIZE).powi(2));
+        let least = if may_be_zero { largest * float(LEAST_SIZE) } else { F::zero() };
+        step.abs() <= share.max(noise::rounding(F::one())) * x.abs().max(least)
+    }
+
+    /// The rise sᵀHs that a difference of the gradient over a step s aims at.
+    pub(super) fn probe_rise(&self) -> F {
+        let usual = fine::<F>() * self.scale().max(self.cost * float(LEAST_PROBED_SCALE));
+        usual.max((self.cost * float(RISE_NEAR_ZERO)).min(self.progress * F::epsilon()))
+    }
+}
