@@ -26,25 +26,32 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         objective: &mut Objective<O, P, F>,
         Circumstances { has_moved, is_routine, .. }: Circumstances,
     ) -> Result<Option<Measurement<F>>, Error> {
-        let (mut scales, fewest_steps) = match self.inverse_diagonal {
-            [] => (Cow::Owned(vec![F::one(); self.x.entries().count()]), STEPS_WITHOUT_MODEL),
-            own => (Cow::Borrowed(own), 1),
+        let has_model = !self.inverse_diagonal.is_empty();
+        let fewest_steps = if has_model { 1 } else { STEPS_WITHOUT_MODEL };
+        // At the start the solver's scales are only a guess, and a common unit is tried first.
+        let mut scales = match has_model && has_moved {
+            true => Cow::Borrowed(self.inverse_diagonal),
+            false => Cow::Owned(vec![F::one(); self.x.entries().count()]),
         };
         let earned = if is_routine { 0 } else { objective.budget.spent / EVALUATIONS_PER_STEP };
         let steps = fewest_steps + earned;
 
         let Some(sample) = self.sample(objective, &scales, 0, 1)? else { return Ok(None) };
-        // At the start the scales are only a guess.
-        let is_even = (has_moved || !self.has_own_units()) && self.is_even(&sample);
+        let is_even = self.is_even(&sample);
         let Sample { direction, downward, .. } = { sample };
         if !is_even {
+            if has_model {
+                scales.to_mut().copy_from_slice(self.inverse_diagonal);
+            }
             self.equilibrate(objective, scales.to_mut())?;
         }
 
         let mut measurement = self.conjugate_gradients(objective, &scales, steps)?;
         measurement.open_directions.extend(downward);
         measurement.mixed_direction = Some(direction);
-        measurement.inverse_diagonal = (!is_even).then(|| scales.into_owned());
+        if let Cow::Owned(scales) = scales {
+            measurement.inverse_diagonal = Some(scales);
+        }
         Ok(Some(measurement))
     }
 

@@ -15,7 +15,7 @@ use argmin::core::{ArgminFloat, Error};
 /// the whole Hessian is measured up to this many variables.
 const FEW_TIED_VARIABLES: usize = 100;
 /// A cost is on its way to 0 only if a Newton step would remove at least this share of it.
-const VANISHING_GAIN: f64 = 1e-3;
+const VANISHING_GAIN: f64 = 0.1;
 /// A Newton step is lengthened if it leaves more than this share of the slope.
 const SLOPE_LEFT: f64 = 0.5;
 /// The search along it gives way to a scan once it expects less than this share of the gain.
@@ -150,7 +150,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
     /// The test that the measurement passes, if any.
     fn criterion(&self, measured: &Measurement<F>) -> Option<Criterion> {
         let thresholds = &self.thresholds;
-        let is_vanishing = measured.gain >= thresholds.cost * float(VANISHING_GAIN);
+        let is_vanishing = measured.gain_left >= thresholds.cost * float(VANISHING_GAIN);
         let is_short = |(own, &step): (Variable<F>, &F)| {
             thresholds.is_negligible_step(step, own.x, self.sizes.largest(own.index, own.x))
         };

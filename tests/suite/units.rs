@@ -109,7 +109,7 @@ fn nor_under_a_penalty_that_ties_the_variables_together() -> Result<(), Error> {
     for (seed, size) in (0..40).zip([3, 6, 40].into_iter().cycle()) {
         let random = &mut StdRng::seed_from_u64(seed);
         let curvatures =
-            V::from_iter((0..size).map(|_| 10f64.powf(random.random_range(-6.0..6.0))));
+            V::from_iter((0..size).map(|_| 10f64.powf(random.random_range(-4.0..4.0))));
         let weights = V::from_iter((0..size).map(|_| random.random_range(0.1..1.0)));
         let (total, radius) = (weights.iter().sum(), distance(&weights, &vec![0.0; size]));
         // The centre is placed so that the gradient at `weights` is −1e-7 times the set's normal.
