@@ -33,17 +33,19 @@
 //! # Stopping and observing
 //!
 //! [`QuasiNewton`], [`AcceleratedGradient`], [`Adagrad`], [`Fista`] and [`ProximalGradient`] honour the
-//! executor's `target_cost`, `max_iters` and `timeout`, and also stop by themselves:
+//! executor's `target_cost`, `max_iters` and `timeout`, and their own `with_max_evaluations`. With none
+//! of these they still end by themselves, and [`Ending`] says why:
 //!
-//! - They have converged when the norm of the gradient (with a penalty, of the gradient mapping
-//!   (x − x⁺)/α) is at most the tolerance, which `with_tolerance` sets. The default is ε^⅔: 4e-11 in
-//!   f64 and 2e-5 in f32. If the first such norm is under 1, the tolerance is relative to it.
-//! - They have converged, too, when rounding is all that is left: they have stalled, and no step of
-//!   any length along the gradient lowers the cost by more than its noise.
+//! - They have converged when a Newton step, from a fresh measurement of the curvature, would gain under
+//!   1e-8 of the cost, or no more than its noise. They then take that step. No units enter this test.
+//! - With `with_tolerance` they converge instead when the norm of the gradient (with a penalty, of the
+//!   gradient mapping (x − x⁺)/α) is at most the tolerance, or rounding is all that is left. If the
+//!   first such norm is under 1, the tolerance is relative to it.
 //! - Either way the verdict is on `best_param`. Among costs that differ by noise, the gradient decides
 //!   which point that is, so `best_cost` can rise by as much.
+//! - At noise, a kink or the edge of the domain, and on a cost that is unbounded below, they return
+//!   their best point with a `SolverExit`.
 //! - They fail if the cost contradicts the gradient, or is so small that the gradient's square underflows.
-//! - They exit with "no progress" after a very long run without either, as a fixed step can cause.
 //!
 //! A problem that has a [`DualityGap`] can do better: [`Certified`] stops any solver by it.
 //!
@@ -104,6 +106,7 @@ pub use vector::Vector;
 #[cfg(all(doctest, feature = "zoo"))]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/choosing.md")]
+#[doc = include_str!("../docs/stopping.md")]
 #[doc = include_str!("../docs/migrating.md")]
 #[doc = include_str!("../docs/extending.md")]
 #[doc = include_str!("../docs/fit.md")]

@@ -15,6 +15,8 @@ const GROWTH: f64 = 4.0;
 const GROWTH_WHILE_LEVEL: f64 = 100.0;
 /// A bracket is closed once its ends are in this ratio.
 const CLOSED: f64 = 1.01;
+/// The powers of ten, either way, over which a variable without any effect is tried.
+const MAGNITUDES: i32 = 6;
 /// A backstop. A cost that still falls is followed further at the next question.
 const MAX_TRIALS: usize = 60;
 
@@ -67,7 +69,40 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
                 _ => break,
             };
         }
-        Ok(lowest)
+        match lowest {
+            None if is_one_variable && slope == F::zero() => {
+                self.other_magnitudes(objective, rates)
+            }
+            lowest => Ok(lowest),
+        }
+    }
+
+    /// Multiplies and divides one variable by powers of ten. If it starts at the wrong magnitude, its
+    /// effect on the cost can underflow, and leave no slope to follow.
+    fn other_magnitudes<O: Smooth<P, F>>(
+        &self,
+        objective: &mut Objective<O, P, F>,
+        axis: &[F],
+    ) -> Result<Option<Evaluated<P, F>>, Error> {
+        let value = sum(self
+            .x
+            .entries()
+            .zip(axis)
+            .filter(|(_, rate)| **rate != F::zero())
+            .map(|(&x, &rate)| x / rate));
+        let clear = self.thresholds.clear_gain();
+        for factor in [10.0, 0.1] {
+            for power in 1..=MAGNITUDES {
+                let step = value * (float::<F>(factor).powi(power) - F::one());
+                let trial = self.probe(objective, axis, step)?;
+                if trial.cost < self.cost - clear {
+                    return Ok(Some(trial));
+                } else if trial.cost > self.cost + clear {
+                    break;
+                }
+            }
+        }
+        Ok(None)
     }
 
     /// 1 or −1: the side that has room, or else descends, or else leads towards 0, since most plateaus

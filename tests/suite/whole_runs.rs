@@ -65,6 +65,15 @@ fn nanoseconds_and_thousands_are_fitted_together() {
 }
 
 #[test]
+fn a_start_of_the_wrong_magnitude_is_recovered_from() {
+    for (amplitude, lifetime) in [(1e-4, 1.0), (1e4, 1.0), (1.0, 1e-5), (1.0, 1e-2), (1.0, 1e4)] {
+        let start = [0.7e4 * amplitude, 1.3e-9 * lifetime];
+        let run = whole_run(&exact_decay(1.0), QuasiNewton::auto(NonNegative), &start);
+        assert_converged_at(&format!("from {start:?}"), &run, &[1e4, 1e-9], 1e-8);
+    }
+}
+
+#[test]
 fn a_maximum_on_a_bound_is_left() {
     let problem = differentiated(|p| {
         let v = 1.0 + 6.0 * p[0].squared();
