@@ -103,7 +103,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
 
         let mut open_directions = Vec::from_iter(scaled.flat.iter().map(|&at| scaled.axis(at)));
         for (value, vector) in eigen.eigenvalues.iter_mut().zip(eigen.eigenvectors.column_iter()) {
-            let rates = scaled.direction(&vector);
+            let rates = scaled.direction(vector);
             let least = self.least_curvature(&rates);
             let is_small = *value < NEVER_DOUBTED;
             if *value < LEAST_EIGENVALUE.max(least / RISE_TOLERANCE) {
@@ -112,7 +112,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
                 }
                 *value = value.abs().max(least).max(LEAST_EIGENVALUE);
             }
-            if is_small && self.is_drift(&scaled.direction(&vector), *value) {
+            if is_small && self.is_drift(&scaled.direction(vector), *value) {
                 *value = 1.0;
             }
         }
@@ -189,7 +189,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         for (at, value) in
             rough.eigenvalues.iter().enumerate().filter(|(_, own)| own.abs() < doubted)
         {
-            let direction = scaled.direction(&rough.eigenvectors.column(at));
+            let direction = scaled.direction(rough.eigenvectors.column(at));
             if let Some(product) = self.hessian_times(objective, &direction, float(value.abs()))? {
                 let entries = self.free_entries(&product.entries).component_mul(&scaled.units);
                 let column = rough.eigenvectors.tr_mul(&entries);
