@@ -21,7 +21,9 @@
 //!
 //! | to minimise | use |
 //! |---|---|
+//! | a likelihood or a curve's residuals, in one call and with standard errors | [`minimize`], [`least_squares`] |
 //! | a smooth cost, perhaps with bounds or an L1 penalty | [`QuasiNewton`] |
+//! | a sum of squares, perhaps with bounds | [`LevenbergMarquardt`] |
 //! | a smooth cost | [`AdaptiveLineSearch`] or [`AdaptiveBacktracking`] in one of argmin's solvers, [`AcceleratedGradient`], [`Adagrad`] |
 //! | a smooth cost with any [penalty or constraint](prox) | [`ProximalGradient`], [`Fista`] |
 //! | a linear model of the zoo, with L1 or an elastic net | [`WorkingSet`] |
@@ -32,9 +34,9 @@
 //!
 //! # Stopping and observing
 //!
-//! [`QuasiNewton`], [`AcceleratedGradient`], [`Adagrad`], [`Fista`] and [`ProximalGradient`] honour the
-//! executor's `target_cost`, `max_iters` and `timeout`, and their own `with_max_evaluations`. With none
-//! of these they still end by themselves, and [`Ending`] says why:
+//! [`QuasiNewton`], [`LevenbergMarquardt`], [`AcceleratedGradient`], [`Adagrad`], [`Fista`] and
+//! [`ProximalGradient`] honour the executor's `target_cost`, `max_iters` and `timeout`, and their own
+//! `with_max_evaluations`. With none of these they still end by themselves, and [`Ending`] says why:
 //!
 //! - They have converged when a Newton step, from a fresh measurement of the curvature, would gain under
 //!   1e-8 of the cost, or no more than its noise. They then take that step. No units enter this test.
@@ -59,16 +61,18 @@
 //! | feature | default | adds |
 //! |---|---|---|
 //! | `zoo` | yes | the modules `zoo`, `fit` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
-//! | `finitediff` | yes | `problem::FiniteDiff` and `problem::check_gradient` |
+//! | `finitediff` | yes | `problem::check_gradient` |
 //! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, for checkpoints |
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 mod check;
+mod differences;
 mod drop_in;
 mod line_search;
 mod mini_batch;
+pub mod one_call;
 pub mod problem;
 pub mod prox;
 mod random;
@@ -91,13 +95,15 @@ pub use mini_batch::MiniBatch;
 /// The version of ndarray that argmin-math supports.
 #[cfg(feature = "zoo")]
 pub use ndarray;
+pub use one_call::{Minimum, Uncertainty, least_squares, minimize};
 pub use search::{
     AdaptiveBacktracking, Armijo, Auto, Condition, DescentLemma, FirstTrial, Goldstein, Grippo,
     Trial, ZhangHager,
 };
 pub use solver::{
-    AcceleratedGradient, Adagrad, Certified, Curvature, Fista, Inverse, Preconditioned,
-    ProximalGradient, QuasiNewton, StochasticLineSearch, Subproblem, WorkingSet,
+    AcceleratedGradient, Adagrad, Certified, Curvature, Fista, Inverse, JacobianMatrix,
+    LevenbergMarquardt, Preconditioned, ProximalGradient, QuasiNewton, StochasticLineSearch,
+    Subproblem, WorkingSet,
 };
 pub use stopping::{Criterion, DualityGap, Ending, Limit, ReportsCriterion, Stall};
 pub use vector::Vector;
@@ -105,6 +111,7 @@ pub use vector::Vector;
 /// Runs the snippets of the README and the manual as doctests.
 #[cfg(all(doctest, feature = "zoo"))]
 #[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/own-model.md")]
 #[doc = include_str!("../docs/choosing.md")]
 #[doc = include_str!("../docs/stopping.md")]
 #[doc = include_str!("../docs/migrating.md")]

@@ -1,13 +1,16 @@
-use super::differences::slopes;
 use crate::Vector;
-use crate::check::{float, same_length, start_cost, violated};
-use crate::prox::NoPenalty;
+use crate::check::{float, invalid, same_length, start_cost, violated};
+use crate::differences::{Differences, scalar, set_entry};
+use crate::prox::{NoPenalty, Separable, Term};
 use crate::search::noise;
+use crate::vector::pairs;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient};
+use finitediff::vec::{central_diff, forward_diff};
 use std::fmt;
 
-/// The three step lengths, over the usual one. Their ratios are uneven, so that errors do not repeat.
-const STRETCHES: [f64; 3] = [0.37, 1.0, 2.9];
+/// The steps of the further estimates, over the first one's. They are uneven, so that errors do not
+/// repeat, and under 2, so that they stay within any bounds.
+const STRETCHES: [f64; 2] = [0.29, 1.9];
 /// How many times the estimate's own error a gradient may be off.
 const LENIENCE: f64 = 10.0;
 
@@ -39,7 +42,8 @@ impl<F: ArgminFloat> fmt::Display for GradientCheck<F> {
 
 /// Compares the gradient at `param` with finite differences, and returns the entry that agrees least.
 ///
-/// It takes six costs for each entry: three step lengths show how far the estimate can be trusted.
+/// The estimate is that of [`FiniteDiff`](super::FiniteDiff), so the variables may be in any units. Two
+/// more from the crate `finitediff` show how far it can be trusted, for about six costs an entry in all.
 /// Choose an unremarkable point, since at 0 or at an optimum many a wrong term vanishes.
 ///
 /// ```
@@ -61,30 +65,85 @@ where
     P: Vector<F>,
     F: ArgminFloat,
 {
+    check_gradient_within(problem, param, &NoPenalty)
+}
+
+/// [`check_gradient`] for a cost that must not be evaluated outside `bounds`. An entry that they fix is
+/// not checked.
+pub fn check_gradient_within<O, P, F>(
+    problem: &O,
+    param: &P,
+    bounds: &impl Separable<F>,
+) -> Result<GradientCheck<F>, Error>
+where
+    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>,
+    P: Vector<F>,
+    F: ArgminFloat,
+{
+    let is_outside = |(index, &x): (usize, &F)| !is_within(&bounds.term(index), x);
+    if let Some(index) = param.entries().enumerate().position(is_outside) {
+        return Err(invalid(format!("entry {index} of the point lies outside its bounds")));
+    }
     let (cost, gradient) = (start_cost(problem.cost(param)?)?, problem.gradient(param)?);
     same_length(param, &gradient)?;
-    let [short, usual, long] = STRETCHES.map(|by| slopes(problem, param, &NoPenalty, float(by)));
-    let estimates = usual?.into_iter().zip(short?.into_iter().zip(long?));
+    let mut differences = Differences::new::<F>();
+    let columns =
+        differences.columns(param, &scalar(cost), bounds, |x| problem.cost(x).map(scalar))?;
+    let cost_noise = noise::rounding(cost).max(float(differences.noise()));
 
-    let checks = gradient.entries().zip(estimates).enumerate().map(|(index, entry)| {
-        let (&given, ((estimated, step), (short, long))) = entry;
-        let spread = (short.0 - estimated).abs().max((long.0 - estimated).abs());
-        let rounding = noise::rounding(cost) / step + F::epsilon().sqrt() * estimated.abs();
-        GradientCheck {
-            index,
-            given,
-            estimated,
-            tolerance: float::<F>(LENIENCE) * (spread + rounding),
+    let mut checks = Vec::new();
+    for (index, ((x, given), column)) in pairs(param, &gradient).zip(columns).enumerate() {
+        let term = bounds.term(index);
+        if term.lower == term.upper {
+            checks.push(GradientCheck { index, given, estimated: given, tolerance: F::zero() });
+            continue;
         }
-    });
+        let cost_at = |value: F| {
+            let mut point = param.clone();
+            set_entry(&mut point, index, value);
+            is_within(&term, value).then(|| problem.cost(&point).ok())?
+        };
+        let (estimated, step) = (float::<F>(column.slopes[0]), float::<F>(column.step));
+        let others = STRETCHES.map(|stretch| plain_difference(x, step * float(stretch), &cost_at));
+        let spread =
+            others.into_iter().map(|other| (other - estimated).abs()).fold(F::zero(), F::max);
+        let rounding = cost_noise / step + F::epsilon().sqrt() * estimated.abs();
+        let tolerance = float::<F>(LENIENCE) * (spread + rounding);
+        checks.push(GradientCheck { index, given, estimated, tolerance });
+    }
     let miss = |check: &GradientCheck<F>| {
         let miss =
             (check.given - check.estimated).abs() / check.tolerance.max(F::min_positive_value());
         if miss.is_nan() { F::infinity() } else { miss }
     };
-    match checks.reduce(|worst, next| if miss(&next) > miss(&worst) { next } else { worst }) {
+    match checks
+        .into_iter()
+        .reduce(|worst, next| if miss(&next) > miss(&worst) { next } else { worst })
+    {
         Some(worst) if miss(&worst) <= F::one() => Ok(worst),
         Some(worst) => Err(violated(format!("the gradient is wrong: {worst}"))),
         None => Err(violated("the parameter vector has no entries")),
     }
+}
+
+fn is_within<F: ArgminFloat>(term: &Term<F>, x: F) -> bool {
+    !(x < term.lower || x > term.upper)
+}
+
+/// The slope at `x` with this `step`: central, or else to a side that has costs. It is NaN if none has.
+fn plain_difference<F: ArgminFloat>(x: F, step: F, cost_at: &impl Fn(F) -> Option<F>) -> F {
+    // finitediff's own steps are ε^⅓ and √ε, so it is given the offset in a unit that suits `step`.
+    let step = (x + step) - x;
+    let along =
+        |unit: F| move |offset: &Vec<F>| Ok(cost_at(x + offset[0] * unit).unwrap_or(F::nan()));
+    let origin = vec![F::zero()];
+    let per_unit = |slopes: Result<Vec<F>, Error>, unit: F| {
+        slopes.ok().map(|slopes| slopes[0] / unit).filter(|slope| slope.is_finite())
+    };
+    let central = |unit: F| per_unit(central_diff(&along(unit))(&origin), unit);
+    let forward = |unit: F| per_unit(forward_diff(&along(unit))(&origin), unit);
+    central(step / F::epsilon().cbrt())
+        .or_else(|| forward(step / F::epsilon().sqrt()))
+        .or_else(|| forward(-step / F::epsilon().sqrt()))
+        .unwrap_or(F::nan())
 }

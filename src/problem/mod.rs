@@ -4,26 +4,24 @@
 //! |---|---|
 //! | a closure for the cost and one for the gradient | [`from_closures`] |
 //! | one closure that computes both | [`from_joint`] |
-//! | a cost and no gradient | [`FiniteDiff`] |
+//! | a cost and no gradient, or residuals and no Jacobian | [`FiniteDiff`] |
 //! | a gradient that you doubt | [`check_gradient`] |
 //! | a cost that returns `Err` outside its domain | [`ErrorsAsOutside`] |
 //!
-//! `FiniteDiff` and `check_gradient` need the feature `finitediff`, which is on by default.
+//! `check_gradient` needs the feature `finitediff`, which is on by default.
 
 #![cfg_attr(not(feature = "finitediff"), allow(rustdoc::broken_intra_doc_links))]
 
 mod closures;
-#[cfg(feature = "finitediff")]
-mod differences;
+mod finite_diff;
 #[cfg(feature = "finitediff")]
 mod gradient_check;
 mod joint;
 mod outside;
 
 pub use closures::{Closures, from_closures, from_cost};
+pub use finite_diff::{BoundedDiff, FiniteDiff};
 #[cfg(feature = "finitediff")]
-pub use differences::{BoundedDiff, FiniteDiff};
-#[cfg(feature = "finitediff")]
-pub use gradient_check::{GradientCheck, check_gradient};
+pub use gradient_check::{GradientCheck, check_gradient, check_gradient_within};
 pub use joint::{Joint, from_joint};
 pub use outside::ErrorsAsOutside;

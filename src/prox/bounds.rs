@@ -37,13 +37,32 @@ pub struct BoxConstraint<F> {
     uniform: bool,
 }
 
+/// A number or a reference to one, so that bounds can come from a slice as well as from a `Vec`.
+pub trait Bound<F> {
+    /// The number.
+    fn into_bound(self) -> F;
+}
+
+impl<F: ArgminFloat> Bound<F> for F {
+    fn into_bound(self) -> F {
+        self
+    }
+}
+
+impl<F: ArgminFloat> Bound<F> for &F {
+    fn into_bound(self) -> F {
+        *self
+    }
+}
+
 impl<F: ArgminFloat> BoxConstraint<F> {
-    /// One lower and one upper bound for each entry.
+    /// One lower and one upper bound for each entry, from arrays, slices, vectors or iterators.
     pub fn new(
-        lower: impl IntoIterator<Item = F>,
-        upper: impl IntoIterator<Item = F>,
+        lower: impl IntoIterator<Item = impl Bound<F>>,
+        upper: impl IntoIterator<Item = impl Bound<F>>,
     ) -> Result<Self, Error> {
-        let (lower, upper) = (Vec::from_iter(lower), Vec::from_iter(upper));
+        let lower = Vec::from_iter(lower.into_iter().map(Bound::into_bound));
+        let upper = Vec::from_iter(upper.into_iter().map(Bound::into_bound));
         if lower.len() != upper.len() {
             return Err(invalid(format!("{} lower bounds but {} upper", lower.len(), upper.len())));
         }

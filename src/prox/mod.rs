@@ -24,7 +24,7 @@ mod l2_ball;
 mod separable;
 mod simplex;
 
-pub use bounds::{BoxConstraint, NonNegative};
+pub use bounds::{Bound, BoxConstraint, NonNegative};
 pub use group::GroupL1;
 pub use l1::{ElasticNet, L1, WeightedL1};
 pub use l2_ball::L2Ball;

@@ -5,6 +5,7 @@ mod adagrad;
 mod batch_step;
 mod certified;
 mod fista;
+mod levenberg_marquardt;
 mod path;
 mod proximal_gradient;
 mod quasi_newton;
@@ -16,10 +17,13 @@ pub use accelerated::AcceleratedGradient;
 pub use adagrad::Adagrad;
 pub use certified::Certified;
 pub use fista::Fista;
+pub use levenberg_marquardt::{JacobianMatrix, LevenbergMarquardt};
 pub use proximal_gradient::ProximalGradient;
 pub use quasi_newton::{Curvature, Inverse, Preconditioned, QuasiNewton};
 pub use stochastic::StochasticLineSearch;
 pub use working_set::{Subproblem, WorkingSet};
+
+pub(crate) use levenberg_marquardt::jacobian;
 
 use crate::check::invalid;
 use crate::stopping::SolverState;

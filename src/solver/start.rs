@@ -6,6 +6,16 @@ use crate::check::{self, missing_param};
 use crate::prox::{Penalty, feasible};
 use argmin::core::{ArgminFloat, CostFunction, Error, Problem};
 
+/// The counts that this crate's solvers add to.
+const COUNTS: [&str; 6] = [
+    "cost_count",
+    "gradient_count",
+    "batch_cost_count",
+    "batch_gradient_count",
+    "operator_count",
+    "jacobian_count",
+];
+
 /// Moves the start into the constraint set, and evaluates f + ψ there.
 pub(super) fn start<O, P, F>(
     problem: &mut Problem<O>,
@@ -36,7 +46,7 @@ pub(super) fn take_start<P: Vector<F>, F: ArgminFloat>(
 /// After a resume argmin counts from zero again; this carries the stored counts over.
 pub(super) fn resume_counts<O, P, F>(problem: &mut Problem<O>, state: &SolverState<P, F>) {
     if problem.counts.is_empty() {
-        for name in ["cost_count", "gradient_count", "batch_cost_count", "batch_gradient_count"] {
+        for name in COUNTS {
             problem.counts.extend(state.counts.get(name).map(|&count| (name, count)));
         }
     }

@@ -52,6 +52,10 @@ impl fmt::Display for OutOfEvaluations {
 
 impl std::error::Error for OutOfEvaluations {}
 
+pub(crate) fn is_out_of_evaluations(error: &Error) -> bool {
+    error.is::<OutOfEvaluations>()
+}
+
 /// A point, and f + ψ there.
 pub(crate) struct Evaluated<P, F> {
     pub point: P,
@@ -109,6 +113,7 @@ impl<'a, O: Smooth<P, F>, P: Clone, F: ArgminFloat> Objective<'a, O, P, F> {
         match self.cost(point, penalty) {
             Ok(smooth) if smooth.is_finite() => Ok(smooth + penalty.value(point)),
             Ok(_) => Ok(F::infinity()),
+            Err(error) if is_out_of_evaluations(&error) => Err(error),
             Err(_) => self.cost(inside, penalty).map(|_| F::infinity()),
         }
     }
@@ -122,6 +127,7 @@ impl<'a, O: Smooth<P, F>, P: Clone, F: ArgminFloat> Objective<'a, O, P, F> {
     ) -> Result<Option<P>, Error> {
         match self.gradient(point) {
             Ok(gradient) => Ok(Some(gradient)),
+            Err(error) if is_out_of_evaluations(&error) => Err(error),
             Err(error) if self.probe(point, inside, penalty)?.is_finite() => Err(error),
             Err(_) => Ok(None),
         }
@@ -134,7 +140,7 @@ impl<'a, O: Smooth<P, F>, P: Clone, F: ArgminFloat> Objective<'a, O, P, F> {
         error: Error,
         state: &mut SolverState<P, F>,
     ) -> Result<Ending, Error> {
-        if !error.is::<OutOfEvaluations>() {
+        if !is_out_of_evaluations(&error) {
             return Err(error);
         }
         if let Some(lowest) = self.lowest.take().filter(|lowest| lowest.cost < state.cost) {

@@ -5,6 +5,7 @@ use super::curvature::{Direction, Extent};
 use super::neighbourhood::Neighbourhood;
 use crate::Vector;
 use crate::check::float;
+use crate::search::noise;
 use crate::vector::sum;
 use argmin::core::{ArgminFloat, Error};
 
@@ -19,6 +20,12 @@ const CLOSED: f64 = 1.01;
 const MAGNITUDES: i32 = 6;
 /// A backstop. A cost that still falls is followed further at the next question.
 const MAX_TRIALS: usize = 60;
+/// The share by which a fall in cost may miss a parabola's prediction.
+const AGREEMENT: f64 = 0.1;
+
+fn is_axis<F: ArgminFloat>(rates: &[F]) -> bool {
+    rates.iter().filter(|rate| **rate != F::zero()).count() == 1
+}
 
 impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
     /// A point along the direction whose cost is clearly lower, if any is found.
@@ -41,7 +48,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         let by_model = (aim / slope.abs()).min(((aim + aim) / curvature.abs()).sqrt());
 
         // Where variables cancel each other the slope is rounding, and far out so is the cost.
-        let is_one_variable = rates.iter().filter(|rate| **rate != F::zero()).count() == 1;
+        let is_one_variable = is_axis(rates);
         let may_go_far = is_one_variable && slope != F::zero() && by_model.is_finite();
 
         let mut step = by_model.min(half).max(whole * F::epsilon().sqrt());
@@ -75,6 +82,39 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
             }
             lowest => Ok(lowest),
         }
+    }
+
+    /// Whether the gradient says that a variable has no effect, though a short move lowers the cost.
+    /// An entry that was left out looks like that, and no search along the gradient would notice.
+    pub fn is_left_out<O: Smooth<P, F>>(
+        &self,
+        objective: &mut Objective<O, P, F>,
+        Direction { rates, curvature }: &Direction<F>,
+    ) -> Result<bool, Error> {
+        if !is_axis(rates) || self.slope_along(rates) != F::zero() || *curvature != F::zero() {
+            return Ok(false);
+        }
+        // The parabola through both sides, as a function of the share of `step`.
+        let step = noise::near::<F>() * self.extent(rates).whole;
+        let ahead = self.probe(objective, rates, step)?.cost - self.cost;
+        let behind = self.probe(objective, rates, -step)?.cost - self.cost;
+        let slope = (ahead - behind) * float(0.5);
+        let half_curvature = (ahead + behind) * float(0.5);
+        let share = -slope / (half_curvature.abs() + slope.abs()) * float(0.5);
+        let predicted = -share * (slope + half_curvature * share);
+        if !(predicted > self.thresholds.clear_gain() && predicted.is_finite()) {
+            return Ok(false);
+        }
+
+        // Noise would not fall as predicted, and beyond a kink the gradient would have a slope.
+        let lower = self.probe(objective, rates, share * step)?;
+        let is_as_predicted =
+            (self.cost - lower.cost - predicted).abs() <= predicted * float(AGREEMENT);
+        if !is_as_predicted {
+            return Ok(false);
+        }
+        let gradient = objective.gradient(&lower.point)?;
+        Ok(gradient.entries().zip(rates).all(|(&slope, &rate)| slope * rate == F::zero()))
     }
 
     /// Multiplies and divides one variable by powers of ten. If it starts at the wrong magnitude, its

@@ -29,18 +29,18 @@ mod verdict;
 pub use certificate::DualityGap;
 pub use ending::{Criterion, Ending, Limit, ReportsCriterion, Stall};
 
-pub(crate) use budget::{Objective, Smooth};
+pub(crate) use budget::{Budget, Evaluated, Objective, Smooth, is_out_of_evaluations};
 pub(crate) use certificate::Certificate;
 pub(crate) use hessian::FEW_VARIABLES;
 pub(crate) use point::{UsableGradient, check_scale, usable_gradient};
+pub(crate) use quadratic::{Range, minimise_in_box};
 
-use crate::check::{failed, missing_param, non_negative};
+use crate::check::{failed, float, missing_param, non_negative};
 use crate::prox::{Penalty, Separable};
-use crate::search::{Attempt, Backtracking, Found, Outcome};
+use crate::search::{Attempt, Backtracking, Found, Outcome, noise};
 use crate::{Condition, Vector};
 use argmin::core::{ArgminFloat, Error, IterState, KV, Problem, State};
 use argmin::kv;
-use budget::{Budget, Evaluated};
 use point::{is_level, move_to, prefer_if_level};
 use question::Fruitless;
 use signs::{History, Sign};
@@ -56,6 +56,8 @@ pub(crate) struct Stopping<F> {
     /// On the gradient's norm. It ends the run if the user has set it, and is only a sign otherwise.
     tolerance: F,
     is_tolerance_set: bool,
+    /// The gain that counts as negligible, if the user has set it.
+    cost_tolerance: Option<F>,
     /// Whether the run goes on for as long as its gradient shrinks, even with no tolerance set.
     is_thorough: bool,
     pub budget: Budget,
@@ -63,6 +65,19 @@ pub(crate) struct Stopping<F> {
     sizes: Sizes<F>,
     fruitless: Fruitless<F>,
     criterion: Option<Criterion>,
+    /// It is set before each iteration, where the crate itself takes the differences.
+    #[cfg_attr(feature = "serde1", serde(skip))]
+    pub accuracy: Accuracy,
+}
+
+/// What is known of the errors in a gradient by differences.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Accuracy {
+    /// Whether the differences are forward ones, which are too rough for a verdict. The next sign
+    /// then only clears this, to ask for central ones.
+    pub is_rough: bool,
+    /// The cost's noise beyond rounding, or 0.
+    pub noise: f64,
 }
 
 /// What a solver's iteration has come to.
@@ -128,12 +143,14 @@ impl<F> Stopping<F> {
         Self {
             tolerance,
             is_tolerance_set,
+            cost_tolerance: None,
             is_thorough: false,
             budget,
             history: History::EMPTY,
             sizes: Sizes::EMPTY,
             fruitless: Fruitless::NONE,
             criterion: None,
+            accuracy: Accuracy::default(),
         }
     }
 
@@ -155,13 +172,19 @@ impl<F: ArgminFloat> Stopping<F> {
     /// Begins a run, and keeps the settings.
     pub fn restart(&mut self) {
         let fresh = Self::with(self.tolerance, self.is_tolerance_set, self.budget);
-        *self = Self { is_thorough: self.is_thorough, ..fresh };
+        *self =
+            Self { is_thorough: self.is_thorough, cost_tolerance: self.cost_tolerance, ..fresh };
         self.budget.restart();
     }
 
     pub fn set_tolerance(&mut self, tolerance: F) -> Result<(), Error> {
         self.tolerance = non_negative("tolerance", tolerance)?;
         self.is_tolerance_set = true;
+        Ok(())
+    }
+
+    pub fn set_cost_tolerance(&mut self, tolerance: F) -> Result<(), Error> {
+        self.cost_tolerance = Some(non_negative("the tolerance on the cost", tolerance)?);
         Ok(())
     }
 
@@ -178,7 +201,46 @@ impl<F: ArgminFloat> Stopping<F> {
     }
 
     pub fn thresholds<C>(&self, search: &Backtracking<C, F>, cost: F) -> Thresholds<F> {
-        Thresholds::new(cost, search.steps.first_cost.unwrap_or(cost), self.is_tolerance_set)
+        let first_cost = search.steps.first_cost.unwrap_or(cost);
+        Thresholds {
+            cost: cost.abs(),
+            progress: (first_cost - cost).max(F::zero()),
+            is_strict: self.is_tolerance_set,
+            cost_tolerance: self.cost_tolerance,
+            measured_noise: float(self.accuracy.noise),
+        }
+    }
+
+    /// The test that a `newton_step` from `x` passes, if any, for a solver that measures the curvature
+    /// itself. The step predicts this `gain`.
+    pub fn criterion_met<P: Vector<F>>(
+        &self,
+        thresholds: &Thresholds<F>,
+        x: &P,
+        gain: F,
+        newton_step: &[F],
+    ) -> Option<Criterion> {
+        let is_short = || self.sizes.is_negligible_step(thresholds, x, newton_step, F::one());
+        thresholds.criterion(gain, is_short).filter(|_| self.ends_early())
+    }
+
+    /// Closes the last iteration of such a solver, and takes its `last` step unless the cost rises.
+    pub fn converge<P: Clone>(
+        &mut self,
+        mut state: SolverState<P, F>,
+        criterion: Criterion,
+        last: Option<Attempt<P, F>>,
+        restarts: u64,
+    ) -> (SolverState<P, F>, Option<KV>) {
+        let trials = u64::from(last.is_some());
+        let level = state.cost + noise::assumed(state.cost);
+        if let Some(Attempt { point, trial }) = last.filter(|last| last.cost() <= level) {
+            move_to(&mut state, Evaluated { point, cost: trial.cost });
+        }
+        self.criterion = Some(criterion);
+        prefer_if_level(&mut state);
+        let state = state.terminate_with(Ending::Converged(criterion).reason());
+        (state, Some(report(F::one(), trials, restarts)))
     }
 
     /// Closes an iteration: moves the state to the point that the solver has found, and ends the run
@@ -213,7 +275,7 @@ impl<F: ArgminFloat> Stopping<F> {
             next.state = next.state.terminate_with(ending.reason());
         }
         let trials = trials + objective.costs - costs_before;
-        next.kv = Some(kv!("step" => length; "trials" => trials; "restarts" => method.restarts;));
+        next.kv = Some(report(length, trials, method.restarts));
         Ok(next)
     }
 
@@ -246,7 +308,9 @@ impl<F: ArgminFloat> Stopping<F> {
             _ => (Sign::Finished, Some(gradient)),
         };
 
-        if sign == Sign::Idle && method.search.is_fixed_step() {
+        if std::mem::take(&mut self.accuracy.is_rough) {
+            return Ok(None);
+        } else if sign == Sign::Idle && method.search.is_fixed_step() {
             return Ok(Some(Ending::Stalled(Stall::NoProgress)));
         } else if !is_level(state) {
             // A nonmonotone run can settle above its best point, which is the one to judge.
@@ -258,4 +322,9 @@ impl<F: ArgminFloat> Stopping<F> {
         }
         self.answer(objective, next, gradient, sign, method)
     }
+}
+
+/// What observers get.
+fn report<F: ArgminFloat>(step: F, trials: u64, restarts: u64) -> KV {
+    kv!("step" => step; "trials" => trials; "restarts" => restarts;)
 }

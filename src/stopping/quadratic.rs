@@ -7,7 +7,7 @@ const RIDGES: [f64; 5] = [0.0, 1e-14, 1e-11, 1e-7, 1e-3];
 
 /// How far a variable may move: `lower` ≤ 0 ≤ `upper`.
 #[derive(Clone, Copy)]
-pub(super) struct Range {
+pub(crate) struct Range {
     pub lower: f64,
     pub upper: f64,
 }
@@ -17,7 +17,7 @@ pub(super) struct Range {
 /// It goes towards the Newton point until a variable meets its limit, fixes that one there, and goes
 /// on with the rest. No variable is released again, so with limits this is not always the minimum,
 /// but it is 0 only if no descent is possible.
-pub(super) fn minimise_in_box(
+pub(crate) fn minimise_in_box(
     hessian: &DMatrix<f64>,
     gradient: &DVector<f64>,
     ranges: &[Range],

@@ -7,7 +7,7 @@ use super::signs::Sign;
 use super::verdict::Circumstances;
 use super::{Advanced, Criterion, Ending, Method, Move, SolverState, Stall, Stopping};
 use crate::check::{missing_param, same_length};
-use crate::prox::feasible;
+use crate::prox::{Penalty, feasible};
 use crate::search::noise;
 use crate::vector::{dot, norm, same, zip_with};
 use crate::{Condition, Vector};
@@ -98,8 +98,10 @@ impl<F: ArgminFloat> Stopping<F> {
         let has_run_away = (verdict.ending.is_some()
             && self.sizes.has_cost_run_away(x, state.cost))
             || (self.sizes.has_point_run_away(x) && !thresholds.has_vanished());
+        let is_unbounded = has_run_away
+            && (!verdict.is_confirmed || falls_outwards(objective, x, state.cost, method.penalty)?);
         let ending = match verdict.ending {
-            _ if has_run_away && !verdict.is_confirmed => Some(Ending::Unbounded),
+            _ if is_unbounded => Some(Ending::Unbounded),
             // The solver itself was still gaining.
             Some(Ending::Converged(_)) if circumstances.is_routine => None,
             Some(Ending::Stalled(_)) if sign == Sign::Routine => None,
@@ -121,6 +123,18 @@ impl<F: ArgminFloat> Stopping<F> {
         }
         Ok(if noise::is_unbounded(state.cost) { Some(Ending::Unbounded) } else { ending })
     }
+}
+
+/// Whether the cost is clearly lower at twice `x`. Far out, differences can lose the slope along a
+/// valley in the rounding of its walls, and doubling x rounds nothing.
+fn falls_outwards<O: Smooth<P, F>, P: Vector<F>, F: ArgminFloat>(
+    objective: &mut Objective<O, P, F>,
+    x: &P,
+    cost: F,
+    penalty: &dyn Penalty<P, F>,
+) -> Result<bool, Error> {
+    let doubled = feasible(zip_with(x, x, |x, _| x + x), penalty)?;
+    Ok(objective.probe(&doubled, x, penalty)? < cost - noise::near::<F>() * cost.abs())
 }
 
 /// Ends a run whose gradient meets the user's tolerance, unless a multiple of x, near it, has a lower

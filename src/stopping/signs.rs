@@ -97,7 +97,7 @@ impl<F> History<F> {
 impl<F: ArgminFloat> Stopping<F> {
     /// Whether the question is raised as soon as the gain is negligible, and not by the gradient.
     pub fn ends_early(&self) -> bool {
-        !(self.is_tolerance_set || self.is_thorough)
+        self.cost_tolerance.is_some() || !(self.is_tolerance_set || self.is_thorough)
     }
 
     /// Whether a solver's own model says that the run is over: it predicts this `gain` from `step`.
@@ -112,12 +112,8 @@ impl<F: ArgminFloat> Stopping<F> {
             ..=FEW_VARIABLES => F::one(),
             _ => float(1.0 + state.iter as f64 / ITERATIONS_PER_STEP_LEFT),
         };
-        let is_short = |x: &P| {
-            let stretch = steps_left.sqrt();
-            x.entries().zip(step).enumerate().all(|(at, (&x, &step))| {
-                thresholds.is_negligible_step(step * stretch, x, self.sizes.largest(at, x))
-            })
-        };
+        let is_short =
+            |x: &P| self.sizes.is_negligible_step(thresholds, x, step, steps_left.sqrt());
         let last = self.history.last_answer;
         let is_too_soon = step.len() > FEW_VARIABLES && state.iter < last + last / PAUSE_SHARE;
         (self.ends_early() && !is_too_soon)
@@ -144,7 +140,7 @@ impl<F: ArgminFloat> Stopping<F> {
             self.tolerance * history.first_residual.get_or_insert(residual).min(F::one());
         // A model has signs of its own, which do not depend on units as a small gradient does.
         let goes_by_model = method.inverse_diagonal.is_some() && ends_early;
-        if residual <= tolerance && !goes_by_model {
+        if residual <= tolerance && (self.is_tolerance_set || !goes_by_model) {
             // A step too short to move every entry understates the residual.
             let size = state.param.as_ref().map_or(F::zero(), norm);
             let is_met = self.is_tolerance_set && F::epsilon() * size <= tolerance * trial.step;

@@ -1,5 +1,6 @@
 //! The sizes that a run has shown, which stand in for the units of its variables and its cost.
 
+use super::thresholds::Thresholds;
 use crate::check::{float, wide};
 use crate::{Trial, Vector};
 use argmin::core::ArgminFloat;
@@ -68,6 +69,19 @@ impl<F: ArgminFloat> Sizes<F> {
     #[inline]
     pub fn largest(&self, at: usize, x: F) -> F {
         x.abs().max(float(self.largest.get(at).copied().unwrap_or(0.0).into()))
+    }
+
+    /// Whether `stretch` times a `step` from `x` barely changes any variable.
+    pub fn is_negligible_step(
+        &self,
+        thresholds: &Thresholds<F>,
+        x: &impl Vector<F>,
+        step: &[F],
+        stretch: F,
+    ) -> bool {
+        x.entries().zip(step).enumerate().all(|(at, (&x, &step))| {
+            thresholds.is_negligible_step(step * stretch, x, self.largest(at, x))
+        })
     }
 
     pub fn has_cost_run_away(&self, x: &impl Vector<F>, cost: F) -> bool {

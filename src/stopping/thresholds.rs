@@ -1,6 +1,7 @@
 //! What counts as negligible. Every threshold is a share of the cost or of a variable, so that none
 //! depends on units.
 
+use super::Criterion;
 use crate::check::float;
 use crate::search::noise;
 use argmin::core::ArgminFloat;
@@ -10,6 +11,8 @@ use argmin::core::ArgminFloat;
 const NEGLIGIBLE_GAIN: f64 = 1e-8;
 /// The share of the run's progress under which a cost may be on its way to 0.
 const VANISHED_COST: f64 = 1e-10;
+/// A cost is on its way to 0 only if a Newton step would remove at least this share of it.
+const VANISHING_GAIN: f64 = 0.1;
 /// The share of a variable under which a step is negligible, once the cost has vanished.
 const NEGLIGIBLE_STEP: f64 = 1e-6;
 /// A variable that tends to 0 is measured by this share of its largest value. That would mislead
@@ -20,6 +23,8 @@ const LEAST_SIZE: f64 = 1e-2;
 const LEAST_PROBED_SCALE: f64 = 1e-6;
 /// Near a cost of 0 they rise by this share of it, as shorter ones would drown in the rounding of x.
 const RISE_NEAR_ZERO: f64 = 1e-4;
+/// They rise by at least this multiple of a noise that was measured.
+const RISE_OVER_NOISE: f64 = 100.0;
 
 /// ε^⅔: a relative change that is far above rounding, and far below any nonlinearity.
 #[inline]
@@ -37,12 +42,21 @@ pub(crate) struct Thresholds<F> {
     /// How far the cost has fallen since the start.
     pub(super) progress: F,
     /// Whether the user has set a tolerance. Nothing but rounding may then end the run short of it.
-    is_strict: bool,
+    pub(super) is_strict: bool,
+    /// The gain that the user calls negligible.
+    pub(super) cost_tolerance: Option<F>,
+    /// The noise that differences of the cost have shown beyond rounding, or 0.
+    pub(super) measured_noise: F,
 }
 
 impl<F: ArgminFloat> Thresholds<F> {
-    pub(super) fn new(cost: F, first_cost: F, is_strict: bool) -> Self {
-        Self { cost: cost.abs(), progress: (first_cost - cost).max(F::zero()), is_strict }
+    /// The test that a Newton step passes, if any. It predicts this `gain`.
+    pub(super) fn criterion(&self, gain: F, is_short: impl FnOnce() -> bool) -> Option<Criterion> {
+        if self.has_vanished() && gain >= self.cost * float(VANISHING_GAIN) && is_short() {
+            Some(Criterion::Step)
+        } else {
+            (gain <= self.gain()).then_some(Criterion::Gain)
+        }
     }
 
     /// What gains are compared with: the cost, or the progress if that is less. A constant added to
@@ -53,7 +67,12 @@ impl<F: ArgminFloat> Thresholds<F> {
 
     /// The largest gain that is negligible.
     pub fn gain(&self) -> F {
-        self.scale() * if self.is_strict { F::epsilon().powi(2) } else { float(NEGLIGIBLE_GAIN) }
+        let least = self.scale() * F::epsilon().powi(2);
+        match self.cost_tolerance {
+            Some(tolerance) => tolerance.max(least),
+            None if self.is_strict => least,
+            None => self.scale() * float(NEGLIGIBLE_GAIN),
+        }
     }
 
     /// The least fall in cost that is neither negligible nor rounding.
@@ -73,7 +92,11 @@ impl<F: ArgminFloat> Thresholds<F> {
 
     /// Whether a `step` barely changes a variable `x`, whose `largest` absolute value is given.
     pub(super) fn is_negligible_step(&self, step: F, x: F, largest: F) -> bool {
-        let share = if self.is_strict { F::zero() } else { float(NEGLIGIBLE_STEP) };
+        let share = if self.is_strict || self.cost_tolerance.is_some() {
+            F::zero()
+        } else {
+            float(NEGLIGIBLE_STEP)
+        };
         let may_be_zero = self.cost < self.progress * float((NEGLIGIBLE_STEP * LEAST_SIZE).powi(2));
         let least = if may_be_zero { largest * float(LEAST_SIZE) } else { F::zero() };
         step.abs() <= share.max(noise::rounding(F::one())) * x.abs().max(least)
@@ -82,6 +105,7 @@ impl<F: ArgminFloat> Thresholds<F> {
     /// The rise sᵀHs that a difference of the gradient over a step s aims at.
     pub(super) fn probe_rise(&self) -> F {
         let usual = fine::<F>() * self.scale().max(self.cost * float(LEAST_PROBED_SCALE));
+        let usual = usual.max(self.measured_noise * float(RISE_OVER_NOISE));
         usual.max((self.cost * float(RISE_NEAR_ZERO)).min(self.progress * F::epsilon()))
     }
 }

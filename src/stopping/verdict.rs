@@ -14,8 +14,6 @@ use argmin::core::{ArgminFloat, Error};
 /// Under a penalty that is not separable, conjugate gradients cannot be scaled and are a weak check. So
 /// the whole Hessian is measured up to this many variables.
 const FEW_TIED_VARIABLES: usize = 100;
-/// A cost is on its way to 0 only if a Newton step would remove at least this share of it.
-const VANISHING_GAIN: f64 = 0.1;
 /// A Newton step is lengthened if it leaves more than this share of the slope.
 const SLOPE_LEFT: f64 = 0.5;
 /// The search along it gives way to a scan once it expects less than this share of the gain.
@@ -106,7 +104,9 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         };
         if self.leaves_doubt(&answer) {
             for direction in &measured.open_directions {
-                if let Some(lower) = self.explore(objective, direction)? {
+                if self.is_left_out(objective, direction)? {
+                    return Ok(Verdict { ending: Some(Ending::WrongGradient), ..verdict });
+                } else if let Some(lower) = self.explore(objective, direction)? {
                     answer = Answer::GoOn(lower);
                     break;
                 }
@@ -149,17 +149,9 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
 
     /// The test that the measurement passes, if any.
     fn criterion(&self, measured: &Measurement<F>) -> Option<Criterion> {
-        let thresholds = &self.thresholds;
-        let is_vanishing = measured.gain_left >= thresholds.cost * float(VANISHING_GAIN);
-        let is_short = |(own, &step): (Variable<F>, &F)| {
-            thresholds.is_negligible_step(step, own.x, self.sizes.largest(own.index, own.x))
-        };
-        let mut steps = self.variables().zip(&measured.newton_step);
-        if thresholds.has_vanished() && is_vanishing && steps.all(is_short) {
-            Some(Criterion::Step)
-        } else {
-            (measured.gain_left <= thresholds.gain()).then_some(Criterion::Gain)
-        }
+        let (thresholds, step) = (&self.thresholds, &measured.newton_step);
+        let is_short = || self.sizes.is_negligible_step(thresholds, self.x, step, F::one());
+        thresholds.criterion(measured.gain_left, is_short)
     }
 
     /// Whether a direction that the model cannot judge may still change the answer.

@@ -81,7 +81,6 @@ fn a_run_that_fails_under_the_wrapper_reports_the_last_error_and_no_other_run_do
     assert!(!error.to_string().contains("floor"));
 }
 
-#[cfg(feature = "finitediff")]
 #[test]
 fn finite_differences_serve_as_the_gradient() -> Result<(), Error> {
     use argmin::core::Gradient;
@@ -111,7 +110,6 @@ fn finite_differences_serve_as_the_gradient() -> Result<(), Error> {
     Ok(())
 }
 
-#[cfg(feature = "finitediff")]
 #[test]
 fn finite_differences_stay_within_the_bounds_that_they_are_given() -> Result<(), Error> {
     use argmin::core::Gradient;

@@ -1,6 +1,7 @@
 //! Stopping and resuming, and checkpoints that earlier releases wrote.
 
 use crate::common::*;
+use crate::dual::Squares;
 use crate::quasi_newton::Lender;
 use crate::stochastic::Equations;
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
@@ -132,6 +133,9 @@ fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
     check!("weighted l1", QuasiNewton::auto(weights).with_memory(2)?, bowl(), [1.0, 0.9, 0.0]);
     let preconditioned = QuasiNewton::auto(NonNegative).preconditioned();
     check!("preconditioned", preconditioned, Lender([1.0, 2.0, 3.0]), [1.0; 3]);
+
+    let shifts = Squares::new(|x| x.iter().map(|&x| (x * 2.0).exp() - 2f64.exp()).collect());
+    check!("levenberg-marquardt", LevenbergMarquardt::auto(NoPenalty), shifts, [1.0; 3]);
 
     check!("working set", WorkingSet::auto(NoPenalty));
     check!("certified", Certified::new(Fista::auto(NoPenalty), NoPenalty, 1e-8)?.every(3)?);

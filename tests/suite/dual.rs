@@ -1,118 +1,62 @@
 //! Exact gradients by dual numbers, so that a test need only write down its cost.
 
-use crate::common::*;
-use std::ops::{Add, Div, Mul, Neg, Sub};
+pub use crate::dual_number::Dual;
+
+use crate::common::{Recorded, V};
+use crate::dual_number::seeded;
+use argmin::core::{Error, Jacobian, Operator};
 use std::rc::Rc;
-
-/// A value, and its derivative by one variable.
-#[derive(Clone, Copy)]
-pub struct Dual(pub f64, f64);
-
-impl Dual {
-    fn chain(self, value: f64, slope: f64) -> Self {
-        Self(value, if self.1 == 0.0 { 0.0 } else { slope * self.1 })
-    }
-
-    pub fn exp(self) -> Self {
-        self.chain(self.0.exp(), self.0.exp())
-    }
-
-    pub fn ln(self) -> Self {
-        self.chain(self.0.ln(), self.0.recip())
-    }
-
-    pub fn sin(self) -> Self {
-        self.chain(self.0.sin(), self.0.cos())
-    }
-
-    pub fn cos(self) -> Self {
-        self.chain(self.0.cos(), -self.0.sin())
-    }
-
-    pub fn atan(self) -> Self {
-        self.chain(self.0.atan(), (1.0 + self.0 * self.0).recip())
-    }
-
-    pub fn abs(self) -> Self {
-        self.chain(self.0.abs(), self.0.signum())
-    }
-
-    pub fn powf(self, power: f64) -> Self {
-        self.chain(self.0.powf(power), power * self.0.powf(power - 1.0))
-    }
-
-    pub fn pow(self, power: Self) -> Self {
-        (self.ln() * power).exp()
-    }
-
-    pub fn squared(self) -> Self {
-        self * self
-    }
-
-    /// ln Γ, by Stirling's series after ten steps of the recurrence.
-    pub fn ln_gamma(self) -> Self {
-        let z = self + 10.0;
-        let series = (1.0 / 12.0 - (1.0 / 360.0 - 1.0 / (1260.0 * z * z)) / (z * z)) / z;
-        let recurrence: Self = (0..10).map(|k| (self + f64::from(k)).ln()).sum();
-        (z - 0.5) * z.ln() - z + 0.5 * std::f64::consts::TAU.ln() + series - recurrence
-    }
-}
-
-impl From<f64> for Dual {
-    fn from(constant: f64) -> Self {
-        Self(constant, 0.0)
-    }
-}
-
-impl Neg for Dual {
-    type Output = Self;
-
-    fn neg(self) -> Self {
-        Self(-self.0, -self.1)
-    }
-}
-
-impl std::iter::Sum for Dual {
-    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
-        terms.fold(0.0.into(), Add::add)
-    }
-}
-
-macro_rules! operator {
-    ($trait:ident, $name:ident, $rule:expr) => {
-        impl<T: Into<Dual>> $trait<T> for Dual {
-            type Output = Dual;
-
-            fn $name(self, other: T) -> Dual {
-                let rule: fn(Dual, Dual) -> Dual = $rule;
-                rule(self, other.into())
-            }
-        }
-
-        impl $trait<Dual> for f64 {
-            type Output = Dual;
-
-            fn $name(self, other: Dual) -> Dual {
-                Dual::from(self).$name(other)
-            }
-        }
-    };
-}
-
-operator!(Add, add, |a, b| Dual(a.0 + b.0, a.1 + b.1));
-operator!(Sub, sub, |a, b| Dual(a.0 - b.0, a.1 - b.1));
-operator!(Mul, mul, |a, b| Dual(a.0 * b.0, a.1 * b.0 + a.0 * b.1));
-operator!(Div, div, |a, b| Dual(a.0 / b.0, (a.1 - a.0 / b.0 * b.1) / b.0));
 
 /// The problem with this cost.
 pub fn differentiated(cost: impl Fn(&[Dual]) -> Dual + 'static) -> Recorded {
-    let along = Rc::new(move |x: &[f64], variable: usize| {
-        let seeded = |(at, &x): (usize, &f64)| Dual(x, f64::from(u8::from(at == variable)));
-        cost(&Vec::from_iter(x.iter().enumerate().map(seeded)))
-    });
-    let again = along.clone();
+    let cost = Rc::new(cost);
+    let again = cost.clone();
     Recorded::new(
-        move |x| along(x, usize::MAX).0,
-        move |x| (0..x.len()).map(|at| again(x, at).1).collect(),
+        move |x| cost(&seeded(x, None)).0,
+        move |x| (0..x.len()).map(|at| again(&seeded(x, Some(at))).1).collect(),
     )
+}
+
+/// Residuals and their Jacobian.
+#[derive(Clone)]
+pub struct Squares(pub Rc<ResidualFunction>);
+type ResidualFunction = dyn Fn(&[Dual]) -> Vec<Dual>;
+
+impl Squares {
+    pub fn new(residuals: impl Fn(&[Dual]) -> Vec<Dual> + 'static) -> Self {
+        Self(Rc::new(residuals))
+    }
+
+    pub fn residuals(&self, x: &[f64]) -> V {
+        self.0(&seeded(x, None)).iter().map(|residual| residual.0).collect()
+    }
+
+    pub fn rows(&self, x: &[f64]) -> Vec<V> {
+        let columns = Vec::from_iter((0..x.len()).map(|at| self.0(&seeded(x, Some(at)))));
+        let row = |at: usize| columns.iter().map(|column| column[at].1).collect();
+        (0..columns[0].len()).map(row).collect()
+    }
+
+    pub fn sum(&self) -> Recorded {
+        let residuals = self.0.clone();
+        differentiated(move |x| residuals(x).into_iter().map(Dual::squared).sum())
+    }
+}
+
+impl Operator for Squares {
+    type Param = V;
+    type Output = V;
+
+    fn apply(&self, x: &V) -> Result<V, Error> {
+        Ok(self.residuals(x))
+    }
+}
+
+impl Jacobian for Squares {
+    type Param = V;
+    type Jacobian = Vec<V>;
+
+    fn jacobian(&self, x: &V) -> Result<Vec<V>, Error> {
+        Ok(self.rows(x))
+    }
 }

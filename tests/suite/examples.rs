@@ -71,6 +71,11 @@ fn the_short_examples_run() {
     assert!(
         printed("rosenbrock", &[], "").contains("7.21e-12 after 1000 iterations and 2754 costs")
     );
+    let folder = tempfile::tempdir().unwrap();
+    let plot = folder.path().join("curve.svg");
+    let curve = printed("curve", &["--plot", plot.to_str().unwrap()], "");
+    assert!(curve.starts_with("converged") && curve.matches("0.75963 ±  0.19566").count() == 2);
+    assert_eq!(std::fs::read_to_string(plot).unwrap().matches("<circle").count(), 15);
     // From SciPy's L-BFGS-B.
     assert!(
         printed("bounded", &[], "")

@@ -1,9 +1,11 @@
 //! Small fits with a known least cost, in their own units or in others, and whole runs on them.
 
 use crate::common::*;
+use crate::dual::Squares;
 use argmin::core::{Error, Executor, Solver};
+use argmin_abls::problem::FiniteDiff;
 use argmin_abls::prox::BoxConstraint;
-use argmin_abls::{Ending, QuasiNewton, ReportsCriterion};
+use argmin_abls::{Ending, Minimum, QuasiNewton, ReportsCriterion, least_squares, minimize};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 
@@ -14,6 +16,8 @@ pub const BUDGET: u64 = 8000;
 pub struct Fit {
     pub name: String,
     pub problem: Recorded,
+    /// The residuals, if the cost is their sum of squares.
+    pub squares: Option<Squares>,
     pub start: V,
     pub lower: V,
     pub upper: V,
@@ -52,7 +56,12 @@ impl Fit {
     pub fn unbounded(name: String, problem: Recorded, start: V, good_cost: f64) -> Self {
         let (lower, upper) =
             (vec![f64::NEG_INFINITY; start.len()], vec![f64::INFINITY; start.len()]);
-        Self { name, problem, start, lower, upper, good_cost }
+        Self { name, problem, squares: None, start, lower, upper, good_cost }
+    }
+
+    pub fn of_squares(name: String, squares: Squares, start: V, good_cost: f64) -> Self {
+        let fit = Self::unbounded(name, squares.sum(), start, good_cost);
+        Self { squares: Some(squares), ..fit }
     }
 
     pub fn bounds(&self) -> BoxConstraint<f64> {
@@ -71,7 +80,15 @@ impl Fit {
             move |x: &[f64]| V::from_iter(x.iter().zip(&units).map(|(x, unit)| x * unit))
         };
         let (Recorded { f, g, .. }, again) = (self.problem.clone(), multiplied.clone());
+        let squares = self.squares.clone().map(|Squares(residuals)| {
+            let units = units.clone();
+            Squares::new(move |x| {
+                let x = Vec::from_iter(x.iter().zip(&units).map(|(&x, &unit)| x * unit));
+                residuals(&x).into_iter().map(|residual| residual * factor.sqrt()).collect()
+            })
+        });
         Self {
+            squares,
             name: format!("{}, units {seed}", self.name),
             problem: Recorded::new(
                 move |x| factor * f(&multiplied(x)),
@@ -88,6 +105,44 @@ impl Fit {
         let solver = QuasiNewton::auto(self.bounds()).with_max_evaluations(BUDGET)?;
         Ok(whole_run(&self.problem, solver, &self.start))
     }
+
+    pub fn by_finite_diff(&self) -> Result<WholeRun, Error> {
+        let problem = self.problem.fresh();
+        let differences = FiniteDiff(problem.clone()).within(self.bounds());
+        let result = Executor::new(differences, QuasiNewton::auto(self.bounds()))
+            .configure(|state| state.param(self.start.clone()))
+            .run()?;
+        let (ending, calls) = (Ending::of(&result), problem.counts().0);
+        let best = result.state.best_param.unwrap();
+        Ok(WholeRun { ending, best, cost: result.state.best_cost, calls })
+    }
+
+    pub fn by_minimize_without_gradient(&self) -> Result<WholeRun, Error> {
+        let fit = minimize(|x: &V| (self.problem.f)(x), self.start.clone());
+        Ok(fit.bounds(self.bounds()).max_evaluations(BUDGET).run()?.into())
+    }
+
+    pub fn by_least_squares(&self) -> Result<WholeRun, Error> {
+        Ok(self.least_squares(true)?.into())
+    }
+
+    pub fn by_least_squares_without_jacobian(&self) -> Result<WholeRun, Error> {
+        Ok(self.least_squares(false)?.into())
+    }
+
+    pub fn least_squares(&self, has_jacobian: bool) -> Result<Minimum<'_, V, f64>, Error> {
+        let squares = self.squares.as_ref().unwrap();
+        let fit = least_squares(|x: &V| squares.residuals(x), self.start.clone());
+        let fit = if has_jacobian { fit.jacobian(|x: &V| squares.rows(x)) } else { fit };
+        fit.bounds(self.bounds()).max_evaluations(BUDGET).run()
+    }
+}
+
+impl From<Minimum<'_, V, f64>> for WholeRun {
+    fn from(found: Minimum<V, f64>) -> Self {
+        let calls = found.evaluations() as usize;
+        Self { ending: found.ending, best: found.param, cost: found.cost, calls }
+    }
 }
 
 #[derive(Debug)]
@@ -98,11 +153,15 @@ pub struct Tally {
     pub calls: f64,
 }
 
-/// Of `QuasiNewton::auto`. It prints the runs that are wrong or have not converged.
-pub fn tally(title: &str, fits: impl IntoIterator<Item = Fit>) -> Result<Tally, Error> {
+/// It prints the runs that are wrong or have not converged.
+pub fn tally(
+    title: &str,
+    fits: impl IntoIterator<Item = Fit>,
+    method: impl Fn(&Fit) -> Result<WholeRun, Error>,
+) -> Result<Tally, Error> {
     let (mut right, mut falsely_converged, mut logarithms) = (0, 0, 0.0);
     for fit in fits {
-        let WholeRun { ending, cost, calls, .. } = fit.by_quasi_newton()?;
+        let WholeRun { ending, cost, calls, .. } = method(&fit)?;
         let is_right = cost <= fit.good_cost;
         if is_right {
             right += 1;

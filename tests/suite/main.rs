@@ -6,8 +6,10 @@ mod argmin_solvers;
 #[cfg(feature = "serde1")]
 mod checkpoints;
 mod common;
+mod differences;
 mod drop_in;
 mod dual;
+mod dual_number;
 mod endings;
 #[cfg(feature = "zoo")]
 mod everyday;
@@ -18,10 +20,13 @@ mod failures;
 mod fit;
 mod fits;
 mod landscapes;
+mod levenberg_marquardt;
 #[cfg(feature = "zoo")]
 mod multinomial;
 mod nist;
+mod nist_data;
 mod observers;
+mod one_call;
 #[cfg(feature = "zoo")]
 mod paper;
 mod physical;
@@ -29,6 +34,7 @@ mod prox;
 mod quasi_newton;
 mod settings;
 mod solvers;
+mod standard_errors;
 mod stochastic;
 mod test_functions;
 mod theory;

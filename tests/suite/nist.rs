@@ -1,108 +1,36 @@
 //! Whole runs on the 27 nonlinear regressions of NIST's Statistical Reference Datasets.
 
 use crate::common::*;
-use crate::dual::{Dual, differentiated};
-use crate::fits::{Fit, tally};
+use crate::dual::Squares;
+use crate::fits::{Fit, WholeRun, tally};
+use crate::nist_data::{Regression, regressions};
 use argmin::core::Error;
-use std::f64::consts::{PI, TAU};
+use argmin::core::Executor;
+use argmin_abls::prox::NoPenalty;
+use argmin_abls::{AdaptiveBacktracking, Ending, LevenbergMarquardt};
 
-/// The response for parameters b at a row's predictors x.
-type Model = fn(&[Dual], &[f64]) -> Dual;
-
-const SATURATION: Model = |b, x| b[0] * (1.0 - (-b[1] * x[0]).exp());
-const CHWIRUT: Model = |b, x| (-b[0] * x[0]).exp() / (b[1] + b[2] * x[0]);
-const LANCZOS: Model = |b, x| b.chunks(2).map(|b| b[0] * (-b[1] * x[0]).exp()).sum();
-const GAUSS: Model = |b, x| {
-    let peak = |b: &[Dual]| b[0] * (-((x[0] - b[1]) / b[2]).squared()).exp();
-    b[0] * (-b[1] * x[0]).exp() + peak(&b[2..]) + peak(&b[5..])
-};
-const RATIONAL: Model = |b, x| {
-    let polynomial = |b: &[Dual]| b.iter().rev().fold(Dual::from(0.0), |sum, &b| sum * x[0] + b);
-    let (above, below) = b.split_at(b.len() / 2 + 1);
-    polynomial(above) / (1.0 + x[0] * polynomial(below))
-};
-const ENSO: Model = |b, x| {
-    let wave = |period: Dual, b: &[Dual]| {
-        let angle = TAU * x[0] / period;
-        b[0] * angle.cos() + b[1] * angle.sin()
-    };
-    b[0] + wave(12.0.into(), &b[1..]) + wave(b[3], &b[4..]) + wave(b[6], &b[7..])
-};
-
-const MODELS: [(&str, Model); 27] = [
-    ("Bennett5", |b, x| b[0] * (b[1] + x[0]).pow(-1.0 / b[2])),
-    ("BoxBOD", SATURATION),
-    ("Chwirut1", CHWIRUT),
-    ("Chwirut2", CHWIRUT),
-    ("DanWood", |b, x| b[0] * Dual::from(x[0]).pow(b[1])),
-    ("ENSO", ENSO),
-    ("Eckerle4", |b, x| b[0] / b[1] * (-0.5 * ((x[0] - b[2]) / b[1]).squared()).exp()),
-    ("Gauss1", GAUSS),
-    ("Gauss2", GAUSS),
-    ("Gauss3", GAUSS),
-    ("Hahn1", RATIONAL),
-    ("Kirby2", RATIONAL),
-    ("Lanczos1", LANCZOS),
-    ("Lanczos2", LANCZOS),
-    ("Lanczos3", LANCZOS),
-    ("MGH09", |b, x| b[0] * x[0] * (x[0] + b[1]) / (x[0] * (x[0] + b[2]) + b[3])),
-    ("MGH10", |b, x| b[0] * (b[1] / (x[0] + b[2])).exp()),
-    ("MGH17", |b, x| b[0] + b[1] * (-x[0] * b[3]).exp() + b[2] * (-x[0] * b[4]).exp()),
-    ("Misra1a", SATURATION),
-    ("Misra1b", |b, x| b[0] * (1.0 - (1.0 + b[1] * x[0] / 2.0).powf(-2.0))),
-    ("Misra1c", |b, x| b[0] * (1.0 - (1.0 + 2.0 * b[1] * x[0]).powf(-0.5))),
-    ("Misra1d", |b, x| b[0] * b[1] * x[0] / (1.0 + b[1] * x[0])),
-    ("Nelson", |b, x| b[0] - b[1] * x[0] * (-b[2] * x[1]).exp()),
-    ("Rat42", |b, x| b[0] / (1.0 + (b[1] - b[2] * x[0]).exp())),
-    ("Rat43", |b, x| b[0] / (1.0 + (b[1] - b[2] * x[0]).exp()).pow(1.0 / b[3])),
-    ("Roszman1", |b, x| b[0] - b[1] * x[0] - (b[2] / (x[0] - b[3])).atan() / PI),
-    ("Thurber", RATIONAL),
-];
-
-/// The lines before the data, in every file.
-const HEADER_LINES: usize = 60;
-
-fn numbers(text: &str) -> V {
-    text.split_whitespace().map(|word| word.parse().unwrap()).collect()
+fn as_fit(regression: Regression) -> Fit {
+    let Regression { name, start, good_cost, .. } = regression.clone();
+    Fit::of_squares(
+        name,
+        Squares::new(move |b| regression.residuals(b).collect()),
+        start,
+        good_cost,
+    )
 }
 
-/// The sum of squares of each problem, from each of its two starts.
 pub fn fits() -> Vec<Fit> {
-    let mut fits = Vec::new();
-    for (name, model) in MODELS {
-        let text = std::fs::read_to_string(data_file(&format!("nist/{name}.dat"))).unwrap();
-        let lines = Vec::from_iter(text.lines());
-        let (header, data) = lines.split_at(HEADER_LINES);
-        let parameters = header[40..].iter().filter_map(|line| line.split_once('='));
-        let parameters = Vec::from_iter(parameters.map(|(_, values)| numbers(values)));
-        let certified =
-            header.iter().find_map(|line| line.strip_prefix("Residual Sum of Squares:"));
-        let certified = numbers(certified.unwrap())[0];
-        let good_cost = if name == "Lanczos1" { 1e-20 } else { certified * (1.0 + 1e-6) };
+    regressions(&data_file("nist")).into_iter().map(as_fit).collect()
+}
 
-        let mut rows = Vec::from_iter(data.iter().map(|line| numbers(line)));
-        rows.retain(|row| !row.is_empty());
-        if name == "Nelson" {
-            rows.iter_mut().for_each(|row| row[0] = row[0].ln());
-        }
-        let problem = differentiated(move |b| {
-            rows.iter().map(|row| (model(b, &row[1..]) - row[0]).squared()).sum()
-        });
-        for start in [0, 1] {
-            let (name, start) = (
-                format!("{name} {}", start + 1),
-                parameters.iter().map(|row| row[start]).collect(),
-            );
-            fits.push(Fit::unbounded(name, problem.clone(), start, good_cost));
-        }
-    }
-    fits
+fn in_other_units(draw: u64) -> impl Iterator<Item = Fit> {
+    fits().into_iter().zip(100 * draw..).map(|(fit, seed)| fit.in_other_units(seed))
 }
 
 #[test]
 #[ignore = "needs ABLS_DATA"]
 fn quasi_newton_finds_the_certified_sums() -> Result<(), Error> {
-    let tally = tally("NIST", fits())?;
+    let tally = tally("NIST", fits(), Fit::by_quasi_newton)?;
     assert!(tally.right >= 53 && tally.falsely_converged == 0 && tally.calls <= 140.0);
     Ok(())
 }
@@ -111,10 +39,86 @@ fn quasi_newton_finds_the_certified_sums() -> Result<(), Error> {
 #[ignore = "needs ABLS_DATA"]
 fn it_does_so_in_other_units() -> Result<(), Error> {
     for draw in 0..5 {
-        let rescaled =
-            fits().into_iter().zip(100 * draw..).map(|(fit, seed)| fit.in_other_units(seed));
-        let tally = tally("NIST in other units", rescaled)?;
+        let tally = tally("NIST in other units", in_other_units(draw), Fit::by_quasi_newton)?;
         assert!(tally.right >= 52 && tally.falsely_converged <= 1 && tally.calls <= 150.0);
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn least_squares_finds_them_in_any_units() -> Result<(), Error> {
+    let own = tally("least_squares", fits(), Fit::by_least_squares)?;
+    assert!(own.right == 54 && own.calls <= 29.0);
+    for draw in 0..5 {
+        let other = tally("in other units", in_other_units(draw), Fit::by_least_squares)?;
+        assert!(other.right >= 53 && other.falsely_converged == 0 && other.calls <= 31.0);
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn least_squares_finds_them_without_a_jacobian() -> Result<(), Error> {
+    for fits in [fits(), in_other_units(0).collect(), in_other_units(1).collect()] {
+        let tally = tally("no Jacobian", fits, Fit::by_least_squares_without_jacobian)?;
+        assert!(tally.right >= 53 && tally.falsely_converged == 0 && tally.calls <= 72.0);
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn minimize_finds_them_without_a_gradient() -> Result<(), Error> {
+    for fits in [fits(), in_other_units(0).collect(), in_other_units(1).collect()] {
+        let tally = tally("no gradient", fits, Fit::by_minimize_without_gradient)?;
+        assert!(tally.right >= 50 && tally.falsely_converged <= 2 && tally.calls <= 320.0);
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn the_standard_errors_are_the_certified_ones() -> Result<(), Error> {
+    for has_jacobian in [true, false] {
+        let mut right = 0;
+        for regression in regressions(&data_file("nist")) {
+            let certified = regression.standard_errors.clone();
+            let fit = as_fit(regression);
+            let errors = fit.least_squares(has_jacobian)?.standard_errors()?;
+            let is_near =
+                |(error, certified): (&f64, &f64)| (error / certified - 1.0).abs() <= 1e-3;
+            match errors.iter().zip(&certified).all(is_near) {
+                true => right += 1,
+                false => println!("  {}: {errors:?} for {certified:?}", fit.name),
+            }
+        }
+        println!("Jacobian {has_jacobian}: {right} within 0.1 %");
+        assert!(right >= 50);
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn the_adaptive_factor_serves_levenberg_marquardt_as_well_as_a_constant_one() -> Result<(), Error> {
+    let calls = |title: &str, solver: LevenbergMarquardt<V, _, _, f64>| {
+        let method = |fit: &Fit| {
+            let result = Executor::new(fit.squares.clone().unwrap(), solver.clone())
+                .configure(|state| state.param(fit.start.clone()).counting(true))
+                .run()?;
+            let (ending, state) = (Ending::of(&result), result.state);
+            let calls = state.counts.values().sum::<u64>() as usize;
+            Ok(WholeRun { ending, best: state.best_param.unwrap(), cost: state.best_cost, calls })
+        };
+        tally(title, fits(), method)
+    };
+    let adaptive = calls("adaptive", LevenbergMarquardt::auto(NoPenalty))?;
+    for rho in [0.5, 0.25, 0.1] {
+        let search = AdaptiveBacktracking::auto().rho(rho)?.regular();
+        let constant =
+            calls(&format!("constant {rho}"), LevenbergMarquardt::new(NoPenalty, search))?;
+        assert!(adaptive.right >= constant.right && adaptive.calls <= 1.05 * constant.calls);
     }
     Ok(())
 }

@@ -202,3 +202,40 @@ fn a_problem_of_ones_own_can_lend_its_curvature() -> Result<(), Error> {
     assert!(lent.iter < plain.iter, "{} and {}", lent.iter, plain.iter);
     Ok(())
 }
+
+#[test]
+fn the_final_state_has_the_gradient_at_its_point() -> Result<(), Error> {
+    let problem = Recorded::rosenbrock();
+    for iterations in [3, 1000] {
+        let state = run(&problem, QuasiNewton::auto(NoPenalty), &[-1.2, 1.0], iterations)?;
+        assert_eq!(state.grad, state.param.map(|x| (problem.g)(&x)));
+    }
+    Ok(())
+}
+
+#[test]
+fn argmins_names_for_the_tolerances_end_the_run_sooner() -> Result<(), Error> {
+    let quartic = Recorded::scalar(|x| 1.0 + x.powi(4), |x| 4.0 * x.powi(3));
+    let auto = || QuasiNewton::auto(NoPenalty);
+    let by_gradient = run(&quartic, auto().with_tolerance_grad(1e-2)?, &[3.3], 1000)?;
+    assert!((1e-4..=1e-2).contains(&by_gradient.grad.unwrap()[0].abs()));
+    let by_cost = run(&quartic, auto().with_tolerance_cost(1e-3)?, &[3.3], 1000)?;
+    assert!((1e-6..=1e-3).contains(&(by_cost.best_cost - 1.0)));
+    Ok(())
+}
+
+#[test]
+fn a_continued_run_keeps_its_memory() -> Result<(), Error> {
+    let problem = Recorded::new(
+        |x| 1.0 + argmin_testfunctions::rosenbrock(x),
+        argmin_testfunctions::rosenbrock_derivative,
+    );
+    let first = Executor::new(problem.clone(), QuasiNewton::auto(NoPenalty))
+        .configure(|state| state.param(vec![0.0; 8]).max_iters(45))
+        .run()?;
+    let start = first.state.best_param.unwrap();
+    let continued = run(&problem, first.solver.clone().continued(), &start, 6)?;
+    let afresh = run(&problem, first.solver, &start, 6)?;
+    assert!(continued.best_cost - 1.0 < 0.5 * (afresh.best_cost - 1.0));
+    Ok(())
+}

@@ -2,7 +2,7 @@
 
 use crate::common::*;
 use crate::dual::{Dual, differentiated};
-use crate::fits::{WholeRun, tally, whole_run};
+use crate::fits::{Fit, WholeRun, tally, whole_run};
 use crate::physical::{self, Family, least_cost, normal};
 use argmin::core::{Error, Executor};
 use argmin_abls::prox::*;
@@ -40,13 +40,13 @@ fn assert_converged_at(name: &str, run: &WholeRun, expected: &[f64], share: f64)
 #[test]
 fn fits_in_physical_units_take_few_calls() -> Result<(), Error> {
     for seed in 0..3 {
-        let tally = tally("physical units", physical::fits(seed))?;
+        let tally = tally("physical units", physical::fits(seed), Fit::by_quasi_newton)?;
         assert!(tally.right >= 79 && tally.falsely_converged == 0 && tally.calls <= 40.0);
     }
     Ok(())
 }
 
-fn exact_decay(factor: f64) -> Recorded {
+pub fn exact_decay(factor: f64) -> Recorded {
     differentiated(move |p| {
         let residual = |t: f64| p[0] * (-t / p[1]).exp() - 1e4 * (-t / 1e-9).exp();
         factor * (0..50).map(|at| residual(f64::from(at) * 1e-10).squared()).sum::<Dual>()
@@ -135,6 +135,15 @@ fn a_small_term_left_out_of_the_gradient_ends_the_run() -> Result<(), Error> {
 }
 
 #[test]
+fn an_entry_left_out_of_the_gradient_is_no_convergence() {
+    let Recorded { f, g, .. } = exact_decay(1.0);
+    let problem = Recorded::new(move |x| f(x), move |x| vec![g(x)[0], 0.0]);
+    for (name, run) in each_free(&problem, &[5e3, 1.1e-9]) {
+        assert_eq!(run.ending, Ending::WrongGradient, "{name}");
+    }
+}
+
+#[test]
 fn a_cost_that_is_unbounded_below_says_so() {
     let valley = differentiated(|x| (x[0] - 2.0 * x[1]).squared() - x[0]);
     let line = differentiated(|x| 3.0 * x[0] - x[1]);
@@ -178,7 +187,6 @@ fn likelihoods_end_soon_after_they_arrive() -> Result<(), Error> {
     Ok(())
 }
 
-#[cfg(feature = "finitediff")]
 #[test]
 fn a_likelihood_by_differences_ends_soon() -> Result<(), Error> {
     for seed in 0..10 {
@@ -201,7 +209,7 @@ fn a_likelihood_by_differences_ends_soon() -> Result<(), Error> {
 
 /// B(t) of A → B → C by Heun's method, whose steps adapt to `tolerance`. Their number jumps with the
 /// rates, which makes the result noisy.
-fn intermediate(rates: &[Dual], until: f64, tolerance: f64) -> Dual {
+pub fn intermediate(rates: &[Dual], until: f64, tolerance: f64) -> Dual {
     let slopes = |[a, b]: [Dual; 2]| [-rates[0] * a, rates[0] * a - rates[1] * b];
     let (mut amounts, mut time, mut step) = ([Dual::from(1.0), Dual::from(0.0)], 0.0, 0.1f64);
     while time < until && step > 1e-4 {

@@ -13,7 +13,7 @@ use crate::stopping::{
     Advanced, FEW_VARIABLES, Method, Move, Objective, Smooth, Step, UsableGradient, usable_gradient,
 };
 use crate::{Condition, Vector};
-use argmin::core::{ArgminFloat, Error, Problem};
+use argmin::core::{ArgminFloat, Error, Problem, State};
 
 /// The longest first trial along −∇F, in moves of unit length.
 const MAX_UNIT_MOVES: f64 = 100.0;
@@ -29,7 +29,7 @@ where
     F: ArgminFloat,
 {
     /// One iteration, on top of the `factor` of a Hessian if there is one.
-    pub(super) fn iterate<O: Smooth<P, F>>(
+    pub(crate) fn iterate<O: Smooth<P, F>>(
         &mut self,
         problem: &mut Problem<O>,
         mut state: SolverState<P, F>,
@@ -66,6 +66,21 @@ where
             self.open_pair(from, to, &gradient, None);
         }
         Ok((state, kv))
+    }
+
+    /// Gives the state the gradient at its point, if the run ends with this iteration.
+    pub(super) fn add_last_gradient<O: Smooth<P, F>>(
+        &mut self,
+        problem: &mut Problem<O>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<(), Error> {
+        let is_last = state.terminated()
+            || state.iter + 1 >= state.max_iters
+            || state.cost <= state.target_cost;
+        let is_due = is_last && self.stopping.budget.spend().is_ok();
+        let point = state.param.as_ref().filter(|_| is_due);
+        state.grad = point.map(|x| problem.gradient(x)).transpose()?;
+        Ok(())
     }
 
     fn step<O: Smooth<P, F>>(
@@ -146,6 +161,10 @@ where
         );
         if !is_useless || self.secants.diagonal.is_empty() {
             return Ok(Some(found));
+        }
+        if self.stopping.accuracy.is_rough {
+            // The gradient is more likely at fault than the pairs.
+            return Ok(Some(Found { outcome: Outcome::Stalled, ..found }));
         }
         self.restarts += 1;
         if !self.has_given_steps() {

@@ -56,7 +56,8 @@ use std::marker::PhantomData;
 /// step or bounds on the step starts along −∇F, since those are in the problem's units.
 ///
 /// It keeps twice its [memory](Self::with_memory) in vectors, and at most a dozen more. See the
-/// [crate's page](crate#stopping-and-observing) for when it stops and what observers get.
+/// [crate's page](crate#stopping-and-observing) for when it stops and what observers get. The final
+/// state has the gradient of f at its point, unless the time or the evaluations ran out.
 ///
 /// # Requirements on the optimization problem
 ///
@@ -72,13 +73,16 @@ pub struct QuasiNewton<P, R, C, F> {
     search: Backtracking<C, F>,
     penalty: R,
     #[cfg_attr(feature = "serde1", serde(rename = "progress", with = "crate::stopping::stored"))]
-    stopping: Stopping<F>,
+    pub(crate) stopping: Stopping<F>,
     memory: Option<usize>,
     restarts: u64,
     secants: Secants<F>,
     open: Option<OpenPair<F>>,
     #[cfg_attr(feature = "serde1", serde(skip, default = "Region::default"))]
     region: Region<F>,
+    /// Whether the next run starts with the model of the last.
+    #[cfg_attr(feature = "serde1", serde(skip))]
+    is_continued: bool,
     #[cfg_attr(feature = "serde1", serde(skip))]
     param: PhantomData<fn() -> P>,
 }
@@ -108,6 +112,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
             secants: Secants::new(),
             open: None,
             region: Region::default(),
+            is_continued: false,
             param: PhantomData,
         }
     }
@@ -122,6 +127,41 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
     pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
         self.stopping.set_tolerance(tolerance)?;
         Ok(self)
+    }
+
+    /// The same as [`with_tolerance`](Self::with_tolerance), under the name that argmin's `LBFGS` has.
+    pub fn with_tolerance_grad(self, tolerance: F) -> Result<Self, Error> {
+        self.with_tolerance(tolerance)
+    }
+
+    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own
+    /// units. argmin's `LBFGS` applies it to one iteration's gain, which can be small far from the
+    /// minimum. If the gradient has a tolerance too, either ends the run.
+    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
+        self.stopping.set_cost_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// Lets the next run start with the curvature that the last one has learnt. The problem may have
+    /// changed a little. Limits and counts start afresh.
+    ///
+    /// ```
+    /// use argmin::core::Executor;
+    /// use argmin_abls::{QuasiNewton, problem::from_joint, prox::NoPenalty};
+    ///
+    /// let problem = from_joint(|x: &Vec<f64>| Ok((x[0].cosh(), vec![x[0].sinh()])));
+    /// let first = Executor::new(problem.clone(), QuasiNewton::auto(NoPenalty))
+    ///     .configure(|state| state.param(vec![5.0]).max_iters(2))
+    ///     .run()?;
+    /// let second = Executor::new(problem, first.solver.continued())
+    ///     .configure(|state| state.param(first.state.best_param.unwrap()))
+    ///     .run()?;
+    /// assert!(second.state.best_cost < 1.0 + 1e-12);
+    /// # Ok::<(), argmin::core::Error>(())
+    /// ```
+    #[must_use]
+    pub fn continued(self) -> Self {
+        Self { is_continued: true, ..self }
     }
 
     /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
@@ -150,14 +190,24 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        (self.secants, self.open, self.restarts) = (Secants::new(), None, 0);
+        let length = state.param.as_ref().map(|x| x.entries().count());
+        let keeps_model =
+            std::mem::take(&mut self.is_continued) && length == Some(self.secants.diagonal.len());
+        if !keeps_model {
+            self.secants = Secants::new();
+        }
+        self.open = None;
+        self.region = Region::default();
+        self.restarts = 0;
         self.stopping.restart();
         self.search.reset();
         start(problem, state, &self.penalty)
     }
 
     fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.iterate(problem, state, None)
+        let (mut state, kv) = self.iterate(problem, state, None)?;
+        self.add_last_gradient(problem, &mut state)?;
+        Ok((state, kv))
     }
 }
 

@@ -51,7 +51,7 @@ pub struct Preconditioned<P, R, C, F> {
 }
 
 #[derive(Clone)]
-pub(super) struct Factor<F> {
+pub(crate) struct Factor<F> {
     entries: Vec<(usize, F)>,
     inverse: Inverse<F>,
 }
@@ -64,7 +64,7 @@ impl<F> fmt::Debug for Factor<F> {
 
 impl<F: ArgminFloat> Factor<F> {
     /// The inverse, scaled to the `newest` pair, on its own entries, and the diagonal on the rest.
-    pub fn apply(&self, vector: &mut [F], diagonal: &[F], newest: Option<&Pair<F>>) {
+    pub(super) fn apply(&self, vector: &mut [F], diagonal: &[F], newest: Option<&Pair<F>>) {
         let gather = |from: &[F]| Vec::from_iter(self.entries.iter().map(|&(at, _)| from[at]));
         let solved = |mut own: Vec<F>| {
             (self.inverse)(&mut own);

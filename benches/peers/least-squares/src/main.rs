@@ -1,0 +1,100 @@
+//! Whole runs of `least_squares` beside the crates levenberg-marquardt and basin.
+//!
+//! `ABLS_DATA=DIR cargo run --release --manifest-path benches/peers/least-squares/Cargo.toml`, and
+//! with `--features memory` for the peak memory in place of the seconds.
+
+mod contestants;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../../../tests/suite/dual_number.rs"]
+mod dual_number;
+#[allow(dead_code, reason = "the tests use the rest")]
+#[path = "../../../../tests/suite/nist_data.rs"]
+mod nist_data;
+mod problems;
+
+use contestants::{CONTESTANTS, Problem};
+use problems::Peak;
+use std::time::Instant;
+
+const ROUNDS: usize = 11;
+const PEAK_SIZES: [usize; 3] = [100, 100_000, 1_000_000];
+
+struct Timed {
+    seconds: f64,
+    cost: f64,
+}
+
+/// Each contestant's median. They take turns, so that a drift in the machine's speed hits all alike.
+fn timed(problem: &dyn Problem, start: &[f64]) -> [Timed; 3] {
+    let mut rounds = [const { Vec::new() }; 3];
+    for _ in 0..ROUNDS {
+        for ((_, solve), rounds) in CONTESTANTS.iter().zip(&mut rounds) {
+            let clock = Instant::now();
+            let end = solve(problem, start);
+            let seconds = clock.elapsed().as_secs_f64();
+            rounds
+                .push(Timed { seconds, cost: problem.residuals(&end).iter().map(|r| r * r).sum() });
+        }
+    }
+    rounds.map(|mut rounds| {
+        rounds.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        rounds.swap_remove(ROUNDS / 2)
+    })
+}
+
+fn print_nist(data: &str) {
+    let regressions = nist_data::regressions(&format!("{data}/nist"));
+    let runs =
+        Vec::from_iter(regressions.iter().map(|own| (own.good_cost, timed(own, &own.start))));
+    println!("| NIST | right | where both are: seconds over ours, in all | in geometric mean |");
+    for (peer, (name, _)) in CONTESTANTS.iter().enumerate() {
+        let right = runs.iter().filter(|(good_cost, timed)| timed[peer].cost <= *good_cost);
+        let both = right.clone().filter(|(good_cost, timed)| timed[0].cost <= *good_cost);
+        let pairs = Vec::from_iter(both.map(|(_, timed)| (timed[peer].seconds, timed[0].seconds)));
+        let ours: f64 = pairs.iter().map(|pair| pair.1).sum();
+        let theirs: f64 = pairs.iter().map(|pair| pair.0).sum();
+        let logarithms: f64 = pairs.iter().map(|(theirs, ours)| (theirs / ours).ln()).sum();
+        let mean = (logarithms / pairs.len() as f64).exp();
+        println!(
+            "| {name} | {} | {:.2}, of {ours:.1e} | {mean:.2} |",
+            right.count(),
+            theirs / ours
+        );
+    }
+}
+
+fn print_peaks() {
+    println!("| residuals | contestant | seconds | over ours | sum of squares |");
+    for count in PEAK_SIZES {
+        let all = timed(&Peak::new(count), &Peak::START);
+        for ((name, _), Timed { seconds, cost }) in CONTESTANTS.iter().zip(&all) {
+            let ratio = seconds / all[0].seconds;
+            println!("| {count} | {name} | {seconds:.2e} | {ratio:.2} | {cost:.8e} |");
+        }
+    }
+}
+
+#[cfg(feature = "memory")]
+fn print_memory() {
+    println!("| residuals | contestant | peak bytes for each |");
+    for count in PEAK_SIZES {
+        let peak = Peak::new(count);
+        for (name, solve) in CONTESTANTS {
+            let bytes = allocation_counter::measure(|| drop(solve(&peak, &Peak::START))).bytes_max;
+            println!("| {count} | {name} | {} |", bytes / count as u64);
+        }
+    }
+}
+
+fn main() {
+    if cfg!(feature = "memory") {
+        #[cfg(feature = "memory")]
+        print_memory();
+        return;
+    }
+    match std::env::var("ABLS_DATA") {
+        Ok(data) => print_nist(&data),
+        Err(_) => println!("NIST is left out, as ABLS_DATA names no folder."),
+    }
+    print_peaks();
+}

@@ -1,0 +1,161 @@
+use crate::Vector;
+use crate::check::float;
+use crate::differences::{Differences, widened};
+use crate::prox::{NoPenalty, Separable};
+use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Jacobian, Operator};
+
+/// A cost with a gradient by central differences, or residuals with such a Jacobian.
+///
+/// The step for xᵢ starts at ε^⅓·|xᵢ|, and is redone if the values show that noise or higher terms
+/// spoil it. So the variables may be in any units, and the function may be noisy. Beside the edge of
+/// the domain, where a value is not finite, the step shrinks or goes to one side.
+///
+/// A gradient usually takes two calls for each entry and two more, which the executor does not count.
+/// [`minimize`](crate::minimize) and [`least_squares`](crate::least_squares) count them, and take about
+/// half as many, since they remember the steps.
+///
+/// It steps across a solver's bounds, unless it is told of them by [`within`](Self::within).
+///
+/// ```
+/// use argmin::core::Gradient;
+/// use argmin_abls::problem::{FiniteDiff, from_cost};
+///
+/// let problem = FiniteDiff(from_cost(|x: &Vec<f64>| Ok(x[0].sin())));
+/// assert!((problem.gradient(&vec![0.0])?[0] - 1.0).abs() < 1e-10);
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct FiniteDiff<O>(pub O);
+
+/// A [`FiniteDiff`] that does not step across some bounds.
+#[derive(Clone, Debug)]
+pub struct BoundedDiff<O, R> {
+    problem: O,
+    bounds: R,
+}
+
+impl<O> FiniteDiff<O> {
+    /// Keeps the differences inside `bounds`, which are those of the solver. At a bound they go to one
+    /// side, and an entry that the bounds fix gets a slope of 0.
+    pub fn within<R>(self, bounds: R) -> BoundedDiff<O, R> {
+        BoundedDiff { problem: self.0, bounds }
+    }
+}
+
+impl<O: CostFunction> CostFunction for FiniteDiff<O> {
+    type Param = O::Param;
+    type Output = O::Output;
+
+    fn cost(&self, param: &O::Param) -> Result<O::Output, Error> {
+        self.0.cost(param)
+    }
+}
+
+impl<O: CostFunction, R> CostFunction for BoundedDiff<O, R> {
+    type Param = O::Param;
+    type Output = O::Output;
+
+    fn cost(&self, param: &O::Param) -> Result<O::Output, Error> {
+        self.problem.cost(param)
+    }
+}
+
+impl<O, P, F> Gradient for FiniteDiff<O>
+where
+    O: CostFunction<Param = P, Output = F>,
+    P: Vector<F>,
+    F: ArgminFloat,
+{
+    type Param = P;
+    type Gradient = P;
+
+    fn gradient(&self, param: &P) -> Result<P, Error> {
+        gradient(&self.0, param, &NoPenalty)
+    }
+}
+
+impl<O, R, P, F> Gradient for BoundedDiff<O, R>
+where
+    O: CostFunction<Param = P, Output = F>,
+    R: Separable<F>,
+    P: Vector<F>,
+    F: ArgminFloat,
+{
+    type Param = P;
+    type Gradient = P;
+
+    fn gradient(&self, param: &P) -> Result<P, Error> {
+        gradient(&self.problem, param, &self.bounds)
+    }
+}
+
+impl<O: Operator> Operator for FiniteDiff<O> {
+    type Param = O::Param;
+    type Output = O::Output;
+
+    fn apply(&self, param: &O::Param) -> Result<O::Output, Error> {
+        self.0.apply(param)
+    }
+}
+
+impl<O: Operator, R> Operator for BoundedDiff<O, R> {
+    type Param = O::Param;
+    type Output = O::Output;
+
+    fn apply(&self, param: &O::Param) -> Result<O::Output, Error> {
+        self.problem.apply(param)
+    }
+}
+
+// `Operator` names no float type, so the bound on `&P` stands in these two to determine F.
+impl<O, P, F> Jacobian for FiniteDiff<O>
+where
+    O: Operator<Param = P, Output: Vector<F>>,
+    P: Vector<F>,
+    for<'a> &'a P: IntoIterator<Item = &'a F>,
+    F: ArgminFloat,
+{
+    type Param = P;
+    type Jacobian = Vec<Vec<F>>;
+
+    fn jacobian(&self, param: &P) -> Result<Vec<Vec<F>>, Error> {
+        jacobian(&self.0, param, &NoPenalty)
+    }
+}
+
+impl<O, R, P, F> Jacobian for BoundedDiff<O, R>
+where
+    O: Operator<Param = P, Output: Vector<F>>,
+    R: Separable<F>,
+    P: Vector<F>,
+    for<'a> &'a P: IntoIterator<Item = &'a F>,
+    F: ArgminFloat,
+{
+    type Param = P;
+    type Jacobian = Vec<Vec<F>>;
+
+    fn jacobian(&self, param: &P) -> Result<Vec<Vec<F>>, Error> {
+        jacobian(&self.problem, param, &self.bounds)
+    }
+}
+
+fn gradient<P: Vector<F>, F: ArgminFloat>(
+    problem: &impl CostFunction<Param = P, Output = F>,
+    param: &P,
+    bounds: &impl Separable<F>,
+) -> Result<P, Error> {
+    let cost = |point: &P| problem.cost(point);
+    Differences::new::<F>().gradient(param, cost(param)?, bounds, cost)
+}
+
+fn jacobian<P: Vector<F>, F: ArgminFloat>(
+    problem: &impl Operator<Param = P, Output: Vector<F>>,
+    param: &P,
+    bounds: &impl Separable<F>,
+) -> Result<Vec<Vec<F>>, Error> {
+    let residuals = |point: &P| Ok(widened(&problem.apply(point)?));
+    let base = residuals(param)?;
+    let columns = Differences::new::<F>().columns(param, &base, bounds, residuals)?;
+    let row = |index: usize| columns.iter().map(|column| float(column.slopes[index])).collect();
+    Ok((0..base.len()).map(row).collect())
+}

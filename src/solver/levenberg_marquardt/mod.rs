@@ -1,0 +1,198 @@
+mod iteration;
+pub(crate) mod jacobian;
+mod model;
+mod path;
+mod squares;
+
+pub use jacobian::JacobianMatrix;
+
+use super::start::take_start;
+use super::{Iteration, SolverState};
+use crate::check::{self, float, invalid};
+use crate::differences::widened;
+use crate::prox::{Penalty, Separable, feasible};
+use crate::search::Backtracking;
+use crate::stopping::{Budget, Criterion, ReportsCriterion, Stopping};
+use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
+use argmin::core::{ArgminFloat, Error, Jacobian, Operator, Problem, Solver};
+use std::marker::PhantomData;
+
+/// The least factor by which `auto()` shrinks a rejected step.
+const LEAST_FACTOR: f64 = 0.25;
+
+/// The Levenberg–Marquardt method for a sum of squares Σrᵢ², with bounds or none.
+///
+/// [`least_squares`](crate::least_squares) runs it in one call. In an `Executor` it reads:
+///
+/// ```
+/// use argmin::core::{Error, Executor, Operator};
+/// use argmin_abls::{LevenbergMarquardt, problem::FiniteDiff, prox::NonNegative};
+///
+/// /// The residuals of y = a·exp(−kt).
+/// struct Decay;
+///
+/// impl Operator for Decay {
+///     type Param = Vec<f64>;
+///     type Output = Vec<f64>;
+///
+///     fn apply(&self, x: &Vec<f64>) -> Result<Vec<f64>, Error> {
+///         Ok([(0.0, 8.0), (1.0, 4.0), (3.0, 1.0)].map(|(t, y)| x[0] * (-x[1] * t).exp() - y).to_vec())
+///     }
+/// }
+///
+/// let result = Executor::new(FiniteDiff(Decay), LevenbergMarquardt::auto(NonNegative))
+///     .configure(|state| state.param(vec![1.0, 1.0]))
+///     .run()?;
+/// assert!((result.state.best_param.unwrap()[1] - 2f64.ln()).abs() < 1e-9);
+/// # Ok::<(), Error>(())
+/// ```
+///
+/// The state's cost is Σrᵢ², with no factor of ½. The bounds are `NoPenalty`, `NonNegative` or a
+/// `BoxConstraint`. A start outside them is moved onto them, and no point outside them is evaluated.
+///
+/// This is Moré's form, with a trust region in which each variable is scaled by its column of the
+/// Jacobian, so no step depends on units. The search backtracks on the region's radius, which makes
+/// the factor after a rejected step the paper's adaptive one. A residual that is not finite rejects a
+/// step. A poor step gets a second-order correction where that promises a gain.
+///
+/// The Jacobian may be rank-deficient, and have fewer rows than columns. For m residuals and n
+/// variables an iteration takes time in mn² + n³, and the memory of two Jacobians.
+///
+/// It stops by the [crate's rule](crate#stopping-and-observing), with 2JᵀJ for the curvature where J has
+/// full rank. Observers get the `step` as a share of the iteration's first radius.
+///
+/// # Requirements on the optimization problem
+///
+/// `Operator`, whose output is a [`Vector`] of residuals, and `Jacobian`, whose result is a
+/// [`JacobianMatrix`].
+///
+/// # References
+///
+/// J. J. Moré, "The Levenberg–Marquardt algorithm: implementation and theory", Lecture Notes in
+/// Mathematics 630, 1978.
+///
+/// M. K. Transtrum and J. P. Sethna, "Improvements to the Levenberg–Marquardt algorithm for nonlinear
+/// least-squares minimization", arXiv:1201.5885, 2012.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub struct LevenbergMarquardt<P, R, C, F> {
+    search: Backtracking<C, F>,
+    bounds: R,
+    #[cfg_attr(feature = "serde1", serde(with = "crate::stopping::stored"))]
+    pub(crate) stopping: Stopping<F>,
+    /// It counts residuals and Jacobians, where the stopping rule's own would count gradients.
+    budget: Budget,
+    restarts: u64,
+    scales: Vec<Scale>,
+    radius: Option<f64>,
+    residual_count: usize,
+    /// Those at the state's point, if they are known.
+    residuals: Option<Vec<f64>>,
+    #[cfg_attr(feature = "serde1", serde(skip))]
+    param: PhantomData<fn() -> P>,
+}
+
+/// The norm of a variable's column of the Jacobian, or 0 where that is not finite.
+#[derive(Clone, Copy, Debug, Default)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+struct Scale {
+    now: f64,
+    largest: f64,
+}
+
+impl<P, R: Separable<F>, F: ArgminFloat> LevenbergMarquardt<P, R, Auto<F>, F> {
+    /// Needs no tuning: any decrease will do, and a rejected step shrinks by quadratic interpolation,
+    /// to between a quarter and a half.
+    pub fn auto(bounds: R) -> Self {
+        let mut solver = Self::new(bounds, AdaptiveBacktracking::auto());
+        solver.search.settings.epsilon = float(LEAST_FACTOR);
+        solver
+    }
+}
+
+impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> LevenbergMarquardt<P, R, C, F> {
+    /// The method with the condition and the shrinking of `search`. With
+    /// [`regular`](AdaptiveBacktracking::regular) a rejected step shrinks by a constant factor, as in
+    /// the classic method. The first trial is always the whole radius.
+    pub fn new(bounds: R, search: impl Into<AdaptiveBacktracking<P, C, F>>) -> Self {
+        Self {
+            search: search.into().into_core(),
+            bounds,
+            stopping: Stopping::new(),
+            budget: Budget::default(),
+            restarts: 0,
+            scales: Vec::new(),
+            radius: None,
+            residual_count: 0,
+            residuals: None,
+            param: PhantomData,
+        }
+    }
+
+    /// Sets the [stopping tolerance](crate#stopping-and-observing) on the gradient 2Jᵀr, in [0, ∞).
+    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+        self.stopping.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞).
+    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
+        self.stopping.set_cost_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// Sets how many residual vectors and Jacobians the run may ask for in all, at least 1. It then
+    /// ends with its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
+        self.budget.set_limit(limit)?;
+        Ok(self)
+    }
+}
+
+impl<O, P, R, C, F> Solver<O, SolverState<P, F>> for LevenbergMarquardt<P, R, C, F>
+where
+    O: Operator<Param = P, Output: Vector<F>> + Jacobian<Param = P, Jacobian: JacobianMatrix<F>>,
+    P: Vector<F>,
+    R: Penalty<P, F> + Separable<F>,
+    C: Condition<F>,
+    F: ArgminFloat,
+{
+    fn name(&self) -> &str {
+        "Levenberg-Marquardt"
+    }
+
+    fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P, F>) -> Iteration<P, F> {
+        let param = feasible(take_start(&mut state)?, &self.bounds)?;
+        let mut terms = (0..param.entries().count()).map(|index| self.bounds.term(index));
+        if terms.any(|term| term.l1 != F::zero() || term.l2 != F::zero()) {
+            return Err(invalid(
+                "Levenberg-Marquardt takes bounds, but no penalty; use QuasiNewton",
+            ));
+        }
+        let residuals = widened(&problem.apply(&param)?);
+        if residuals.is_empty() {
+            return Err(invalid("there are no residuals"));
+        }
+        let cost = check::start_cost(float::<F>(residuals.norm_squared()))?;
+
+        self.search.reset();
+        self.stopping.restart();
+        self.budget.restart();
+        self.restarts = 0;
+        self.scales.clear();
+        self.radius = None;
+        self.residual_count = residuals.len();
+        self.residuals = Some(residuals.data.into());
+        Ok((state.param(param).cost(cost), None))
+    }
+
+    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        self.iterate(problem, state)
+    }
+}
+
+impl<P, R, C, F> ReportsCriterion for LevenbergMarquardt<P, R, C, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.stopping.criterion()
+    }
+}

@@ -1,0 +1,146 @@
+//! The linear model r + Js of the residuals, and its minimum within a trust region and bounds.
+
+use super::jacobian::{ScaledColumn, column_of, triangular_factor};
+use crate::stopping::{Range, minimise_in_box};
+use nalgebra::{DMatrix, DVector};
+
+/// The share by which a step may miss the radius (Moré, 1978).
+const RADIUS_TOLERANCE: f64 = 0.1;
+/// A backstop; Newton's method finds the damping in two or three iterations.
+const MAX_DAMPING_ITERATIONS: usize = 50;
+/// A backstop for each singular value, which takes two or three iterations.
+const MAX_SVD_ITERATIONS: usize = 100;
+
+/// A variable that no bound holds.
+pub(super) struct Free {
+    pub index: usize,
+    /// Its unit in the trust region: a move is measured by its size times this.
+    pub scale: f64,
+    /// How far it may move, in that unit.
+    pub range: Range,
+}
+
+/// A = JD⁻¹ on the free variables, as UΣVᵀ. Steps are in the same scaled units.
+pub(super) struct Model {
+    pub free: Vec<Free>,
+    /// Σ, with 0 for the values that are only rounding.
+    singular_values: DVector<f64>,
+    right_vectors: DMatrix<f64>,
+    /// Uᵀr.
+    projections: DVector<f64>,
+}
+
+pub(super) struct DampedStep {
+    pub step: DVector<f64>,
+    /// The λ of (AᵀA + λI)s = −Aᵀr.
+    pub damping: f64,
+}
+
+impl Model {
+    /// It is `None` if no variable is free, or the factorization fails. `epsilon` is the Jacobian's.
+    pub fn new(
+        jacobian: &DMatrix<f64>,
+        residuals: &DVector<f64>,
+        free: Vec<Free>,
+        epsilon: f64,
+    ) -> Option<Self> {
+        let count = Some(free.len()).filter(|&count| count > 0)?;
+        let scaled =
+            |own: &Free| ScaledColumn { entries: column_of(jacobian, own.index), scale: own.scale };
+        let mut columns = Vec::from_iter(free.iter().map(scaled));
+        // With r as a last column, the last column of R is Qᵀr.
+        columns.push(ScaledColumn { entries: residuals.as_slice(), scale: 1.0 });
+        let factor = triangular_factor(&columns);
+        if !factor.iter().all(|entry| entry.is_finite()) {
+            return None;
+        }
+
+        let square = factor.view((0, 0), (count, count)).into_owned();
+        let svd = square.try_svd_unordered(true, true, f64::EPSILON, MAX_SVD_ITERATIONS * count)?;
+        let rounding = svd.singular_values.max() * epsilon * count as f64;
+        Some(Self {
+            free,
+            singular_values: svd.singular_values.map(|value| value * f64::from(value > rounding)),
+            right_vectors: svd.v_t?.transpose(),
+            projections: svd.u?.tr_mul(&factor.view((0, count), (count, 1)).column(0)),
+        })
+    }
+
+    /// The number of singular values over this `share` of the largest.
+    pub fn rank(&self, share: f64) -> usize {
+        let least = self.singular_values.max() * share;
+        self.singular_values.iter().filter(|&&value| value > least).count()
+    }
+
+    /// The fall in the sum of squares that the Gauss–Newton step predicts.
+    pub fn gain(&self) -> f64 {
+        let terms = self.singular_values.iter().zip(&self.projections);
+        terms.filter(|(value, _)| **value > 0.0).map(|(_, projection)| projection.powi(2)).sum()
+    }
+
+    /// The step with this damping, in the basis V.
+    fn coefficients(&self, damping: f64) -> DVector<f64> {
+        self.singular_values.zip_map(&self.projections, |value, projection| match value > 0.0 {
+            true => -projection / (value + damping / value),
+            false => 0.0,
+        })
+    }
+
+    /// The shortest step to the model's minimum, whatever the bounds.
+    pub fn gauss_newton_step(&self) -> DVector<f64> {
+        &self.right_vectors * self.coefficients(0.0)
+    }
+
+    /// The best step of about this length or less, within the bounds.
+    pub fn step_within(&self, radius: f64) -> DampedStep {
+        let mut damping = 0.0;
+        let mut coefficients = self.coefficients(damping);
+        for _ in 0..MAX_DAMPING_ITERATIONS {
+            let length = coefficients.norm();
+            if length <= radius * (1.0 + RADIUS_TOLERANCE) {
+                break;
+            }
+            // Newton's method on 1/‖s(λ)‖, which is nearly linear and is approached from below.
+            let terms = coefficients.iter().zip(&self.singular_values);
+            let rate: f64 = terms
+                .filter(|(_, value)| **value > 0.0)
+                .map(|(entry, value)| (entry / length).powi(2) / (value * value + damping))
+                .sum();
+            damping += (length / radius - 1.0) / rate;
+            coefficients = self.coefficients(damping);
+        }
+
+        let step = &self.right_vectors * coefficients;
+        let mut ranges = self.free.iter().map(|own| own.range).zip(&step);
+        let is_inside = ranges.all(|(range, &entry)| range.lower <= entry && entry <= range.upper);
+        let step = if is_inside { step } else { self.step_in_box(damping).unwrap_or(step) };
+        DampedStep { step, damping }
+    }
+
+    /// Stops each variable at its bound, and lets the others make up for that.
+    fn step_in_box(&self, damping: f64) -> Option<DVector<f64>> {
+        let (values, vectors) = (&self.singular_values, &self.right_vectors);
+        let curvatures = DMatrix::from_diagonal(&values.map(|value| value * value + damping));
+        let hessian = vectors * curvatures * vectors.transpose();
+        let gradient = vectors * values.component_mul(&self.projections);
+        let ranges = Vec::from_iter(self.free.iter().map(|own| own.range));
+        minimise_in_box(&hessian, &gradient, &ranges)
+    }
+
+    /// The damped step that undoes an `error` e in the residuals: −(AᵀA + λI)⁻¹Aᵀe.
+    pub fn correction(
+        &self,
+        jacobian: &DMatrix<f64>,
+        error: &DVector<f64>,
+        damping: f64,
+    ) -> DVector<f64> {
+        let slopes = self.free.iter().map(|own| jacobian.column(own.index).dot(error) / own.scale);
+        let slopes = self.right_vectors.tr_mul(&DVector::from_iterator(self.free.len(), slopes));
+        let coefficients =
+            slopes.zip_map(&self.singular_values, |slope, value| match value > 0.0 {
+                true => -slope / (value * value + damping),
+                false => 0.0,
+            });
+        &self.right_vectors * coefficients
+    }
+}

@@ -1,0 +1,166 @@
+//! The map from a share of the trust region's radius to a trial point.
+
+use super::model::{DampedStep, Model};
+use crate::check::{float, wide};
+use crate::differences::{Values, widened};
+use crate::prox::Separable;
+use crate::search::{Attempt, Norms, Path};
+use crate::vector::same;
+use crate::{Trial, Vector};
+use argmin::core::{ArgminFloat, Error};
+use nalgebra::{DMatrix, DVector};
+
+/// A step that achieves less than this share of its predicted gain is worth correcting.
+const CORRECTED_UNDER: f64 = 0.75;
+/// A correction is no small term of the expansion if it is over this share of the step.
+const LONGEST_CORRECTION: f64 = 0.5;
+/// It is tried only if it promises this share of the gain that the step predicted, beyond the step's own.
+const LEAST_IMPROVEMENT: f64 = 0.25;
+
+/// The point that an iteration starts from, and the model there.
+pub(super) struct Origin<'a, P, R, F> {
+    pub x: &'a P,
+    pub cost: F,
+    pub residuals: &'a Values,
+    pub jacobian: &'a DMatrix<f64>,
+    pub model: &'a Model,
+    pub bounds: &'a R,
+}
+
+/// A trial point, and how well the model has predicted it.
+pub(super) struct Candidate<P> {
+    pub point: P,
+    pub residuals: Values,
+    /// The radius that the step was given.
+    pub radius: f64,
+    /// The fall in cost that the model predicted.
+    pub predicted: f64,
+    /// ‖Js‖, and the norm of the error in r + Js.
+    pub change: f64,
+    pub error: f64,
+}
+
+impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
+    /// A `step` in the model's units as a change in each variable.
+    pub fn unscaled(&self, step: &DVector<f64>) -> Vec<F> {
+        let mut changes = vec![F::zero(); self.jacobian.ncols()];
+        for (own, entry) in self.model.free.iter().zip(step) {
+            changes[own.index] = float(entry / own.scale);
+        }
+        changes
+    }
+
+    /// x plus a `step` in the model's units. A variable that reaches its bound ends exactly on it.
+    fn moved(&self, step: &DVector<f64>) -> P {
+        let mut point = self.x.clone();
+        let mut moves = self.model.free.iter().zip(step).peekable();
+        for (index, entry) in point.entries_mut().enumerate() {
+            let Some((own, &step)) = moves.next_if(|(own, _)| own.index == index) else { continue };
+            let term = self.bounds.term(index);
+            *entry = if step <= own.range.lower {
+                term.lower
+            } else if step >= own.range.upper {
+                term.upper
+            } else {
+                float::<F>(wide(*entry) + step / own.scale).max(term.lower).min(term.upper)
+            };
+        }
+        point
+    }
+
+    /// J times the move between two points.
+    fn linear_change(&self, from: &P, to: &P) -> Values {
+        self.jacobian * (widened(to) - widened(from))
+    }
+
+    /// The step for a `radius`, as a trial of the search at `share`.
+    pub fn attempt(
+        &self,
+        share: F,
+        radius: f64,
+        evaluate: &impl Fn(&P) -> Result<Values, Error>,
+    ) -> Result<Attempt<Candidate<P>, F>, Error> {
+        let damped = self.model.step_within(radius);
+        let point = self.moved(&damped.step);
+        let change = self.linear_change(self.x, &point);
+        let linear = 2.0 * self.residuals.dot(&change);
+        let moved = !same(&point, self.x);
+        let residuals = match moved && point.entries().all(|entry| entry.is_finite()) {
+            true => evaluate(&point)?,
+            false => self.residuals.clone(),
+        };
+
+        let error = &residuals - self.residuals - &change;
+        let mut candidate = Candidate {
+            point,
+            residuals,
+            radius,
+            predicted: -linear - change.norm_squared(),
+            change: change.norm(),
+            error: error.norm(),
+        };
+        if let Some(point) = self.corrected(&candidate, &damped, &error) {
+            let residuals = evaluate(&point)?;
+            if residuals.norm_squared() < candidate.residuals.norm_squared() {
+                candidate = Candidate { point, residuals, ..candidate };
+            }
+        }
+
+        let trial = Trial {
+            step: share,
+            start_cost: self.cost,
+            cost: float(candidate.residuals.norm_squared()),
+            slope: float::<F>(linear) / share,
+            // The descent lemma is meant in the model's metric.
+            quadratic: float(-0.5 * linear),
+            expected: float(linear.abs()),
+            moved,
+            steepest: false,
+            shortest_rejected: None,
+        };
+        Ok(Attempt { point: candidate, trial })
+    }
+
+    /// A trial's `error` is the second-order term of the residuals along its step. A further step that
+    /// undoes it follows a curved valley, for one call and no Jacobian. This is geodesic acceleration
+    /// (Transtrum and Sethna, 2012), with the trial itself for the second derivative.
+    fn corrected(&self, trial: &Candidate<P>, step: &DampedStep, error: &Values) -> Option<P> {
+        let trial_cost = trial.residuals.norm_squared();
+        let gain = wide(self.cost) - trial_cost;
+        if !(gain < CORRECTED_UNDER * trial.predicted && trial_cost.is_finite()) {
+            return None;
+        }
+        let correction = self.model.correction(self.jacobian, error, step.damping);
+        if !(correction.norm() <= LONGEST_CORRECTION * step.step.norm()) {
+            return None;
+        }
+        let point = self.moved(&(&step.step + correction));
+        let promised = (&trial.residuals + self.linear_change(&trial.point, &point)).norm_squared();
+        let to_beat = trial_cost.min(wide(self.cost)) - LEAST_IMPROVEMENT * trial.predicted;
+        (promised < to_beat).then_some(point)
+    }
+
+    /// ‖Dx‖ over the free variables.
+    pub fn size(&self) -> f64 {
+        let x = widened(self.x);
+        self.model.free.iter().map(|own| x[own.index] * own.scale).fold(0.0, f64::hypot)
+    }
+
+    /// The steps for all shares of `radius`.
+    pub fn path(
+        &self,
+        radius: f64,
+        evaluate: impl Fn(&P) -> Result<Values, Error>,
+    ) -> impl Path<Candidate<P>, F> {
+        let attempt = move |share: F, _: Option<&Attempt<Candidate<P>, F>>| {
+            self.attempt(share, wide(share) * radius, &evaluate)
+        };
+        let norms = move || Norms {
+            param: float(self.size()),
+            // No column of the scaled Jacobian is longer than 1.
+            gradient: float(2.0 * self.residuals.norm()),
+            direction: float(radius),
+        };
+        (attempt, norms)
+    }
+}
