@@ -3,7 +3,7 @@
 use crate::check::{float, invalid, within};
 use crate::line_search::{Math, NAME, init};
 use crate::search::{Aim, Directions, USUAL_C};
-use crate::{AdaptiveBacktracking, Armijo, Auto, Grippo};
+use crate::{AdaptiveBacktracking, Armijo, Auto, Grippo, StrongWolfe};
 use argmin::core::{
     ArgminFloat, CostFunction, Error, Gradient, IterState, KV, LineSearch, Problem, Solver,
 };
@@ -30,7 +30,7 @@ const USUAL_C2: f64 = 0.9;
 /// # Ok::<(), argmin::core::Error>(())
 /// ```
 ///
-/// It evaluates no gradient at a trial point, so it leaves none in the state when run on its own.
+/// By default it evaluates no gradient at a trial point. It leaves none in the state when run on its own.
 ///
 /// # Requirements on the optimization problem
 ///
@@ -41,6 +41,9 @@ const USUAL_C2: f64 = 0.9;
 #[cfg_attr(feature = "serde1", serde(transparent))]
 pub struct AdaptiveLineSearch<P, G, F> {
     search: AdaptiveBacktracking<G, Auto<F>, F>,
+    /// What `with_c` has set, for a later `with_wolfe`.
+    #[cfg_attr(feature = "serde1", serde(skip, default = "Option::default"))]
+    constants: Option<StrongWolfe<F>>,
     #[cfg_attr(feature = "serde1", serde(skip))]
     param: PhantomData<fn() -> P>,
 }
@@ -48,24 +51,28 @@ pub struct AdaptiveLineSearch<P, G, F> {
 impl<P, G, F: ArgminFloat> AdaptiveLineSearch<P, G, F> {
     /// The search with nothing to tune.
     pub fn new() -> Self {
-        Self { search: AdaptiveBacktracking::auto(), param: PhantomData }
+        Self { search: AdaptiveBacktracking::auto(), constants: None, param: PhantomData }
     }
 
     /// Sets the constants of the Wolfe conditions, with 0 < `c1` < `c2` < 1.
     ///
-    /// The usual 1e-4 and 0.9, or looser ones, change nothing. With a stricter one the cost falls
-    /// at every step, and:
+    /// Only [`with_wolfe`](Self::with_wolfe) enforces them as they are. Without that the usual 1e-4
+    /// and 0.9, or looser ones, change nothing. With a stricter one the cost falls at every step, and:
     ///
     /// - above 1e-4, `c1` is the share of the predicted decrease that a step must achieve;
     /// - under 0.9, `c2` asks for a more exact step, as conjugate gradients need. The parabola
     ///   through a trial estimates the slope there. While that is over `c2` times the slope at the
     ///   start, the parabola's minimum is tried, for as long as that lowers the cost.
     pub fn with_c(mut self, c1: F, c2: F) -> Result<Self, Error> {
-        within("c1", c1, "(0, c2)", F::zero() < c1 && c1 < c2)?;
-        within("c2", c2, "(c1, 1)", c2 < F::one())?;
+        let constants = StrongWolfe::new(c1, c2)?;
+        self.constants = Some(constants);
         let exact = c2 < float(USUAL_C2);
         let core = self.search.core();
-        core.parts.aim = if exact { Aim::Within(c2) } else { Aim::Near };
+        core.parts.aim = match core.parts.aim {
+            Aim::Wolfe(_) => Aim::Wolfe(constants),
+            _ if exact => Aim::Within(c2),
+            _ => Aim::Near,
+        };
         // Exactly the parabola's minimum, which conjugate gradients are sensitive to.
         core.settings.rho =
             (float::<F>(0.5) / (F::one() - if exact { c1 } else { F::zero() })).min(float(0.9));
@@ -76,6 +83,18 @@ impl<P, G, F: ArgminFloat> AdaptiveLineSearch<P, G, F> {
         };
         self.search.set_condition(condition);
         Ok(self)
+    }
+
+    /// Enforces the [strong Wolfe conditions](StrongWolfe), as More–Thuente does, with the constants of
+    /// [`with_c`](Self::with_c) or else 1e-4 and 0.9.
+    ///
+    /// `BFGS`'s inverse Hessian then stays positive definite, and the usual proofs of convergence apply.
+    /// It costs a gradient for each trial that lowers the cost enough.
+    #[must_use]
+    pub fn with_wolfe(mut self) -> Self {
+        let usual = StrongWolfe::unchecked(float(USUAL_C), float(USUAL_C2));
+        self.search.core().parts.aim = Aim::Wolfe(self.constants.unwrap_or(usual));
+        self
     }
 
     /// Keeps every trial step α, the multiple of the direction, between `step_min` ≥ 0 and a
@@ -156,13 +175,14 @@ where
     fn next_iter(
         &mut self,
         problem: &mut Problem<O>,
-        state: LineState<P, G, F>,
+        mut state: LineState<P, G, F>,
     ) -> Result<(LineState<P, G, F>, Option<KV>), Error> {
         let math = Math {
             norm: |x: &P| x.dot(x).sqrt(),
             param_change: |to: &P, from: &P| to.scaled_add(&-F::one(), from),
             gradient_change: |to: &G, from: &G| to.scaled_add(&-F::one(), from),
         };
-        self.search.run(problem, state, &math)
+        let kv = self.search.run(problem, &mut state, &math)?;
+        Ok((state, kv))
     }
 }

@@ -98,7 +98,7 @@ pub use ndarray;
 pub use one_call::{Minimum, Uncertainty, least_squares, minimize};
 pub use search::{
     AdaptiveBacktracking, Armijo, Auto, Condition, DescentLemma, FirstTrial, Goldstein, Grippo,
-    Trial, ZhangHager,
+    StrongWolfe, Trial, Wolfe, ZhangHager,
 };
 pub use solver::{
     AcceleratedGradient, Adagrad, Certified, Curvature, Fista, Inverse, JacobianMatrix,

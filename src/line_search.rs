@@ -1,9 +1,9 @@
 //! The search as an argmin `LineSearch`.
 
-use crate::check::{self, missing_param};
+use crate::check::{self, float, missing_param};
 use crate::search::{
-    AdaptiveBacktracking, Aim, Attempt, Backtracking, Condition, Fault, Found, GradientStep,
-    Handoff, Memory, Norms, Outcome, Ray, Secant,
+    AdaptiveBacktracking, Aim, Attempt, Condition, Fault, Found, GradientStep, Handoff, Memory,
+    Norms, Outcome, Path, Ray, Secant, noise,
 };
 use crate::stopping::hosted;
 use argmin::core::{
@@ -13,6 +13,14 @@ use argmin::core::{
 use argmin::{argmin_error, kv};
 use argmin_math::{ArgminDot, ArgminL2Norm, ArgminScaledAdd, ArgminSub};
 use std::sync::Arc;
+
+/// A quasi-Newton step is lengthened if it leaves over this share of the slope, by at most this factor
+/// at once. argmin's solvers scale all variables alike, and so can fall short by orders of magnitude.
+const SLOPE_LEFT: f64 = 0.5;
+const MAX_GROWTH: f64 = 100.0;
+/// The length of the first move. A round length would lead from a round start to a round point, such as
+/// 0, where a symmetric cost is stationary even at a maximum. argmin's solvers would stop there.
+const FIRST_MOVE: f64 = 0.886_226_925_452_758;
 
 impl<G: ArgminDot<G, F>, F: ArgminFloat> GradientStep<G, F> {
     fn secant<P>(&self, start: &Start<P, G, F>) -> Secant<F> {
@@ -32,12 +40,10 @@ impl<G: Clone, C: Condition<F> + Clone, F: ArgminFloat> LineSearch<G, F>
         match &mut self.handoff {
             None => self.handoff = Some(Handoff::new(direction)),
             Some(handoff) => {
-                if let Some(learnt) = handoff.renew(direction) {
-                    // Settings may have changed since the clone was made.
-                    let Backtracking { settings, parts, .. } = self.memory.core;
-                    self.memory = learnt;
-                    (self.memory.core.settings, self.memory.core.parts) = (settings, parts);
+                if let Some(learnt) = handoff.learnt() {
+                    self.memory.take_over(learnt);
                 }
+                handoff.renew(direction);
             }
         }
     }
@@ -63,85 +69,139 @@ struct Start<'a, P, G, F> {
     math: &'a Math<P, G, F>,
 }
 
-impl<G: ArgminDot<G, F>, C: Condition<F>, F: ArgminFloat> Memory<G, C, F> {
-    /// Searches along `direction`, or along −∇F if that is of no use, and says whether it fell back.
+/// The ray from a start along `sign` times `direction`, as a path for the search.
+struct Line<'a, O, P, G, F> {
+    problem: &'a mut Problem<O>,
+    start: &'a Start<'a, P, G, F>,
+    direction: &'a G,
+    sign: F,
+    ray: Ray<F>,
+}
+
+impl<O, P, G, F> Path<P, F> for Line<'_, O, P, G, F>
+where
+    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = G>,
+    P: ArgminScaledAdd<G, F, P>,
+    G: ArgminDot<G, F>,
+    F: ArgminFloat,
+{
+    #[inline]
+    fn attempt(&mut self, step: F, _: Option<&Attempt<P, F>>) -> Result<Attempt<P, F>, Error> {
+        let Start { param, math, .. } = self.start;
+        let point = param.scaled_add(&(self.sign * step), self.direction);
+        let cost = self.problem.cost(&point)?;
+        let moved = cost != self.start.cost
+            || (math.norm)(&(math.param_change)(&point, param)) != F::zero();
+        Ok(Attempt { point, trial: self.ray.trial(step, cost, moved) })
+    }
+
+    fn slope_at(&mut self, attempt: &Attempt<P, F>) -> Result<F, Error> {
+        Ok(self.sign * self.problem.gradient(&attempt.point)?.dot(self.direction))
+    }
+
+    fn norms(&self) -> Norms<F> {
+        Norms {
+            param: (self.start.math.norm)(&self.start.param),
+            gradient: self.start.gradient_squared.sqrt(),
+            direction: self.ray.length_squared.sqrt(),
+        }
+    }
+}
+
+impl<P, G: ArgminDot<G, F>, F: ArgminFloat> Start<'_, P, G, F> {
+    fn ray(&self, direction: &G) -> Ray<F> {
+        let (slope, length_squared) = (self.gradient.dot(direction), direction.dot(direction));
+        let ray = Ray { start_cost: self.cost, slope, length_squared, steepest: false };
+        let steepest = self.apart(&ray).abs() <= F::epsilon().sqrt() * self.gradient_squared;
+        Ray { steepest, ..ray }
+    }
+
+    /// ‖d + ∇F‖², whose three sums may each have been taken in another order.
+    fn apart(&self, ray: &Ray<F>) -> F {
+        (ray.length_squared + ray.slope) + (self.gradient_squared + ray.slope)
+    }
+
+    /// Whether a `direction` is −∇F plus a multiple of the `previous` one, as in conjugate gradients.
+    fn is_conjugate(&self, ray: &Ray<F>, direction: &G, previous: &G) -> bool {
+        let along =
+            (direction.dot(previous) + self.gradient.dot(previous)) / previous.dot(previous).sqrt();
+        self.apart(ray) - along * along
+            <= noise::assumed(ray.length_squared + self.gradient_squared)
+    }
+}
+
+impl<G: Clone + ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> Memory<G, C, F> {
+    /// Searches along the given direction, or along −∇F if that is of no use, and says whether it
+    /// fell back.
+    #[inline]
     fn step<O, P>(
         &mut self,
         problem: &mut Problem<O>,
         start: &Start<P, G, F>,
-        direction: &G,
+        handoff: &Handoff<G, Self>,
     ) -> Result<(Found<P, F>, bool), Error>
     where
-        O: CostFunction<Param = P, Output = F>,
+        O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = G>,
         P: ArgminScaledAdd<G, F, P>,
     {
-        let squared = start.gradient_squared;
-        let (slope, length_squared) = (start.gradient.dot(direction), direction.dot(direction));
-        // ‖d + ∇F‖², whose three sums may each have been taken in another order.
-        let apart = (length_squared + slope) + (squared + slope);
-        let steepest = apart.abs() <= F::epsilon().sqrt() * squared;
-        let ray = Ray { start_cost: start.cost, slope, length_squared, steepest };
-
+        let direction = handoff.direction();
+        let ray = start.ray(direction);
         let size = || (start.math.norm)(&start.param);
         if !self.core.continues_at(start.cost, size) {
             self.last = None;
         }
-        if let Some(outcome) = hosted::known_outcome(&self.core, &ray, squared) {
+        if let Some(outcome) = hosted::known_outcome(&self.core, &ray, start.gradient_squared) {
             return Ok((Found { outcome, step: F::zero(), trials: 0 }, false));
         }
-        self.core.begin_along(start.cost, steepest);
+        self.core.begin_along(start.cost, ray.steepest);
 
         let mut wasted = 0;
-        if slope < F::zero() && slope.is_finite() {
-            let found = self.along(problem, start, (F::one(), direction), ray)?;
-            if steepest
-                || !matches!(found.outcome, Outcome::Stalled | Outcome::Failed(Fault::Bounds))
-            {
+        if ray.slope < F::zero() && ray.slope.is_finite() {
+            let aim = self.aim(start, &ray, handoff);
+            let line = Line { problem: &mut *problem, start, direction, sign: F::one(), ray };
+            let found = self.along(line, aim)?;
+            let has_failed =
+                matches!(found.outcome, Outcome::Stalled | Outcome::Failed(Fault::Bounds));
+            if ray.steepest || !has_failed {
                 return Ok((found, false));
             }
             wasted = found.trials;
         }
-        let length_squared = check::start_gradient(squared)?;
-        let ray = Ray { slope: -squared, length_squared, steepest: true, ..ray };
-        Ok((self.along(problem, start, (-F::one(), &start.gradient), ray)?.after(wasted), true))
+        let length_squared = check::start_gradient(start.gradient_squared)?;
+        let ray = Ray { slope: -length_squared, length_squared, steepest: true, ..ray };
+        let line = Line { problem, start, direction: &start.gradient, sign: -F::one(), ray };
+        Ok((self.along(line, self.core.parts.aim)?.after(wasted), true))
     }
 
-    fn along<O, P>(
-        &mut self,
-        problem: &mut Problem<O>,
-        start: &Start<P, G, F>,
-        (sign, direction): (F, &G),
-        ray: Ray<F>,
-    ) -> Result<Found<P, F>, Error>
+    #[inline]
+    fn along<O, P>(&mut self, mut line: Line<O, P, G, F>, aim: Aim<F>) -> Result<Found<P, F>, Error>
     where
-        O: CostFunction<Param = P, Output = F>,
+        O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = G>,
         P: ArgminScaledAdd<G, F, P>,
     {
-        let Math { norm, param_change, .. } = start.math;
-        let attempt = |step: F, _: Option<&Attempt<P, F>>| {
-            let point = start.param.scaled_add(&(sign * step), direction);
-            let cost = problem.cost(&point)?;
-            let moved =
-                cost != start.cost || norm(&param_change(&point, &start.param)) != F::zero();
-            Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
-        };
-        let norms = || Norms {
-            param: norm(&start.param),
-            gradient: start.gradient_squared.sqrt(),
-            direction: ray.length_squared.sqrt(),
-        };
-
+        let Line { start, ray, .. } = line;
         let given = self.core.own_step(ray.steepest);
         let secant = self.last.as_ref().filter(|_| given.is_none()).map(|last| last.secant(start));
         let informed = secant.is_some_and(|secant| secant.sy > F::zero());
+        let is_guess = self.core.starts_with_unit_move();
         let first = given.unwrap_or_else(|| {
-            self.core.first_trial(secant, -ray.slope / ray.length_squared, norms)
+            let step =
+                self.core.first_trial(secant, -ray.slope / ray.length_squared, || line.norms());
+            if is_guess { step * float(FIRST_MOVE) } else { step }
         });
-        let aim = match self.core.parts.aim {
-            Aim::Near if informed => Aim::Any,
-            aim => aim,
-        };
-        hosted::search_and_scan(&mut self.core, first, aim, &mut (attempt, norms))
+        let aim = if aim == Aim::Near && informed { Aim::Any } else { aim };
+        hosted::search_and_scan(&mut self.core, first, aim, &mut line)
+    }
+
+    /// How exact a step `auto()` seeks along the given direction. Other searches keep their own aim.
+    fn aim<P>(&self, start: &Start<P, G, F>, ray: &Ray<F>, handoff: &Handoff<G, Self>) -> Aim<F> {
+        let is_conjugate = |previous| start.is_conjugate(ray, handoff.direction(), previous);
+        match self.core.parts.aim {
+            aim @ (Aim::Any | Aim::Within(_) | Aim::Under { .. }) => aim,
+            _ if ray.steepest || handoff.previous_direction().is_none_or(is_conjugate) => Aim::Near,
+            // A quasi-Newton method corrects an inexact step with its next update, at no cost.
+            Aim::Near | Aim::Wolfe(_) => Aim::under(SLOPE_LEFT, MAX_GROWTH),
+        }
     }
 }
 
@@ -150,6 +210,7 @@ type Iteration<P, G, R, F> = Result<(LineState<P, G, R, F>, Option<KV>), Error>;
 
 pub(crate) const NAME: &str = "Adaptive backtracking line search";
 
+#[inline]
 pub(crate) fn init<P, G, R, F: ArgminFloat>(
     mut state: LineState<P, G, R, F>,
 ) -> Iteration<P, G, R, F> {
@@ -162,12 +223,13 @@ pub(crate) fn init<P, G, R, F: ArgminFloat>(
 
 impl<G: ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> AdaptiveBacktracking<G, C, F> {
     /// The one iteration, which is the whole search.
+    #[inline]
     pub(crate) fn run<O, P, R>(
         &mut self,
         problem: &mut Problem<O>,
-        mut state: LineState<P, G, R, F>,
+        state: &mut LineState<P, G, R, F>,
         math: &Math<P, G, F>,
-    ) -> Iteration<P, G, R, F>
+    ) -> Result<Option<KV>, Error>
     where
         O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = G>,
         P: Clone + ArgminScaledAdd<G, F, P>,
@@ -189,9 +251,9 @@ impl<G: ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> AdaptiveBacktr
         let start =
             Start { param, cost, gradient_squared: gradient.dot(&gradient), gradient, math };
 
-        let memory = &mut self.memory;
+        let memory = &mut *self.memory;
         let (Found { outcome, step, trials }, restarted) =
-            memory.step(problem, &start, handoff.direction())?;
+            memory.step(problem, &start, &handoff)?;
         let stationary = matches!(outcome, Outcome::Stationary);
         let (point, end_cost, steepest) = match outcome {
             Outcome::Moved(Attempt { point, trial }) => (point, trial.cost, trial.steepest),
@@ -209,7 +271,7 @@ impl<G: ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> AdaptiveBacktr
         (state.param, state.prev_cost, state.cost) = (Some(point), cost, end_cost);
         state.termination_status =
             TerminationStatus::Terminated(TerminationReason::SolverConverged);
-        Ok((state, kv))
+        Ok(kv)
     }
 }
 
@@ -225,6 +287,7 @@ where
         NAME
     }
 
+    #[inline]
     fn init(&mut self, _: &mut Problem<O>, state: LineState<P, G, R, F>) -> Iteration<P, G, R, F> {
         init(state)
     }
@@ -232,9 +295,10 @@ where
     fn next_iter(
         &mut self,
         problem: &mut Problem<O>,
-        state: LineState<P, G, R, F>,
+        mut state: LineState<P, G, R, F>,
     ) -> Iteration<P, G, R, F> {
         let math = Math { norm: P::l2_norm, param_change: P::sub, gradient_change: G::sub };
-        self.run(problem, state, &math)
+        let kv = self.run(problem, &mut state, &math)?;
+        Ok((state, kv))
     }
 }

@@ -196,6 +196,8 @@ impl StepSearch<'_, '_> {
         let balance = self.balance(stencil);
         let is_long = stencil.step() > balance.central_step() * balance.tolerance();
         let is_curved = stencil.second_difference() > NEARLY_LINEAR * stencil.first_difference();
+        // A feature can be far narrower than the balance assumes, as a line in a spectrum is.
+        let is_long = is_long || stencil.second_difference() > NEARLY_LINEAR * size(self.axis.base);
         if self.noise.is_checked && !was_lengthened && !(is_long && is_curved) {
             return Ok(Judgement::Good);
         }

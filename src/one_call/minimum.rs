@@ -89,18 +89,18 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
 impl<P: Vector<F>, F: ArgminFloat> fmt::Display for Minimum<'_, P, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { cost, ending, iterations, .. } = self;
-        let number = |value: F| format!("{:.8e}", wide(value));
+        let number = |value: F| format!("{:.11e}", wide(value));
         writeln!(f, "{ending}")?;
         let calls = self.evaluations();
-        writeln!(f, "cost {}, after {iterations} iterations and {calls} calls", number(*cost))?;
+        writeln!(f, "cost {}, iterations {iterations}, calls {calls}", number(*cost))?;
 
         let errors = self.covariance.if_measured().map(Covariance::uncertainties::<F>);
-        write!(f, "parameter  {:>16}", "value")?;
+        write!(f, "parameter  {:>19}", "value")?;
         if errors.is_some() {
             write!(f, "  standard error")?;
         }
         for (index, &value) in self.param.entries().enumerate() {
-            write!(f, "\n{index:>9}  {:>16}", number(value))?;
+            write!(f, "\n{index:>9}  {:>19}", number(value))?;
             match errors.as_ref().and_then(|errors| errors.get(index)) {
                 Some(error) => write!(f, "  {error:>14}")?,
                 None if self.covariance.is_on_bound(index, value) => write!(f, "  on a bound")?,

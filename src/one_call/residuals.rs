@@ -18,6 +18,9 @@ use std::collections::VecDeque;
 
 /// The solver takes its Jacobian at one of the last two points: a step, or its correction.
 const RECENT_POINTS: usize = 2;
+/// A column contradicts its differences if it is off by this share, and by this multiple of their error.
+const LEAST_CONTRADICTION: f64 = 1e-2;
+const ERROR_MARGIN: f64 = 30.0;
 
 /// The closures of [`least_squares`].
 pub struct Residuals<'a, P, F> {
@@ -111,6 +114,14 @@ impl<P: Vector<F>, F: ArgminFloat> Counted<'_, '_, P, F> {
     }
 }
 
+/// Whether a column of the `given` Jacobian is clearly other than differences show it.
+fn contradicts(given: &DMatrix<f64>, differences: &[Column]) -> bool {
+    given.column_iter().zip(differences).any(|(given, Column { slopes, relative_error, .. })| {
+        let allowed = (ERROR_MARGIN * relative_error).max(LEAST_CONTRADICTION);
+        *relative_error > 0.0 && (given - slopes).amax() > allowed * slopes.amax()
+    })
+}
+
 fn side_by_side(columns: &[Column], rows: usize) -> DMatrix<f64> {
     DMatrix::from_fn(rows, columns.len(), |row, column| columns[column].slopes[row])
 }
@@ -186,16 +197,18 @@ impl<P: Vector<F>, F: ArgminFloat> Measure<P, F> for Residuals<'_, P, F> {
     ) -> Result<Covariance, Error> {
         let residuals = |x: &P| Ok(widened(&self.residuals.borrow_mut()(x)?));
         let base = residuals(&best.point)?;
-        let (jacobian, error) = match &self.jacobian {
-            Some(given) => (given.borrow_mut()(&best.point)?, wide(F::epsilon())),
-            None => {
-                let columns =
-                    Differences::new::<F>().columns(&best.point, &base, bounds, residuals)?;
-                let error = columns.iter().map(|column| column.relative_error).fold(0.0, f64::max);
-                (side_by_side(&columns, base.len()), error)
+        let columns = Differences::new::<F>().columns(&best.point, &base, bounds, residuals)?;
+        let mut jacobian = side_by_side(&columns, base.len());
+        let mut error = columns.iter().map(|column| column.relative_error).fold(0.0, f64::max);
+        if let Some(given) = &self.jacobian {
+            let given = given.borrow_mut()(&best.point)?;
+            check_rows(&given, base.len())?;
+            // A run can converge on a column that lacks a factor, which would scale its error.
+            if !contradicts(&given, &columns) {
+                jacobian = given;
+                error = wide(F::epsilon());
             }
-        };
-        check_rows(&jacobian, base.len())?;
+        }
         covariance::of_least_squares(best, bounds, &jacobian, error)
     }
 }

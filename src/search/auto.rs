@@ -65,8 +65,10 @@ impl<G, F: ArgminFloat> AdaptiveBacktracking<G, Auto<F>, F> {
     ///   nonmonotone, so the cost may rise for a while: read the result from `best_param`. The very
     ///   first trial is a move of about unit length.
     /// - Along any other direction the first trial is 1, and the cost must fall.
-    /// - A rejected step shrinks by quadratic interpolation. If a trial with no curvature behind it
-    ///   leaves over a third of the slope, the minimum of the parabola through it is tried too.
+    /// - A rejected step shrinks by quadratic interpolation.
+    /// - If an acceptable step is far from the minimum of the parabola through it, that is tried too.
+    ///   Conjugate gradients need nearly exact steps, so there a third of the slope may be left,
+    ///   either way. A quasi-Newton step is redone only if half of the slope still descends.
     ///
     /// [`AdaptiveLineSearch`](crate::AdaptiveLineSearch) is the same in the shape of More–Thuente.
     pub fn auto() -> Self {

@@ -1,20 +1,14 @@
-//! The one backtracking loop. Its callers differ only in the map from a step to a trial point.
+//! One search from its first trial to its outcome. Its callers differ only in the map from a step to a
+//! trial point.
 
+use super::algorithm::Backtracked;
 use super::first_trial::StepMemory;
 use super::settings::{Directions, Parts, Settings, Shrink};
 use super::trail::Trail;
+use super::trials::Trials;
 use super::{Aim, Attempt, Condition, Fault, FirstTrial, Found, Outcome, Path, Trial, noise};
 use crate::check::{float, set_aside};
 use argmin::core::{ArgminFloat, Error};
-
-/// A backstop for ρ very near 1; other searches end long before.
-const MAX_TRIALS: u64 = 10_000;
-/// How many acceptable steps one search may pass over.
-const MAX_PASSED_OVER: u32 = 50;
-/// The relative width at which any bracket is closed.
-const LEAST_WIDTH: f64 = 1e-4;
-/// The factor after a cost that is not finite, which says nothing of how far the step overshot.
-const BLIND_FACTOR: f64 = 0.1;
 
 /// The settings and the memory of a search, free of any vector type.
 #[derive(Clone, Debug)]
@@ -117,7 +111,8 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         }
     }
 
-    /// The paper's algorithm: while v(α) < 1, multiply α by ρ̂(v(α)).
+    /// Backtracks from `step`, and improves on the first acceptable step if `aim` or the condition asks.
+    #[inline]
     pub fn search<P>(
         &mut self,
         step: F,
@@ -128,114 +123,52 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     }
 
     /// The same, but it stalls once a rejected step expects less than a `worthwhile` decrease.
+    #[inline]
     pub fn search_for<P>(
         &mut self,
         worthwhile: F,
-        mut step: F,
+        step: F,
         aim: Aim<F>,
         path: &mut impl Path<P, F>,
     ) -> Result<Found<P, F>, Error> {
-        let (shortest, longest) = self.bounds();
-        let (mut passed, mut rejected) = (None::<Attempt<P, F>>, None::<Attempt<P, F>>);
-        let (mut promised, mut passes) = (F::zero(), 0);
-
-        for trials in 1..=MAX_TRIALS {
-            step = step.max(shortest).min(longest);
-            let mut current = path.attempt(step, rejected.as_ref())?;
-            current.trial.shortest_rejected = rejected.as_ref().map(|last| last.trial.step);
-            let trial = current.trial;
-            let violation = self.violation(&trial, promised);
-
-            let passes_now = violation >= F::one()
-                && passed.as_ref().is_none_or(|last| {
-                    trial.cost < last.trial.cost || self.condition.too_short(&last.trial)
-                });
-            if passes_now {
-                (passed, passes) = (Some(current), passes + 1);
-            } else {
-                (rejected, promised) = (Some(current), promised.max(trial.promise()));
-            }
-
-            step = match passed.take() {
-                None if F::zero() < trial.expected && trial.expected < worthwhile => {
-                    return Ok(Found { outcome: Outcome::Stalled, step, trials });
-                }
-                None if step > shortest => step * self.factor(violation),
-                None => return Ok(self.out_of_steps(&trial, promised, trials, path)),
-                Some(best) => {
-                    let limit = rejected.as_ref().map(|last| last.trial.step);
-                    let aim = if passes_now { aim } else { Aim::Any };
-                    let another = self.another_step(&best.trial, limit, aim);
-                    let Some(step) = another.filter(|_| passes <= MAX_PASSED_OVER) else {
-                        return Ok(self.conclude(best, promised, trials, path));
-                    };
-                    passed = Some(best);
-                    step
-                }
-            };
-        }
-        Ok(Found { outcome: Outcome::Failed(Fault::Trials), step, trials: MAX_TRIALS })
-    }
-
-    /// The condition's verdict, except where there is nothing for it to judge.
-    fn violation(&self, trial: &Trial<F>, promised: F) -> F {
-        if !(trial.cost.is_finite() && trial.linear().is_finite()) {
-            F::nan()
-        } else if self.is_fixed_step() || (trial.exhausts(promised) && trial.rise() <= F::zero()) {
-            F::one()
-        } else {
-            self.condition.violation(trial)
-        }
-    }
-
-    fn factor(&self, violation: F) -> F {
-        let Settings { shrink, rho, epsilon, .. } = self.settings;
-        if shrink == Shrink::Regular {
-            rho
-        } else if violation.is_nan() {
-            rho.min(float(BLIND_FACTOR))
-        } else {
-            self.condition.factor(violation, rho).max(epsilon).min(rho)
-        }
-    }
-
-    /// The step to try in place of an acceptable one, under the `limit` that rejections have set.
-    fn another_step(&self, trial: &Trial<F>, limit: Option<F>, aim: Aim<F>) -> Option<F> {
-        let halfway = limit.map(|limit| trial.step.sqrt() * limit.sqrt());
-        let step = if self.is_fixed_step() {
-            return None;
-        } else if self.condition.too_short(trial) {
-            halfway.unwrap_or(trial.step + trial.step)
-        } else {
-            aim.better_step(trial)?.min(halfway.unwrap_or(F::infinity()))
+        let mut trials = Trials::new(path, self.bounds(), worthwhile);
+        let passed = match self.backtrack(step, &mut trials)? {
+            Backtracked::Passed(attempt) => attempt,
+            Backtracked::GaveUp(last) => return Ok(self.without_step(&last, &trials)),
         };
-        let step = step.max(self.bounds().0).min(self.bounds().1);
-        let open = F::one() - self.parts.width.unwrap_or(F::zero()).max(float(LEAST_WIDTH));
-        let differs = step.min(trial.step) < step.max(trial.step) * open;
-        (differs && limit.is_none_or(|limit| step < limit * open)).then_some(step)
+        let mut best = self.refine(passed, aim, &mut trials)?;
+        if let Some(condition) = self.curvature_condition()
+            && !self.is_suspect(&best.trial, &trials)
+        {
+            best = self.bracket(condition, best, &mut trials)?;
+        }
+        Ok(self.conclude(best, &trials))
     }
 
-    /// Takes the step, unless the search ran into the noise without the decrease that it should have
-    /// found, or could not even move x.
+    /// Whether the search ran into the noise without the decrease that it should have found.
+    fn is_suspect<P>(&self, trial: &Trial<F>, trials: &Trials<P, F, impl Path<P, F>>) -> bool {
+        trial.is_futile(trials.promised) && self.matters(trials.promised, trial, trials.path)
+    }
+
+    /// Takes the step, unless it is suspect or could not even move x.
+    #[inline]
     fn conclude<P>(
         &mut self,
         best: Attempt<P, F>,
-        promised: F,
-        trials: u64,
-        path: &impl Path<P, F>,
+        trials: &Trials<P, F, impl Path<P, F>>,
     ) -> Found<P, F> {
         let trial = best.trial;
-        let is_suspect = trial.is_futile(promised) && self.matters(promised, &trial, path);
+        let is_suspect = self.is_suspect(&trial, trials);
         let outcome = if trial.moved && !is_suspect {
-            return self.accept(best, trials);
-        } else if !trial.moved && self.is_cramped(&trial, path) {
+            return self.accept(best, trials.count);
+        } else if !trial.moved && self.is_cramped(&trial, trials.path) {
             Outcome::Failed(Fault::Bounds)
-        } else if is_suspect || (trials == 1 && !self.is_fixed_step()) {
+        } else if is_suspect || (trials.count == 1 && !self.is_fixed_step()) {
             Outcome::Inconclusive(best)
         } else {
             Outcome::Stalled
         };
-        Found { outcome, step: trial.step, trials }
+        Found { outcome, step: trial.step, trials: trials.count }
     }
 
     /// Whether the user's longest step along −∇F is too short to move x, though the cost slopes.
@@ -247,23 +180,27 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             && gain_nearby > noise::at_point(trial.start_cost, norms)
     }
 
-    /// The end of a search whose shortest step was rejected.
-    fn out_of_steps<P>(
+    /// The end of a search that has given up after its `last` trial.
+    fn without_step<P>(
         &self,
-        trial: &Trial<F>,
-        promised: F,
-        trials: u64,
-        path: &impl Path<P, F>,
+        last: &Trial<F>,
+        trials: &Trials<P, F, impl Path<P, F>>,
     ) -> Found<P, F> {
-        let bounded = trial.step > F::min_positive_value();
-        let matters = || self.matters(promised.max(trial.expected), trial, path);
+        let found = |outcome, step| Found { outcome, step, trials: trials.count };
+        if trials.is_worthless(last) {
+            return found(Outcome::Stalled, last.step);
+        } else if !trials.is_shortest(last) {
+            return found(Outcome::Failed(Fault::Trials), last.step);
+        }
+        let bounded = last.step > F::min_positive_value();
+        let matters = || self.matters(trials.promised.max(last.expected), last, trials.path);
         let outcome = match bounded {
             true if matters() => Outcome::Failed(Fault::Bounds),
             // Rounding in a projection can move x, and raise the cost, at any step.
-            _ if bounded || trial.cost.is_finite() => Outcome::Stalled,
+            _ if bounded || last.cost.is_finite() => Outcome::Stalled,
             _ => Outcome::Failed(Fault::Trials),
         };
-        Found { outcome, step: F::zero(), trials }
+        found(outcome, F::zero())
     }
 
     fn matters<P>(&self, decrease: F, trial: &Trial<F>, path: &impl Path<P, F>) -> bool {
@@ -281,6 +218,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         self.lessons.useful_step = Some(step).filter(|_| !self.is_fixed_step());
     }
 
+    #[inline]
     pub fn accept<P>(&mut self, attempt: Attempt<P, F>, trials: u64) -> Found<P, F> {
         let Trial { cost, step, .. } = attempt.trial;
         self.steps.record(&attempt.trial);

@@ -26,14 +26,14 @@ use argmin::core::{ArgminFloat, Error};
 ///
 /// | setting | default | range |
 /// |---|---|---|
-/// | [`rho`](Self::rho) | 0.3; 1/1.1 for the descent lemma | (0, 1) |
+/// | [`rho`](Self::rho) | 0.3; 1/1.1 for the descent lemma, and 0.5 for Wolfe's | (0, 1) |
 /// | [`epsilon`](Self::epsilon) | 0.01; 0 for the descent lemma | [0, 1) |
 /// | [`initial_step`](Self::initial_step) | 1 | (0, ∞) |
 /// | [`first_trial`](Self::first_trial) | [`FirstTrial::Fixed`] | |
 ///
-/// It does **not** enforce the Wolfe conditions, and evaluates no gradient at a trial point. If a
-/// solver hands it a direction along which the cost does not fall, as a quasi-Newton method may
-/// without them, it searches along −∇F instead.
+/// It evaluates a gradient at a trial point only under [`Wolfe`](crate::Wolfe) and
+/// [`StrongWolfe`](crate::StrongWolfe). If a solver hands it a direction along which the cost does not
+/// fall, as a quasi-Newton method may without those, it searches along −∇F instead.
 ///
 /// Every search ends. A cost that is NaN or infinite rejects the trial. At an optimum, or when no
 /// step moves x any more, the search returns x. It is an error if the cost or the gradient at x is
@@ -49,7 +49,8 @@ use argmin::core::{ArgminFloat, Error};
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct AdaptiveBacktracking<G, C, F> {
-    pub(crate) memory: Memory<G, C, F>,
+    /// In a box, since argmin's solvers move the search half a dozen times in each iteration.
+    pub(crate) memory: Box<Memory<G, C, F>>,
     pub(crate) handoff: Option<Handoff<G, Memory<G, C, F>>>,
 }
 
@@ -61,7 +62,7 @@ impl<G, C: Condition<F>, F: ArgminFloat> AdaptiveBacktracking<G, C, F> {
 
     /// Replaces the condition, and drops what a clone has learnt under the old one.
     pub(crate) fn set_condition(&mut self, condition: C) {
-        self.handoff.take_if(|handoff| handoff.is_spent());
+        self.handoff.take_if(|handoff| handoff.learnt().is_some());
         self.memory.core.condition = condition;
     }
 
@@ -113,7 +114,7 @@ impl<G, C: Condition<F>, F: ArgminFloat> AdaptiveBacktracking<G, C, F> {
     }
 
     pub(super) fn from_core(core: Backtracking<C, F>) -> Self {
-        Self { memory: Memory { core, last: None }, handoff: None }
+        Self { memory: Box::new(Memory { core, last: None }), handoff: None }
     }
 
     pub(crate) fn into_core(self) -> Backtracking<C, F> {

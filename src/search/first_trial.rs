@@ -133,6 +133,12 @@ impl<C, F: ArgminFloat> Backtracking<C, F> {
         }
     }
 
+    /// Whether the next first trial is the move of about unit length that begins a run.
+    pub fn starts_with_unit_move(&self) -> bool {
+        let settings = &self.settings;
+        settings.unit_move && settings.initial_step.is_none() && self.steps.previous.is_none()
+    }
+
     fn initial_step(&self, norms: impl FnOnce() -> Norms<F>) -> F {
         let from_gradient = || {
             let Norms { param, direction, .. } = norms();

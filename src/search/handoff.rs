@@ -10,6 +10,8 @@ use std::sync::{Arc, OnceLock};
 #[derive(Debug)]
 struct Cell<G, M> {
     direction: G,
+    /// The direction before. The next one replaces it, so a checkpoint does without.
+    previous: Option<G>,
     learnt: OnceLock<M>,
 }
 
@@ -18,19 +20,23 @@ struct Cell<G, M> {
 pub(crate) struct Handoff<G, M>(Arc<Cell<G, M>>);
 
 impl<G, M> Handoff<G, M> {
-    /// Whether a search along the direction has ended.
-    pub fn is_spent(&self) -> bool {
-        self.0.learnt.get().is_some()
+    /// What a search along the direction has published, if one has ended.
+    pub fn learnt(&self) -> Option<&M> {
+        self.0.learnt.get()
     }
 }
 
-impl<G, M: Clone> Handoff<G, M> {
+impl<G: Clone, M: Clone> Handoff<G, M> {
     pub fn new(direction: G) -> Self {
-        Self(Arc::new(Cell { direction, learnt: OnceLock::new() }))
+        Self(Arc::new(Cell { direction, previous: None, learnt: OnceLock::new() }))
     }
 
     pub fn direction(&self) -> &G {
         &self.0.direction
+    }
+
+    pub fn previous_direction(&self) -> Option<&G> {
+        self.0.previous.as_ref()
     }
 
     /// Whether another search is there to read what this one publishes.
@@ -42,13 +48,15 @@ impl<G, M: Clone> Handoff<G, M> {
         self.0.learnt.get_or_init(|| memory.clone());
     }
 
-    /// Starts afresh along `direction`, and returns what was published.
-    pub fn renew(&mut self, direction: G) -> Option<M> {
+    /// Starts afresh along `direction`.
+    pub fn renew(&mut self, direction: G) {
         if let Some(cell) = Arc::get_mut(&mut self.0) {
-            cell.direction = direction;
-            return cell.learnt.take();
+            cell.previous = Some(std::mem::replace(&mut cell.direction, direction));
+            cell.learnt = OnceLock::new();
+        } else {
+            let previous = Some(self.0.direction.clone());
+            self.0 = Arc::new(Cell { direction, previous, learnt: OnceLock::new() });
         }
-        std::mem::replace(self, Self::new(direction)).0.learnt.get().cloned()
     }
 }
 
@@ -67,7 +75,7 @@ mod by_value {
         fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
             let (direction, learnt): (G, Option<M>) = Deserialize::deserialize(deserializer)?;
             let learnt = learnt.map_or_else(OnceLock::new, OnceLock::from);
-            Ok(Self(Arc::new(Cell { direction, learnt })))
+            Ok(Self(Arc::new(Cell { direction, previous: None, learnt })))
         }
     }
 }

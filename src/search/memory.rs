@@ -11,6 +11,16 @@ pub(crate) struct Memory<G, C, F> {
     pub last: Option<Arc<GradientStep<G, F>>>,
 }
 
+impl<G, C: Clone, F: Copy> Memory<G, C, F> {
+    /// Takes over what a clone has `learnt`, but for the settings, which may have changed since.
+    pub fn take_over(&mut self, learnt: &Self) {
+        self.core.condition.clone_from(&learnt.core.condition);
+        self.core.steps = learnt.core.steps;
+        self.core.lessons = learnt.core.lessons;
+        self.last.clone_from(&learnt.last);
+    }
+}
+
 /// A step along −∇F, kept for the next spectral trial.
 #[derive(Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]

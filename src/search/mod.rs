@@ -1,7 +1,9 @@
 //! How a step is chosen.
 
+mod algorithm;
 mod auto;
 mod backtrack;
+mod bracket;
 mod builder;
 mod condition;
 mod first_trial;
@@ -9,15 +11,19 @@ mod handoff;
 mod memory;
 pub(crate) mod noise;
 mod outcome;
+mod refine;
 mod settings;
 #[cfg(feature = "serde1")]
 mod stored;
 mod trail;
 mod trial;
+mod trials;
 
 pub use auto::Auto;
 pub use builder::AdaptiveBacktracking;
-pub use condition::{Armijo, Condition, DescentLemma, Goldstein, Grippo, ZhangHager};
+pub use condition::{
+    Armijo, Condition, DescentLemma, Goldstein, Grippo, StrongWolfe, Wolfe, ZhangHager,
+};
 pub use first_trial::FirstTrial;
 pub use trial::Trial;
 

@@ -7,6 +7,7 @@ use argmin::core::ArgminFloat;
 /// A cost is unbounded once its size passes both this number and this power of the largest float.
 const HUGE_COST: f64 = 1e20;
 const HUGE_POWER: f64 = 0.75;
+const GENEROUS_SHARE: f64 = 1e-11;
 
 /// The error of a cost that takes a few operations.
 pub(crate) fn rounding<F: ArgminFloat>(cost: F) -> F {
@@ -18,7 +19,13 @@ pub(crate) fn assumed<F: ArgminFloat>(cost: F) -> F {
     float::<F>(64.0) * rounding(cost)
 }
 
-/// The same with the error of rounding x itself, which remains where the cost is 0.
+/// The error of a sum of squares whose residuals are thousands of times smaller than the data. Only a
+/// condition that checks the slope as well can afford to forgive this much.
+pub(crate) fn generous<F: ArgminFloat>(cost: F) -> F {
+    (float::<F>(GENEROUS_SHARE) * cost.abs()).max(assumed(cost))
+}
+
+/// The same as `assumed`, with the error of rounding x itself, which remains where the cost is 0.
 pub(crate) fn at_point<F: ArgminFloat>(cost: F, norms: Norms<F>) -> F {
     assumed(cost) + float::<F>(16.0) * rounding(norms.param * norms.gradient)
 }

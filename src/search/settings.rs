@@ -1,6 +1,6 @@
 //! What a user chooses about a search, and no run changes.
 
-use super::{FirstTrial, Trial};
+use super::{FirstTrial, StrongWolfe, Trial};
 use crate::check::float;
 use argmin::core::ArgminFloat;
 
@@ -8,8 +8,8 @@ use argmin::core::ArgminFloat;
 const NEAR: f64 = 1.0 / 3.0;
 /// A slope that grows this much was understated at the start, as `GaussNewtonLS` may.
 const UNDERSTATED: f64 = 7.0;
-/// The most that a step grows at once: in general, and where only a step far too short is redone.
-const MAX_GROWTH: (f64, f64) = (4.0, 10.0);
+/// The most that a step grows at once, unless its aim says otherwise.
+const MAX_GROWTH: f64 = 4.0;
 
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
@@ -70,25 +70,37 @@ pub(crate) enum Aim<F> {
     Near,
     /// The slope at the step is at most this share of that at the start, with either sign.
     Within(F),
-    /// The same for a slope that still descends, and any other will do.
-    Under(F),
+    /// The same for a slope that still descends, and any other will do. A step that leaves more grows,
+    /// by at most `max_growth` at once.
+    Under {
+        slope_left: F,
+        max_growth: F,
+    },
+    /// The step meets these conditions, which take the place of the search's own.
+    Wolfe(StrongWolfe<F>),
 }
 
 impl<F: ArgminFloat> Aim<F> {
+    pub fn under(slope_left: f64, max_growth: f64) -> Self {
+        Self::Under { slope_left: float(slope_left), max_growth: float(max_growth) }
+    }
+
     /// If a trial misses the aim, the minimum of the parabola through it, within a few times its step.
     pub fn better_step(self, trial: &Trial<F>) -> Option<F> {
-        // The parabola's slope at the trial over that at the start: 1 on a line, 0 at the minimum.
-        let slope = float::<F>(2.0) * trial.rise() / trial.linear() - F::one();
+        let slope = trial.share_of_slope_left();
         let (near, cut) = (float::<F>(NEAR), trial.shortest_rejected.is_some());
         let misses = match self {
-            Self::Any => false,
-            Self::Under(share) => slope > share,
+            Self::Any | Self::Wolfe(_) => false,
+            Self::Under { slope_left, .. } => slope > slope_left,
             // Lengthening a step that was cut leads far down valleys that have no end.
             Self::Near if cut => slope < -near || slope > float(UNDERSTATED),
             Self::Near => slope.abs() > near,
             Self::Within(share) => slope.abs() > share.min(near),
         };
-        let most = float(if matches!(self, Self::Under(_)) { MAX_GROWTH.1 } else { MAX_GROWTH.0 });
+        let most = match self {
+            Self::Under { max_growth, .. } => max_growth,
+            _ => float(MAX_GROWTH),
+        };
         let growth = (F::one() - slope).max(F::zero()).recip().min(most);
         (misses && !trial.lost_in_noise()).then(|| trial.step * growth)
     }

@@ -50,7 +50,12 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             trail.least_gradient_squared =
                 if flatter { squared } else { last.least_gradient_squared };
             if !(lower || flatter) {
-                trail.idle = last.idle.saturating_add(((cost - start_cost).abs() <= noise).into());
+                let forgiven = match self.curvature_condition() {
+                    Some(_) => noise::generous(cost),
+                    None => noise,
+                };
+                let is_idle = (cost - start_cost).abs() <= forgiven;
+                trail.idle = last.idle.saturating_add(is_idle.into());
             }
         }
         self.lessons.trail = Some(trail);

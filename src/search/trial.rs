@@ -23,6 +23,10 @@ pub struct Trial<F> {
     pub slope: F,
     /// ‖p − x‖² / 2α.
     pub quadratic: F,
+    /// ⟨∇F(p), d⟩, if the condition [needs it](crate::Condition::needs_slope) and the trial is
+    /// acceptable. This crate's own solvers guard their models themselves, so in them it is only
+    /// estimated, from the parabola through the trial.
+    pub end_slope: Option<F>,
     /// The size of the decrease to expect, to compare with rounding errors.
     pub(crate) expected: F,
     /// Whether p differs from x.
@@ -53,6 +57,12 @@ impl<F: ArgminFloat> Trial<F> {
         self.rise() - self.linear()
     }
 
+    /// The slope at p over that at x, by the parabola through the trial: 1 on a line, and 0 at the
+    /// minimum.
+    pub(super) fn share_of_slope_left(&self) -> F {
+        float::<F>(2.0) * self.rise() / self.linear() - F::one()
+    }
+
     /// ‖p − x‖.
     pub(crate) fn distance(&self) -> F {
         (float::<F>(2.0) * self.step * self.quadratic).sqrt()
@@ -77,13 +87,23 @@ impl<P, F: Copy> Attempt<P, F> {
 }
 
 /// The map from a step to a trial point.
-pub(crate) trait Path<P, F> {
+pub(crate) trait Path<P, F: ArgminFloat> {
     /// `rejected` is the last point rejected, whose cost serves again if the step ends there.
     fn attempt(
         &mut self,
         step: F,
         rejected: Option<&Attempt<P, F>>,
     ) -> Result<Attempt<P, F>, Error>;
+
+    /// The slope along the path at an `attempt`. By default it is that of the parabola through it.
+    fn slope_at(&mut self, attempt: &Attempt<P, F>) -> Result<F, Error> {
+        let trial = &attempt.trial;
+        Ok(if trial.lost_in_noise() {
+            F::zero()
+        } else {
+            trial.slope * trial.share_of_slope_left()
+        })
+    }
 
     /// Most searches never ask.
     fn norms(&self) -> Norms<F>;
@@ -97,7 +117,7 @@ pub(crate) struct Norms<F> {
     pub direction: F,
 }
 
-impl<P, F, A, N> Path<P, F> for (A, N)
+impl<P, F: ArgminFloat, A, N> Path<P, F> for (A, N)
 where
     A: FnMut(F, Option<&Attempt<P, F>>) -> Result<Attempt<P, F>, Error>,
     N: Fn() -> Norms<F>,
@@ -135,6 +155,7 @@ impl<F: ArgminFloat> Ray<F> {
             moved,
             steepest: self.steepest,
             shortest_rejected: None,
+            end_slope: None,
         }
     }
 }

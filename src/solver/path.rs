@@ -101,6 +101,7 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
                 moved,
                 steepest: true,
                 shortest_rejected: None,
+                end_slope: None,
             };
             Ok(Attempt { point, trial })
         };

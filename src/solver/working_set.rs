@@ -29,6 +29,8 @@ const SLOW: f64 = 0.5;
 /// The share of the slope that a step may leave once it was cut. The cost often falls right up to a
 /// wall that the model cannot see, and only a step near that wall shows it to the next model.
 const SLOPE_LEFT: f64 = 0.5;
+/// A parabola is trusted to lengthen a step by this factor at once.
+const MAX_GROWTH: f64 = 10.0;
 const DEFAULT_TOLERANCE: f64 = 1e-9;
 
 /// A problem that can minimise its quadratic model on a few entries, for [`WorkingSet`].
@@ -182,7 +184,7 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         };
         let norms = || Norms { param: norm(x), gradient: norm(gradient), direction: F::one() };
         self.search.begin(cost);
-        self.search.search(F::one(), Aim::Under(float(SLOPE_LEFT)), &mut (attempt, norms))
+        self.search.search(F::one(), Aim::under(SLOPE_LEFT, MAX_GROWTH), &mut (attempt, norms))
     }
 
     /// A step towards the model's minimum, and how the set was made up.

@@ -16,6 +16,7 @@ const IDLE_SEARCHES: u32 = 10;
 const HOPELESS_SEARCHES: u32 = 100;
 
 /// The outcome, if the earlier searches tell it without a trial. `squared` is ‖∇F‖².
+#[inline]
 pub(crate) fn known_outcome<P, C, F: ArgminFloat>(
     search: &Backtracking<C, F>,
     ray: &Ray<F>,
@@ -37,6 +38,7 @@ pub(crate) fn known_outcome<P, C, F: ArgminFloat>(
 
 /// Searches along `path`, and scans it if that is −∇F and yields no clear decrease. Another
 /// direction may itself be at fault, so there the outcome is `Stalled`.
+#[inline]
 pub(crate) fn search_and_scan<P, C: Condition<F>, F: ArgminFloat>(
     search: &mut Backtracking<C, F>,
     first: F,

@@ -230,6 +230,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
                 moved: !same(&point, self.x),
                 steepest: false,
                 shortest_rejected: None,
+                end_slope: None,
             };
             Ok(Attempt { point, trial })
         };

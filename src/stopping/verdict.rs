@@ -16,6 +16,8 @@ use argmin::core::{ArgminFloat, Error};
 const FEW_TIED_VARIABLES: usize = 100;
 /// A Newton step is lengthened if it leaves more than this share of the slope.
 const SLOPE_LEFT: f64 = 0.5;
+/// A parabola is trusted to lengthen a step by this factor at once.
+const MAX_GROWTH: f64 = 10.0;
 /// The search along it gives way to a scan once it expects less than this share of the gain.
 const LEAST_SHARE_SOUGHT: f64 = 1e-3;
 /// A step that achieves this share of its gain bears the model out, however small the gain is.
@@ -181,7 +183,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         search.begin(self.cost);
         let sought = negligible.max(gain * float(LEAST_SHARE_SOUGHT));
         let found =
-            search.search_for(sought, F::one(), Aim::Under(float(SLOPE_LEFT)), &mut line)?;
+            search.search_for(sought, F::one(), Aim::under(SLOPE_LEFT, MAX_GROWTH), &mut line)?;
         if let Outcome::Moved(Attempt { point, trial }) = found.outcome {
             let is_clear = -trial.rise() > negligible.max(rounding);
             let is_as_predicted = is_hidden || -trial.rise() > gain * float(AS_PREDICTED);

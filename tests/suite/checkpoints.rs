@@ -188,6 +188,12 @@ fn the_search_resumes_bit_for_bit_inside_argmins_solvers() -> Result<(), Error> 
     resumes("gd-auto", bowl(), SteepestDescent::new(AdaptiveBacktracking::auto()), [1.0; 3])?;
     let drop_in = AdaptiveLineSearch::new().with_c(1e-3, 0.2)?.with_bounds(1e-9, 1e3)?;
     resumes("lbfgs-drop-in", bowl(), LBFGS::new(drop_in.with_width_tolerance(1e-2)?, 7), [1.0; 3])?;
+    resumes(
+        "lbfgs-wolfe",
+        bowl(),
+        LBFGS::new(AdaptiveLineSearch::new().with_wolfe(), 7),
+        [1.0; 3],
+    )?;
     resumes("lbfgs-auto", bowl(), LBFGS::new(AdaptiveBacktracking::auto(), 7), [1.0; 3])?;
     Ok(())
 }

@@ -216,6 +216,7 @@ pub fn run_all(problem: &Recorded, start: &[f64], iterations: u64) -> Vec<Run> {
     );
     add!("lbfgs", LBFGS::new(armijo(1e-4), 7));
     add!("lbfgs auto", LBFGS::new(AdaptiveBacktracking::auto(), 7));
+    add!("lbfgs wolfe", LBFGS::new(AdaptiveLineSearch::new().with_wolfe(), 7));
     runs
 }
 

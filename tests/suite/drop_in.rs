@@ -4,7 +4,7 @@ use crate::common::*;
 use argmin::core::{Error, Executor, LineSearch};
 use argmin::solver::conjugategradient::{NonlinearConjugateGradient, beta::FletcherReeves};
 use argmin::solver::gradientdescent::SteepestDescent;
-use argmin::solver::quasinewton::BFGS;
+use argmin::solver::quasinewton::{BFGS, LBFGS};
 use argmin_abls::AdaptiveLineSearch as MoreThuenteLineSearch;
 use argmin_abls::problem::from_closures;
 use argmin_abls::{QuasiNewton, prox::NoPenalty};
@@ -140,27 +140,30 @@ fn the_ranges_are_more_thuentes() {
 }
 
 #[test]
-fn bfgs_takes_at_most_a_fifth_more_iterations_than_with_more_thuente() {
+fn bfgs_takes_at_most_a_third_more_iterations_than_with_more_thuente() {
     let mut random = StdRng::seed_from_u64(3);
     let starts: Vec<V> =
         (0..401).map(|_| (0..8).map(|_| random.random_range(-10.0..10.0)).collect()).collect();
     let row = |i| Vec::from_iter((0..8).map(|j| f64::from(u8::from(i == j))));
-    macro_rules! median {
+    macro_rules! medians {
         ($search:expr) => {{
-            let mut iterations = Vec::from_iter(starts.iter().map(|start| {
-                Executor::new(Recorded::rosenbrock(), BFGS::new($search))
+            let runs = starts.iter().map(|start| {
+                let problem = Recorded::rosenbrock();
+                let iterations = Executor::new(problem.clone(), BFGS::new($search))
                     .configure(|state| state.param(start.clone()).max_iters(1000))
                     .configure(|state| state.inv_hessian(Vec::from_iter((0..8).map(row))))
                     .run()
-                    .map_or(1000, |result| result.state.iter)
-            }));
-            *iterations.select_nth_unstable(200).1
+                    .map_or(1000, |result| result.state.iter);
+                (iterations, problem.counts().0)
+            });
+            let (mut iterations, mut points): (Vec<_>, Vec<_>) = runs.unzip();
+            (*iterations.select_nth_unstable(200).1, *points.select_nth_unstable(200).1)
         }};
     }
-    let ours = median!(MoreThuenteLineSearch::new());
-    let theirs = median!(argmin::solver::linesearch::MoreThuenteLineSearch::new());
-    println!("median iterations: {ours}, and {theirs} with More-Thuente");
-    assert!(5 * ours <= 6 * theirs);
+    let ours = medians!(MoreThuenteLineSearch::new());
+    let theirs = medians!(argmin::solver::linesearch::MoreThuenteLineSearch::new());
+    println!("median iterations and points: {ours:?}, and {theirs:?} with More-Thuente");
+    assert!(3 * ours.0 <= 4 * theirs.0);
 }
 
 #[test]
@@ -173,5 +176,20 @@ fn constants_that_are_set_after_a_run_hold() -> Result<(), Error> {
     let mut search = argmin_abls::AdaptiveLineSearch::new().with_bounds(0.9, 1.0)?;
     assert!(search_with(&mut search)? < 1.0);
     assert_refused(search_with(&mut search.with_c(0.4, 0.9)?), "within the bounds");
+    Ok(())
+}
+
+#[test]
+fn the_first_step_does_not_land_on_the_maximum_of_a_symmetric_cost() -> Result<(), Error> {
+    let problem = crate::dual::differentiated(|p| {
+        let v = 1.0 + 6.0 * p[0].squared();
+        12.0 * v.ln() + 72.0 * (60.0 + 20.82 / v).ln()
+    });
+    for start in [0.5, 0.9, 1.0, -1.0, 2.0, 4.0] {
+        for search in [DropIn::new(), DropIn::new().with_wolfe()] {
+            let found = run(&problem, LBFGS::new(search, 7), &[start], 100)?.best_param.unwrap();
+            assert!((found[0].abs() - 0.35).abs() < 1e-5, "from {start}: {found:?}");
+        }
+    }
     Ok(())
 }

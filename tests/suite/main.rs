@@ -41,6 +41,7 @@ mod theory;
 mod units;
 mod verdicts;
 mod whole_runs;
+mod wolfe;
 #[cfg(feature = "zoo")]
 mod working_set;
 #[cfg(feature = "zoo")]

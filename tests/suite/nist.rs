@@ -2,12 +2,19 @@
 
 use crate::common::*;
 use crate::dual::Squares;
-use crate::fits::{Fit, WholeRun, tally};
+use crate::fits::{BUDGET, Fit, WholeRun, tally};
 use crate::nist_data::{Regression, regressions};
 use argmin::core::Error;
-use argmin::core::Executor;
+use argmin::core::TerminationReason::SolverConverged;
+use argmin::core::TerminationStatus::Terminated;
+use argmin::core::{CostFunction, Executor, Gradient};
+use argmin::solver::linesearch::MoreThuenteLineSearch;
+use argmin::solver::quasinewton::LBFGS;
+use argmin_abls::problem::from_closures;
 use argmin_abls::prox::NoPenalty;
-use argmin_abls::{AdaptiveBacktracking, Ending, LevenbergMarquardt};
+use argmin_abls::{
+    AdaptiveBacktracking, AdaptiveLineSearch, Criterion, Ending, LevenbergMarquardt,
+};
 
 fn as_fit(regression: Regression) -> Fit {
     let Regression { name, start, good_cost, .. } = regression.clone();
@@ -120,5 +127,36 @@ fn the_adaptive_factor_serves_levenberg_marquardt_as_well_as_a_constant_one() ->
             calls(&format!("constant {rho}"), LevenbergMarquardt::new(NoPenalty, search))?;
         assert!(adaptive.right >= constant.right && adaptive.calls <= 1.05 * constant.calls);
     }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn the_swap_in_lbfgs_finds_more_of_them_than_more_thuente() -> Result<(), Error> {
+    macro_rules! right {
+        ($title:expr, $search:expr) => {{
+            let method = |fit: &Fit| {
+                let problem = fit.problem.fresh();
+                let calls = || problem.counts().0 + problem.counts().1;
+                // More–Thuente may never end.
+                let cost = |x: &V| match calls() as u64 {
+                    ..BUDGET => problem.cost(x),
+                    _ => Err(Error::msg("the budget is spent")),
+                };
+                let limited = from_closures(cost, |x| problem.gradient(x));
+                let state = run(&limited, LBFGS::new($search, 7), &fit.start, u64::MAX)?;
+                let ending = match state.termination_status {
+                    Terminated(SolverConverged) => Ending::Converged(Criterion::GradientNorm),
+                    _ => Ending::Other,
+                };
+                Ok(WholeRun { ending, best: Vec::new(), cost: state.best_cost, calls: calls() })
+            };
+            tally($title, fits(), method)?.right
+        }};
+    }
+    let theirs = right!("More-Thuente", MoreThuenteLineSearch::new());
+    let ours = right!("AdaptiveLineSearch", AdaptiveLineSearch::new());
+    let wolfe = right!("with_wolfe", AdaptiveLineSearch::new().with_wolfe());
+    assert!(ours.min(wolfe) >= 2 * theirs);
     Ok(())
 }

@@ -219,7 +219,7 @@ fn the_result_prints_as_a_table() -> Result<(), Error> {
     let found = least_squares(|x: &V| [1.0, 2.0, 6.0].map(|y| x[0] - y), vec![0.0]).run()?;
     found.standard_errors()?;
     let table = found.to_string();
-    assert!(table.starts_with("converged") && table.contains("cost 1.40000000e1"), "{table}");
-    assert!(table.ends_with("0      3.00000000e0        1.5275e0"), "{table}");
+    assert!(table.starts_with("converged") && table.contains("cost 1.40000000000e1"), "{table}");
+    assert!(table.ends_with("0      3.00000000000e0        1.5275e0"), "{table}");
     Ok(())
 }

@@ -1,7 +1,7 @@
 //! Standard errors and covariances, beside their closed forms.
 
 use crate::common::*;
-use crate::dual::{Dual, differentiated};
+use crate::dual::{Dual, Squares, differentiated};
 use crate::physical::normal;
 use argmin::core::Error;
 use argmin_abls::prox::BoxConstraint;
@@ -115,7 +115,7 @@ fn parameters_that_the_data_does_not_determine_are_named() -> Result<(), Error> 
     let combinations: [fn(Dual, Dual) -> Dual; 2] = [|a, b| a + 1e3 * b, |a, b| a * b];
     for combine in combinations {
         let points = points.clone();
-        let squares = crate::dual::Squares::new(move |p| {
+        let squares = Squares::new(move |p| {
             let model = |t: f64| combine(p[0], p[1]) * (-p[2] * t).exp();
             points
                 .iter()
@@ -147,5 +147,40 @@ fn a_fit_with_no_degree_of_freedom_has_no_errors() -> Result<(), Error> {
 fn a_run_that_has_not_arrived_has_no_errors() -> Result<(), Error> {
     let found = minimize(|x: &V| x[0].cosh(), vec![9.0]).max_evaluations(6).run()?;
     assert_refused(found.standard_errors(), "the limit on evaluations");
+    Ok(())
+}
+
+#[test]
+fn a_narrow_line_far_from_0_has_the_same_errors_without_derivatives() -> Result<(), Error> {
+    const CENTRE: f64 = 9_192_631_770.0;
+    for width in [4500.0, 450.0, 45.0, 4.5] {
+        let line = |p: &[Dual], hertz: f64| p[0] / (1.0 + ((hertz - p[1]) / p[2]).squared());
+        let truth = [3e-12, CENTRE, width].map(Dual::from);
+        let places = (-40..40).map(|at| CENTRE + 0.1 * width * f64::from(at));
+        let points = places.zip(samples(80, 0.0, 5e-14));
+        let points =
+            Vec::from_iter(points.map(|(hertz, noise)| (hertz, line(&truth, hertz).0 + noise)));
+        let squares = Squares::new(move |p| points.iter().map(|&(f, y)| line(p, f) - y).collect());
+
+        let start = vec![2e-12, CENTRE + 0.3 * width, 1.4 * width];
+        let fit = || least_squares(|p: &V| squares.residuals(p), start.clone());
+        let exact = fit().jacobian(|p: &V| squares.rows(p)).run()?;
+        assert_close(&fit().run()?.standard_errors()?, &exact.standard_errors()?, 1e-3);
+        let (sum, variance) = (squares.sum(), exact.cost / 77.0);
+        let found = minimize(|p: &V| 0.5 * (sum.f)(p) / variance, start.clone()).run()?;
+        assert_close(&found.standard_errors()?, &exact.standard_errors()?, 2e-2);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_derivative_that_lacks_a_factor_does_not_scale_the_errors() -> Result<(), Error> {
+    let fit = least_squares(|p: &V| [1.0, 2.0, 6.0].map(|y| p[0] - y), vec![3.0]);
+    let found = fit.jacobian(|_| vec![[0.5]; 3]).run()?;
+    assert_close(&found.standard_errors()?, &[(7.0f64 / 3.0).sqrt()], 1e-6);
+
+    let fit = minimize(|p: &V| 1.0 + 2.0 * (p[0] - 3.0).powi(2), vec![3.0]);
+    let found = fit.gradient(|p| vec![8.0 * (p[0] - 3.0)]).run()?;
+    assert_close(&found.standard_errors()?, &[0.5], 1e-6);
     Ok(())
 }

@@ -13,7 +13,7 @@ import whole
 from runs import SCIPY, Count, run
 
 OURS = "QuasiNewton"
-WITHOUT_BOUNDS = ["LBFGS, AdaptiveLineSearch", "LBFGS, More-Thuente"]
+WITHOUT_BOUNDS = ["LBFGS, AdaptiveLineSearch", "LBFGS, with_wolfe", "LBFGS, More-Thuente"]
 Results = dict[str, dict[str, Count]]
 
 

@@ -79,7 +79,12 @@ pub(crate) fn of_likelihood<P: Vector<F>, F: ArgminFloat>(
         return Ok(covariance);
     }
     surface.free = free;
-    surface.fill(&mut covariance, &DVector::from_vec(lengths))?;
+    let lengths = DVector::from_vec(lengths);
+    if !surface.fill(&mut covariance, &lengths)? && gradient(&best.point)?.is_some() {
+        // The gradient may be at fault and not the data, as when it lacks a factor.
+        surface.gradient = &|_| Ok(None);
+        surface.fill(&mut covariance, &lengths)?;
+    }
     Ok(covariance)
 }
 
@@ -208,7 +213,8 @@ impl<P: Vector<F>, F: ArgminFloat> Surface<'_, P, F> {
         last.ok_or_else(not_finite)
     }
 
-    fn fill(&self, covariance: &mut Covariance, lengths: &DVector<f64>) -> Result<(), Error> {
+    /// Sets the covariance of the free parameters, and returns whether all of them are determined.
+    fn fill(&self, covariance: &mut Covariance, lengths: &DVector<f64>) -> Result<bool, Error> {
         let (mut root, rises) = self.principal_axes(lengths)?;
         let mut undetermined = Vec::new();
         for (mut vector, &rise) in root.column_iter_mut().zip(&rises) {
@@ -226,8 +232,8 @@ impl<P: Vector<F>, F: ArgminFloat> Surface<'_, P, F> {
             vector.fill(0.0);
         }
         covariance.set_from_root(&self.free, &root);
-        undetermined.into_iter().for_each(|index| covariance.set_undetermined(index));
-        Ok(())
+        undetermined.iter().for_each(|&index| covariance.set_undetermined(index));
+        Ok(undetermined.is_empty())
     }
 }
 

@@ -4,12 +4,14 @@ mod armijo;
 mod descent_lemma;
 mod goldstein;
 mod grippo;
+mod wolfe;
 mod zhang_hager;
 
 pub use armijo::Armijo;
 pub use descent_lemma::DescentLemma;
 pub use goldstein::Goldstein;
 pub use grippo::Grippo;
+pub use wolfe::{StrongWolfe, Wolfe};
 pub use zhang_hager::ZhangHager;
 
 use super::Trial;
@@ -45,6 +47,18 @@ pub trait Condition<F: ArgminFloat> {
 
     /// Whether an acceptable step should be lengthened all the same. By default, never.
     fn too_short(&self, _trial: &Trial<F>) -> bool {
+        false
+    }
+
+    /// Whether [`too_short`](Self::too_short) and [`too_long`](Self::too_long) need
+    /// [`Trial::end_slope`], at one gradient for each acceptable trial. By default they do not.
+    fn needs_slope(&self) -> bool {
+        false
+    }
+
+    /// Whether an acceptable step should be shortened all the same. Only a condition that
+    /// [needs the slope](Self::needs_slope) is asked. By default, never.
+    fn too_long(&self, _trial: &Trial<F>) -> bool {
         false
     }
 

@@ -117,6 +117,7 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             moved,
             steepest: false,
             shortest_rejected: None,
+            end_slope: None,
         };
         Ok(Attempt { point: candidate, trial })
     }

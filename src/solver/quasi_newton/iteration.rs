@@ -20,6 +20,8 @@ const MAX_UNIT_MOVES: f64 = 100.0;
 /// The share of the slope that a step may leave while the model has no pair, and once it has.
 const SLOPE_LEFT_AT_FIRST: f64 = 0.5;
 const SLOPE_LEFT: f64 = 0.8;
+/// A parabola is trusted to lengthen a step by this factor at once.
+const MAX_GROWTH: f64 = 10.0;
 
 impl<P, R, C, F> QuasiNewton<P, R, C, F>
 where
@@ -217,8 +219,8 @@ where
         };
         // The next pair corrects an inexact step for free, so only one that is far too short is redone.
         let aim = match self.search.parts.aim {
-            Aim::Near if steepest || is_first => Aim::Under(float(SLOPE_LEFT_AT_FIRST)),
-            Aim::Near => Aim::Under(float(SLOPE_LEFT)),
+            Aim::Near if steepest || is_first => Aim::under(SLOPE_LEFT_AT_FIRST, MAX_GROWTH),
+            Aim::Near => Aim::under(SLOPE_LEFT, MAX_GROWTH),
             aim => aim,
         };
         self.search.search_for(negligible, first, aim, &mut path)

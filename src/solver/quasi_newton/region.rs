@@ -109,6 +109,7 @@ impl<F: ArgminFloat> Region<F> {
                 moved,
                 steepest,
                 shortest_rejected: None,
+                end_slope: None,
             };
             Ok(Attempt { point, trial })
         };

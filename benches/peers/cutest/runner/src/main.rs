@@ -57,6 +57,7 @@ fn main() -> Result<(), Error> {
             run!(QuasiNewton::auto(BoxConstraint::new(lower, upper)?).with_tolerance(0.0)?)
         }
         "LBFGS, AdaptiveLineSearch" => lbfgs!(AdaptiveLineSearch::new()),
+        "LBFGS, with_wolfe" => lbfgs!(AdaptiveLineSearch::new().with_wolfe()),
         "LBFGS, More-Thuente" => lbfgs!(MoreThuenteLineSearch::new()),
         other => return Err(Error::msg(format!("no solver is called {other}"))),
     };

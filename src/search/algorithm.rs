@@ -1,0 +1,74 @@
+//! Adaptive backtracking: Algorithm 2 of Cavalcanti, Lessard and Wilson (ICLR 2025).
+//!
+//! ```text
+//! α ← α₀
+//! while v(α) < 1:
+//!     α ← ρ̂(v(α))·α
+//! ```
+//!
+//! The violation v and the adaptive factor ρ̂ are those of a [`Condition`].
+
+use super::settings::{Aim, Settings, Shrink};
+use super::trials::Trials;
+use super::{Attempt, Backtracking, Condition, Path, Trial};
+use crate::check::float;
+use argmin::core::{ArgminFloat, Error};
+
+/// The factor after a cost that is not finite, which says nothing of how far the step overshot.
+const BLIND_FACTOR: f64 = 0.1;
+
+pub(super) enum Backtracked<P, F> {
+    Passed(Attempt<P, F>),
+    /// This trial was rejected, and no shorter one is of use.
+    GaveUp(Trial<F>),
+}
+
+impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
+    /// Algorithm 2, from α₀ = `step`.
+    #[inline]
+    pub(super) fn backtrack<P>(
+        &self,
+        mut step: F,
+        trials: &mut Trials<P, F, impl Path<P, F>>,
+    ) -> Result<Backtracked<P, F>, Error> {
+        loop {
+            let attempt = trials.attempt(step)?;
+            let trial = attempt.trial;
+            let violation = self.violation(&trial, trials.promised);
+            if violation >= F::one() {
+                return Ok(Backtracked::Passed(attempt));
+            }
+            trials.reject(attempt);
+            if !trials.may_shrink(&trial) {
+                return Ok(Backtracked::GaveUp(trial));
+            }
+            step = trial.step * self.factor(violation);
+        }
+    }
+
+    /// max(ε, ρ̂(v)), and at most ρ. Regular backtracking, the paper's Algorithm 1, always takes ρ.
+    fn factor(&self, violation: F) -> F {
+        let Settings { shrink, rho, epsilon, .. } = self.settings;
+        if shrink == Shrink::Regular {
+            rho
+        } else if violation.is_nan() {
+            rho.min(float(BLIND_FACTOR))
+        } else {
+            self.condition.factor(violation, rho).max(epsilon).min(rho)
+        }
+    }
+
+    /// v(α). The condition is not asked about a cost that is not finite, nor about a step that is too
+    /// short to show anything beside the decrease that longer ones `promised`.
+    pub(super) fn violation(&self, trial: &Trial<F>, promised: F) -> F {
+        if !(trial.cost.is_finite() && trial.linear().is_finite()) {
+            F::nan()
+        } else if self.is_fixed_step() || (trial.exhausts(promised) && trial.rise() <= F::zero()) {
+            F::one()
+        } else if let Aim::Wolfe(wolfe) = &self.parts.aim {
+            wolfe.violation(trial)
+        } else {
+            self.condition.violation(trial)
+        }
+    }
+}
