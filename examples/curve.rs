@@ -44,10 +44,10 @@ fn main() -> Result<(), Error> {
 
     let mut out = std::io::stdout();
     writeln!(out, "{}, after {} calls", found.ending, found.evaluations())?;
-    writeln!(out, "{:12}  {:>21}  {:>21}", "", "fitted", "certified")?;
+    writeln!(out, "{:12}  {:>17}  {:>17}", "", "fitted", "certified")?;
     for (index, (name, value, error)) in CERTIFIED.into_iter().enumerate() {
-        let fitted = format!("{:.5} ± {:8.5}", found.param[index], errors[index]);
-        writeln!(out, "{name:12}  {fitted:>21}  {value:10.5} ± {error:8.5}")?;
+        let fitted = format!("{:.3} ± {:6.3}", found.param[index], errors[index]);
+        writeln!(out, "{name:12}  {fitted:>17}  {value:8.3} ± {error:6.3}")?;
     }
     if let Some(path) = flags.plot {
         std::fs::write(&path, draw(&points, &found.param)?)

@@ -37,6 +37,7 @@ fn main() -> ExitCode {
 }
 
 fn run(args: &Args) -> Result<(), Error> {
+    args.fit.report.check_outputs(args.file.as_deref().as_slice())?;
     let reading = Instant::now();
     let (ratings, about) = match &args.file {
         Some(file) => {

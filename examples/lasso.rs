@@ -32,6 +32,7 @@ fn main() -> ExitCode {
 }
 
 fn run(args: &Args) -> Result<(), Error> {
+    args.fit.report.check_outputs(args.table.file().as_slice())?;
     let reading = Instant::now();
     let (mut samples, about) = args.table.read(Dataset::numeric)?;
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());

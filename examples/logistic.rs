@@ -34,6 +34,7 @@ fn main() -> ExitCode {
 }
 
 fn run(args: &Args) -> Result<(), Error> {
+    args.fit.report.check_outputs(args.table.file().as_slice())?;
     let reading = Instant::now();
     let (mut samples, about) = args.table.read(|dataset| dataset.two_classes(None))?;
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());

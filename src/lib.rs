@@ -62,12 +62,14 @@
 //! |---|---|---|
 //! | `zoo` | yes | the modules `zoo`, `fit` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
 //! | `finitediff` | yes | `problem::check_gradient` |
-//! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, for checkpoints |
+//! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, and `AtomicCheckpoint` |
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 mod check;
+#[cfg(feature = "serde1")]
+mod checkpoint;
 mod differences;
 mod drop_in;
 mod line_search;
@@ -90,6 +92,8 @@ mod matrix;
 #[cfg(feature = "zoo")]
 pub mod zoo;
 
+#[cfg(feature = "serde1")]
+pub use checkpoint::AtomicCheckpoint;
 pub use drop_in::AdaptiveLineSearch;
 pub use mini_batch::MiniBatch;
 /// The version of ndarray that argmin-math supports.

@@ -1,6 +1,8 @@
 //! What `fit` prints, draws and writes of its model.
 
-use crate::support::output::{cells, print, print_json, printable, table, write_weights};
+use crate::support::output::{
+    cells, print, print_json, printable, shortened, table, write_weights,
+};
 use crate::support::plot::{self, Panel, Scale};
 use argmin::core::Error;
 use argmin_abls::data::{NewRows, Samples};
@@ -39,9 +41,12 @@ impl Answer<'_> {
     fn text(&self) -> String {
         let (Self { about, label, model, .. }, (l1, l2)) = (self, self.penalties);
         let (rows, features) = self.samples.features.shape();
+        let label = shortened(label);
         let what = match &self.samples.classes[..] {
             [] => "Least squares".to_owned(),
-            [first, second] => format!("Logistic regression, {second} against {first},"),
+            [first, second] => {
+                format!("Logistic regression, {} against {},", shortened(second), shortened(first))
+            }
             classes => format!("Multinomial regression of {} classes", classes.len()),
         };
         let mut lines = vec![
@@ -83,7 +88,7 @@ impl Answer<'_> {
         used.sort_by(|a, b| b.1.abs().total_cmp(&a.1.abs()));
         let mut rows = vec![cells([&"feature", &"weight", &"per deviation"])];
         rows.extend(used.iter().take(SHOWN).map(|&(at, effect)| {
-            let name = printable(&self.weight_name(at.0, &self.samples.names.get(at.1)));
+            let name = shortened(&self.weight_name(at.0, &self.samples.names.get(at.1)));
             cells([&name, &format!("{:.6e}", weights[at]), &format!("{effect:.4}")])
         }));
         if let [intercept] = intercepts.to_vec()[..] {

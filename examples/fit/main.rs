@@ -7,17 +7,20 @@ mod support;
 
 use answer::Answer;
 use argmin::core::Error;
-use argmin_abls::data::{Dataset, LabelKind, Reader, Samples, Source};
+use argmin_abls::data::{Dataset, Features, LabelKind, Reader, Samples, Source};
 use argmin_abls::fit::{Curve, Folds, Regression, Tuned};
 use clap::Parser;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 use support::input::{TableArgs, non_negative};
+use support::output::{check_outputs, shortened};
 use support::{SEPARABLE, note, progress_bar};
 
 /// The folds that choose a penalty, unless --cv says otherwise.
 const FOLDS: usize = 5;
+/// So many columns without an entry take about a gigabyte in the model and its output.
+const MOST_EMPTY_COLUMNS: usize = 10_000_000;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum ModelName {
@@ -71,6 +74,9 @@ struct Args {
     /// Write the predictions as CSV: those for --predict, or else for the fitted rows
     #[arg(long, value_name = "FILE")]
     predictions: Option<PathBuf>,
+    /// Columns, such as an id, to copy into --predictions and leave out of the model
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    keep: Vec<String>,
     /// Print one JSON object and nothing else
     #[arg(long)]
     json: bool,
@@ -88,6 +94,10 @@ struct Args {
     /// Columns in which each value gets an indicator, even a number
     #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
     categorical: Vec<String>,
+    /// Further texts that mark a gap, such as -999 or unknown
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
+    #[arg(allow_hyphen_values = true)]
+    missing: Vec<String>,
     /// Most indicators for the words of all columns [default: 10000]
     #[arg(long, value_name = "N", help_heading = "Reading")]
     max_indicators: Option<usize>,
@@ -99,8 +109,10 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> Result<(), Error> {
     let tuned = args.tuned()?;
+    args.check_outputs()?;
     let (reading, reader) = (Instant::now(), args.reader());
     let (dataset, about) = args.table.open(&reader)?;
+    args.check_width(dataset.features())?;
     let (schema, mut notes) = (dataset.schema().clone(), dataset.notes().to_vec());
     let samples = args.samples(dataset, &mut notes)?;
     // Before the fit, so that a bad file costs no wait.
@@ -114,6 +126,9 @@ fn run(args: &Args) -> Result<(), Error> {
     let Samples { features, targets, .. } = &samples;
     let mut regression = args.regression(&samples)?;
     let folds = Folds { count: args.cv.unwrap_or(FOLDS.min(targets.len())), seed: args.seed };
+    if tuned.is_some() || args.cv.is_some() {
+        check_classes(&samples)?;
+    }
     let curve = tuned.map(|tuned| tune(&regression, tuned, &samples, folds)).transpose()?;
     let validated = match &curve {
         Some(curve) => {
@@ -128,6 +143,13 @@ fn run(args: &Args) -> Result<(), Error> {
         note(&format!("warning: not converged: {shortfall}"));
     } else if model.is_separable {
         note(SEPARABLE);
+    }
+    if validated
+        .is_some_and(|score| score.value < score.baseline || score.loss > score.baseline_loss)
+    {
+        note(
+            "warning: in cross-validation the model does worse than a constant; do not rely on it",
+        );
     }
 
     let new_score =
@@ -145,16 +167,36 @@ fn run(args: &Args) -> Result<(), Error> {
         seconds,
     };
     // A failure in one does not lose the others.
-    let rows = new_rows.as_ref().map_or(features, |rows| &rows.features);
+    let (rows, kept) = match &new_rows {
+        Some(rows) => (&rows.features, &rows.kept),
+        None => (features, &samples.kept),
+    };
     let written = [
         args.weights.as_ref().map(|path| answer.write_weights(path)),
         args.predictions
             .as_ref()
-            .map(|path| predictions::write(path, &model, rows, &samples.classes)),
+            .map(|path| predictions::write(path, &model, rows, kept, &samples.classes)),
         args.plot.as_ref().map(|path| answer.plot(path)),
         Some(answer.print(args.json)),
     ];
     written.into_iter().flatten().collect()
+}
+
+/// Refuses, by its name, a class that cannot be both in a fold and outside it.
+fn check_classes(samples: &Samples) -> Result<(), Error> {
+    let mut counts = vec![0; samples.classes.len()];
+    for target in samples.targets.iter().filter(|_| !samples.classes.is_empty()) {
+        // The first of two classes has the target −1.
+        counts[target.max(0.0) as usize] += 1;
+    }
+    match counts.iter().position(|&count| count == 1) {
+        None => Ok(()),
+        Some(lone) => Err(Error::msg(format!(
+            "cross-validation needs two rows of each class, and `{}` has one; remove that row, or \
+             correct its label",
+            shortened(&samples.classes[lone])
+        ))),
+    }
 }
 
 fn tune(
@@ -171,6 +213,30 @@ fn tune(
 }
 
 impl Args {
+    fn check_outputs(&self) -> Result<(), Error> {
+        let inputs = Vec::from_iter(self.table.file().into_iter().chain(self.predict.as_deref()));
+        let outputs = [
+            ("--weights", self.weights.as_deref()),
+            ("--predictions", self.predictions.as_deref()),
+            ("--plot", self.plot.as_deref()),
+        ];
+        check_outputs(&inputs, &outputs)
+    }
+
+    /// A model has a weight for each column, so one stray index can ask for gigabytes.
+    fn check_width(&self, features: &Features) -> Result<(), Error> {
+        let Features::Sparse(rows) = features else { return Ok(()) };
+        let (columns, entries) =
+            (rows.shape().1, rows.rows().map(|row| row.0.len()).sum::<usize>());
+        if columns <= MOST_EMPTY_COLUMNS + entries || self.table.max_features.is_some() {
+            return Ok(());
+        }
+        Err(Error::msg(format!(
+            "the file has {columns} columns for {entries} entries, and each column takes memory; \
+             renumber the features, or allow that many with --max-features"
+        )))
+    }
+
     fn tuned(&self) -> Result<Option<Tuned>, Error> {
         match [self.l1, self.l2].map(|penalty| penalty == Some(Penalty::Auto)) {
             [true, true] => Err(Error::msg("only one of --l1 and --l2 may be auto")),
@@ -185,6 +251,8 @@ impl Args {
         let reader = self.table.reader().mixed(true);
         let reader = self.drop.iter().fold(reader, |reader, name| reader.drop(name));
         let reader = self.categorical.iter().fold(reader, |reader, name| reader.categorical(name));
+        let reader = self.keep.iter().fold(reader, |reader, name| reader.keep(name));
+        let reader = self.missing.iter().fold(reader, |reader, mark| reader.missing(mark));
         self.max_indicators.into_iter().fold(reader, Reader::max_indicators)
     }
 

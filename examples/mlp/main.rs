@@ -11,10 +11,10 @@ use argmin_abls::MiniBatch;
 use argmin_abls::ndarray::{Array2, Axis};
 use argmin_abls::zoo::Mlp;
 use clap::{Parser, ValueEnum};
-use folder::read_mnist;
+use folder::{find_mnist, read_mnist};
 use serde_json::{Value, json};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 use support::input::{LimitArgs, non_negative};
@@ -22,7 +22,7 @@ use support::method::name;
 use support::output::{cells, table};
 use support::plot::{Panel, Scale};
 use support::report::{Report, ReportArgs};
-use train::{Method, Trained, Training};
+use train::{Epoch, Method, Trained, Training};
 
 /// Trains a ReLU network with a stochastic line search until the training loss is under a target.
 #[derive(Parser)]
@@ -62,6 +62,8 @@ fn main() -> ExitCode {
 }
 
 fn run(args: &Args) -> Result<(), Error> {
+    let files = args.dir.as_deref().map(mnist_files).unwrap_or_default();
+    args.report.check_outputs(&Vec::from_iter(files.iter().map(PathBuf::as_path)))?;
     let reading = Instant::now();
     let [train, test] = read(args)?;
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
@@ -80,6 +82,7 @@ fn run(args: &Args) -> Result<(), Error> {
         max_epochs: args.max_iters.unwrap_or(max_epochs),
         target_loss: args.target_cost as f32,
         log: args.report.log,
+        traces_accuracy: args.report.plot.is_some(),
     };
     let mut runs = vec![training.run(args.solver)?];
     let solve_seconds = clock.elapsed().as_secs_f64();
@@ -116,6 +119,13 @@ fn run(args: &Args) -> Result<(), Error> {
     };
     let title = format!("{} images of {features} pixels, layers {layers:?}\n\n", report.rows);
     report.publish(&args.report, || title + &to_table(&runs), |at| at.to_string(), || panels(&runs))
+}
+
+/// Those of the four files that the `folder` has.
+fn mnist_files(folder: &Path) -> Vec<PathBuf> {
+    let parts = ["train", "test"]
+        .map(|part| ["images", "labels"].map(|kind| find_mnist(folder, part, kind)));
+    parts.into_iter().flatten().flatten().collect()
 }
 
 fn read(args: &Args) -> Result<[Images; 2], Error> {
@@ -191,15 +201,17 @@ fn to_table(runs: &[Trained]) -> String {
 }
 
 fn panels(runs: &[Trained]) -> Vec<Panel> {
-    let against = |x: &'static str, of: fn(u32, f64) -> f64| {
+    let panel = |x: &'static str, y: Scale, point: fn(f64, &Epoch) -> (f64, f64)| {
         let line = |run: &Trained| {
-            (1..)
-                .zip(&run.epochs)
-                .map(|(epoch, &(seconds, loss))| (of(epoch, seconds), loss))
-                .collect()
+            (1..).zip(&run.epochs).map(|(count, epoch)| point(f64::from(count), epoch)).collect()
         };
         let series = runs.iter().map(|run| (name(run.method), line(run))).collect();
-        Panel::new("Multilayer perceptron", Scale::Linear(x), Scale::Log("training loss"), series)
+        Panel::new("Multilayer perceptron", Scale::Linear(x), y, series)
     };
-    vec![against("epochs", |epoch, _| epoch.into()), against("seconds", |_, seconds| seconds)]
+    let loss = Scale::Log("training loss");
+    vec![
+        panel("epochs", loss, |count, epoch| (count, epoch.loss)),
+        panel("epochs", Scale::Linear("test accuracy, %"), |count, epoch| (count, epoch.accuracy)),
+        panel("seconds", loss, |_, epoch| (epoch.seconds, epoch.loss)),
+    ]
 }

@@ -34,6 +34,8 @@ pub struct Training<'a> {
     pub max_epochs: u64,
     pub target_loss: f32,
     pub log: bool,
+    /// Whether to measure the test accuracy after each epoch.
+    pub traces_accuracy: bool,
 }
 
 pub struct Trained {
@@ -45,21 +47,36 @@ pub struct Trained {
     pub costs: u64,
     pub gradients: u64,
     pub seconds: f64,
-    /// The seconds so far and the training loss, after each epoch.
-    pub epochs: Vec<(f64, f64)>,
+    pub epochs: Vec<Epoch>,
+}
+
+/// How a run stands after one epoch.
+pub struct Epoch {
+    pub seconds: f64,
+    pub loss: f64,
+    /// On the test images, in percent, or NaN if that was not measured.
+    pub accuracy: f64,
 }
 
 struct Watcher {
     bar: ProgressBar,
     clock: Instant,
-    epochs: Sender<(f64, f64)>,
+    test: Option<Mlp>,
+    epochs: Sender<Epoch>,
 }
 
 impl Observe<State> for Watcher {
     fn observe_iter(&mut self, state: &State, _kv: &KV) -> Result<(), Error> {
         self.bar.inc(1);
         self.bar.set_message(format!("{}: loss {:.2e}", self.bar.prefix(), state.cost));
-        Ok(self.epochs.send((self.clock.elapsed().as_secs_f64(), state.cost.into()))?)
+        let (seconds, pause) = (self.clock.elapsed().as_secs_f64(), Instant::now());
+        let accuracy = match self.test.as_ref().zip(state.param.as_ref()) {
+            Some((test, weights)) => 100.0 * test.accuracy(weights)?,
+            None => f64::NAN,
+        };
+        // Testing is not training, so the clock is set back.
+        self.clock += pause.elapsed();
+        Ok(self.epochs.send(Epoch { seconds, loss: state.cost.into(), accuracy })?)
     }
 }
 
@@ -92,16 +109,18 @@ impl Training<'_> {
         let (clock, (sender, receiver)) = (Instant::now(), channel());
         let bar = progress_bar(self.max_epochs)?.with_prefix(name(method));
         bar.tick();
+        let test = self.traces_accuracy.then(|| self.test.clone());
         let mut executor = Executor::new(self.train.clone(), solver)
             .configure(|state| {
                 state.param(start).max_iters(self.max_epochs).target_cost(self.target_loss)
             })
-            .add_observer(Watcher { bar, clock, epochs: sender }, ObserverMode::Always);
+            .add_observer(Watcher { bar, clock, test, epochs: sender }, ObserverMode::Always);
         if self.log {
             executor = executor.add_observer(SlogLogger::term(), ObserverMode::Always);
         }
         let result = executor.run()?;
-        let seconds = clock.elapsed().as_secs_f64();
+        let epochs = Vec::from_iter(receiver.try_iter());
+        let seconds = epochs.last().map_or(0.0, |last| last.seconds);
 
         let count = |name: &str| result.problem.counts.get(name).copied().unwrap_or(0);
         let weights =
@@ -116,7 +135,7 @@ impl Training<'_> {
             costs: count("batch_cost_count"),
             gradients: count("batch_gradient_count"),
             seconds,
-            epochs: receiver.try_iter().collect(),
+            epochs,
         })
     }
 }

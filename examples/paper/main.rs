@@ -7,9 +7,11 @@ mod lasso;
 mod logistic;
 mod rosenbrock;
 mod row;
+mod sparco;
 mod study;
 #[path = "../support/mod.rs"]
 mod support;
+mod worked_examples;
 
 use argmin::core::Error;
 use clap::Parser;
@@ -17,7 +19,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use study::Study;
 use support::input::LimitArgs;
-use support::method::{SolverName, name};
+use support::method::{SearchName, SolverName, name};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Experiment {
@@ -26,6 +28,14 @@ enum Experiment {
     Logistic,
     Lasso,
     Factorization,
+    /// The three worked examples of the appendix
+    Examples,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum FirstTrial {
+    Memoryless,
+    Monotone,
 }
 
 /// Reruns "Adaptive Backtracking Line Search" (Cavalcanti, Lessard and Wilson, ICLR 2025). Without
@@ -47,6 +57,18 @@ pub struct Args {
     /// Only this solver: gd, agd, adagrad or fista
     #[arg(long, hide_possible_values = true)]
     solver: Option<SolverName>,
+    /// For logistic regression, only the main table (memoryless) or only the appendix (monotone)
+    #[arg(long)]
+    first_trial: Option<FirstTrial>,
+    /// Only the rows of this search: auto, adaptive, regular or fixed
+    #[arg(long, hide_possible_values = true)]
+    search: Option<SearchName>,
+    /// Only the rows of regular backtracking with this factor
+    #[arg(long)]
+    rho: Option<f64>,
+    /// The seed of Sparco 3 and of the factorization's start
+    #[arg(long, default_value = "0")]
+    seed: u64,
     /// The iteration cap [default: 100000 for logistic, 2000000 for lasso, 50000 for factorization]
     #[arg(long, value_name = "N")]
     max_iters: Option<u64>,
@@ -64,11 +86,12 @@ fn run(args: &Args) -> Result<(), Error> {
     if let Some(folder) = args.data.as_ref().filter(|folder| !folder.is_dir()) {
         return Err(Error::msg(format!("{}: not a folder", folder.display())));
     }
-    let experiments: [(Experiment, Runner); 4] = [
+    let experiments: [(Experiment, Runner); 5] = [
         (Experiment::Rosenbrock, rosenbrock::run),
         (Experiment::Logistic, logistic::run),
         (Experiment::Lasso, lasso::run),
         (Experiment::Factorization, factorization::run),
+        (Experiment::Examples, worked_examples::run),
     ];
     let mut found = false;
     for (experiment, run) in experiments {

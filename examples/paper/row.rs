@@ -14,6 +14,8 @@ pub struct Row {
     pub method: Method,
     pub steps: Vec<Option<f64>>,
     pub published: Published,
+    /// The paper's Δ#f: its costs less twice its iterations.
+    pub published_excess: f64,
 }
 
 impl Row {
@@ -37,6 +39,16 @@ impl Row {
         }
     }
 
+    /// An adaptive row with another ρ than the paper's usual one.
+    pub fn with_rho(self, rho: f64) -> Self {
+        let method = Method { rho: Some(rho), ..self.method };
+        Self { label: format!("{} {rho:.2}", self.label), method, ..self }
+    }
+
+    pub fn is_regular(&self) -> bool {
+        self.method.search == SearchName::Regular
+    }
+
     pub fn monotone(self) -> Self {
         let method = Method { monotone: true, ..self.method };
         Self { label: format!("{}, monotone", self.label), method, ..self }
@@ -44,7 +56,7 @@ impl Row {
 
     fn new(method: Method, steps: &[f64], published: Published) -> Self {
         let steps = steps.iter().copied().map(Some).collect();
-        Self { label: name(method.search), method, steps, published }
+        Self { label: name(method.search), method, steps, published, published_excess: f64::NAN }
     }
 
     pub fn run(&self, task: &Task, at: usize) -> Result<Outcome, Error> {

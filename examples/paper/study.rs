@@ -11,13 +11,14 @@ use argmin::core::Error;
 use argmin_abls::data::{Reader, Source};
 
 pub struct Study<'a> {
-    args: &'a Args,
+    pub args: &'a Args,
     pub reader: Reader,
     name: String,
     pub about: &'static str,
     /// The header, and then the results.
     pub rows: Vec<Vec<String>>,
     missing: Vec<String>,
+    has_gains: bool,
 }
 
 impl<'a> Study<'a> {
@@ -39,7 +40,21 @@ impl<'a> Study<'a> {
             "unfinished",
         ];
         let rows = vec![header.map(String::from).to_vec()];
-        Ok(Self { args, reader: args.limits.reader(), name, about: "", rows, missing: Vec::new() })
+        Ok(Self {
+            args,
+            reader: args.limits.reader(),
+            name,
+            about: "",
+            rows,
+            missing: Vec::new(),
+            has_gains: false,
+        })
+    }
+
+    /// Adds the columns of the paper's table on the Lasso.
+    pub fn show_gains(&mut self) {
+        self.has_gains = true;
+        self.rows[0].extend(["Δ#f", "paper's Δ#f", "gain", "paper's gain"].map(String::from));
     }
 
     pub fn wants(&self, data: &str, solvers: &[SolverName]) -> bool {
@@ -76,6 +91,13 @@ impl<'a> Study<'a> {
         gap: f64,
         rows: &[Row],
     ) -> Result<(), Error> {
+        let has_rho = |row: &&Row| {
+            let is_near = |rho: f64| row.method.rho.is_some_and(|own| (own - rho).abs() < 0.005);
+            self.args.rho.is_none_or(|rho| row.is_regular() && is_near(rho))
+        };
+        let has_search =
+            |row: &&Row| self.args.search.is_none_or(|search| row.method.search == search);
+        let rows = Vec::from_iter(rows.iter().filter(has_rho).filter(has_search));
         let Some(first) = rows.first().filter(|row| self.wants(data, &[row.method.solver])) else {
             return Ok(());
         };
@@ -89,7 +111,8 @@ impl<'a> Study<'a> {
         bar.tick();
 
         let mut shown = Vec::new();
-        for row in rows {
+        let mut means = Vec::new();
+        for &row in &rows {
             let plotted = 1.min(row.steps.len() - 1);
             let run = |at: usize| {
                 row.run(
@@ -99,8 +122,7 @@ impl<'a> Study<'a> {
             };
             let mut runs: Vec<_> = (0..row.steps.len()).map(run).inspect(|_| bar.inc(1)).collect();
             let [costs, gradients, seconds, unfinished] = summarise(&runs);
-            let published =
-                |count: f64| if count.is_nan() { String::new() } else { count.to_string() };
+            means.push(Means::of(&runs));
             let (papers_costs, papers_gradients) =
                 (published(row.published.0), published(row.published.1));
             let gap = format!("{gap:e}");
@@ -119,6 +141,13 @@ impl<'a> Study<'a> {
             shown.extend(
                 runs.swap_remove(plotted).map(|run| (row.label.replace(", monotone", ""), run)),
             );
+        }
+
+        if self.has_gains {
+            let first_row = self.rows.len() - rows.len();
+            for (at, cells) in self.rows[first_row..].iter_mut().enumerate() {
+                cells.extend(gains(at, &rows, &means));
+            }
         }
 
         let shown = Vec::from_iter(shown.iter().map(|(label, run)| (label.clone(), run)));
@@ -157,6 +186,61 @@ impl<'a> Study<'a> {
         })?;
         Ok(page)
     }
+}
+
+fn published(count: f64) -> String {
+    if count.is_nan() { String::new() } else { count.to_string() }
+}
+
+/// A row's mean gradients and Δ#f. Both are NaN if a run is unfinished.
+struct Means {
+    gradients: f64,
+    excess: f64,
+}
+
+impl Means {
+    fn of(runs: &[Result<Outcome, Error>]) -> Self {
+        let mean = |of: fn(&Outcome) -> f64| {
+            let finished =
+                runs.iter().map(|run| run.as_ref().ok().filter(|run| run.shortfall.is_none()));
+            finished.map(|run| run.map_or(f64::NAN, of)).sum::<f64>() / runs.len() as f64
+        };
+        Self {
+            gradients: mean(|run| run.gradients as f64),
+            excess: mean(|run| run.costs as f64 - 2.0 * run.iterations as f64),
+        }
+    }
+}
+
+/// The row's Δ#f and its gain in gradients over the best regular row, each beside the paper's.
+fn gains(at: usize, rows: &[&Row], means: &[Means]) -> [String; 4] {
+    let gain = |gradients: &dyn Fn(usize) -> f64| {
+        let regular = (0..rows.len()).filter(|&other| rows[other].is_regular());
+        let share = 1.0 - gradients(at) / regular.map(gradients).fold(f64::NAN, f64::min);
+        match rows[at].is_regular() || share.is_nan() {
+            true => String::new(),
+            false => format!("{:.1} %", 100.0 * share),
+        }
+    };
+    // Only FISTA takes two costs in each iteration.
+    let is_fista = rows[at].method.solver == SolverName::Fista;
+    [
+        published(if is_fista { means[at].excess } else { f64::NAN }),
+        published(rows[at].published_excess),
+        gain(&|row| means[row].gradients),
+        gain(&|row| rows[row].published.1),
+    ]
+}
+
+/// Refuses a `file` that has another `shape` than the paper's, whose figures would not apply to it.
+pub fn check_shape(file: &str, shape: (usize, usize), papers: (usize, usize)) -> Result<(), Error> {
+    if shape == papers {
+        return Ok(());
+    }
+    Err(Error::msg(format!(
+        "{file} has {} rows and {} columns, but the paper's data set has {} and {}",
+        shape.0, shape.1, papers.0, papers.1
+    )))
 }
 
 /// Mean costs, gradients and seconds. With an unfinished run among them they are lower bounds, and

@@ -3,7 +3,7 @@
 use super::input::non_negative;
 use super::method::{Method, SearchName, SolverName};
 use super::objective::Objective;
-use super::output::{cells, printable, table};
+use super::output::{cells, printable, shortened, table};
 use super::report::{Report, ReportArgs};
 use super::run::Task;
 use super::{SEPARABLE, Vector, compare, note};
@@ -134,7 +134,7 @@ fn summary(fit: &Fit, report: &Report<f64>, gap: Option<f64>, score: Option<Scor
     if fit.list_weights {
         let used = report.weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
         let row = |(at, weight): (usize, &f64)| {
-            cells([&printable(&(fit.weight_name)(at)), &format!("{weight:.6e}")])
+            cells([&shortened(&(fit.weight_name)(at)), &format!("{weight:.6e}")])
         };
         let rows: Vec<_> = once(cells([&"feature", &"weight"])).chain(used.map(row)).collect();
         text += &format!("{} non-zero weights\n\n{}", rows.len() - 1, table(&rows, 1));

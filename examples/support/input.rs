@@ -1,10 +1,11 @@
 //! The flags that say how to read a file, and parsers of flags.
 
-use super::bundled;
+use super::output::shortened;
+use super::{bundled, note};
 use argmin::core::Error;
-use argmin_abls::data::{Dataset, DecimalMark, Reader, Samples, Source};
+use argmin_abls::data::{Dataset, DateOrder, DecimalMark, Reader, Samples, Source};
 use clap::builder::BoolishValueParser;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Flags for every example that reads a file.
 #[derive(clap::Args)]
@@ -15,6 +16,9 @@ pub struct LimitArgs {
     /// Largest unpacked size, such as 20G [default: 128M or 250 times the packed size]
     #[arg(long, value_name = "SIZE", value_parser = size::<u64>, help_heading = "Reading")]
     max_unpacked_bytes: Option<u64>,
+    /// Most rows of a text file [default: 25000000]
+    #[arg(long, value_name = "N", help_heading = "Reading")]
+    max_rows: Option<u64>,
     /// Ignore the first N lines of a text file
     #[arg(long, value_name = "N", help_heading = "Reading")]
     skip_lines: Option<u64>,
@@ -31,6 +35,7 @@ impl LimitArgs {
     pub fn reader(&self) -> Reader {
         let reader = set(Reader::new(), Reader::max_line_bytes, self.max_line_bytes);
         let reader = set(reader, Reader::max_unpacked_bytes, self.max_unpacked_bytes);
+        let reader = set(reader, Reader::max_rows, self.max_rows);
         let reader = set(reader, Reader::skip_lines, self.skip_lines);
         let reader = set(reader, Reader::header, self.header);
         set(reader, Reader::decimal_mark, self.decimal_mark)
@@ -50,7 +55,10 @@ pub struct TableArgs {
     label: Option<String>,
     /// Largest feature index of a LIBSVM file [default: 100000000]
     #[arg(long, value_name = "N", help_heading = "Reading")]
-    max_features: Option<u32>,
+    pub max_features: Option<u32>,
+    /// Whether the day or the month comes first in dates such as 03/04/2024 [default: told from the content]
+    #[arg(long, value_name = "dmy|mdy", value_parser = date_order, help_heading = "Reading")]
+    date_order: Option<DateOrder>,
     #[command(flatten)]
     limits: LimitArgs,
 }
@@ -58,7 +66,12 @@ pub struct TableArgs {
 impl TableArgs {
     pub fn reader(&self) -> Reader {
         let reader = set(self.limits.reader(), Reader::label, self.label.as_deref());
+        let reader = set(reader, Reader::date_order, self.date_order);
         set(reader, Reader::max_features, self.max_features)
+    }
+
+    pub fn file(&self) -> Option<&Path> {
+        self.file.as_deref()
     }
 
     pub fn classes(&self) -> Option<(&str, &str)> {
@@ -83,14 +96,17 @@ impl TableArgs {
         otherwise: fn(Dataset) -> Result<Samples, Error>,
     ) -> Result<(Samples, String), Error> {
         let (dataset, mut about) = self.open(&self.reader())?;
-        about += &format!(", label `{}`", dataset.schema().label());
+        about += &format!(", label `{}`", shortened(dataset.schema().label()));
+        for line in dataset.notes() {
+            note(&format!("note: {line}"));
+        }
         let samples = match (self.classes(), &self.file) {
             (Some(pair), _) => dataset.two_classes(Some(pair))?,
             (None, Some(_)) => otherwise(dataset)?,
             (None, None) => dataset.first_two_classes()?,
         };
         if let [negative, positive] = &samples.classes[..] {
-            about += &format!(", class {positive} against {negative}");
+            about += &format!(", class {} against {}", shortened(positive), shortened(negative));
         }
         Ok((samples, about))
     }
@@ -104,6 +120,14 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
 fn mark(text: &str) -> Result<DecimalMark, &'static str> {
     let marks = [("point", DecimalMark::Point), ("comma", DecimalMark::Comma)];
     marks.iter().find(|mark| mark.0 == text).map(|mark| mark.1).ok_or("must be point or comma")
+}
+
+fn date_order(text: &str) -> Result<DateOrder, &'static str> {
+    match text {
+        "dmy" => Ok(DateOrder::DayFirst),
+        "mdy" => Ok(DateOrder::MonthFirst),
+        _ => Err("must be dmy or mdy"),
+    }
 }
 
 /// Applies an option if its flag was given, so that the defaults stay the library's.

@@ -1,9 +1,46 @@
 //! Tables and files.
 
 use argmin::core::Error;
+use same_file::Handle;
 use std::fmt::Debug;
 use std::io::{BufWriter, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+/// The characters of a name that the screen shows.
+const LONGEST_NAME: usize = 60;
+
+/// Refuses an output that is one of the `inputs`, under any name, or that another output is too. Each
+/// output comes with its flag.
+pub fn check_outputs(inputs: &[&Path], outputs: &[(&str, Option<&Path>)]) -> Result<(), Error> {
+    // Opening a pipe could block, and writing to one loses nothing.
+    let file = |path: &Path| path.is_file().then(|| Handle::from_path(path).ok())?;
+    let input =
+        |&path: &&Path| if path == Path::new("-") { Handle::stdin().ok() } else { file(path) };
+    let inputs = Vec::from_iter(inputs.iter().filter_map(input));
+
+    let mut places = Vec::new();
+    for (flag, path) in outputs.iter().filter_map(|&(flag, path)| Some((flag, path?))) {
+        let refuse = |cause: &str| Err(Error::msg(format!("{flag} {}: {cause}", path.display())));
+        let place = place_of(path);
+        if file(path).is_some_and(|output| inputs.contains(&output)) {
+            return refuse("that is an input, and would be overwritten; choose another file");
+        } else if places.contains(&place) && (path.is_file() || !path.exists()) {
+            return refuse("another output goes there too; choose another file");
+        }
+        places.push(place);
+    }
+    Ok(())
+}
+
+/// A path without links or dots, to a file that may not exist yet.
+fn place_of(path: &Path) -> PathBuf {
+    let through_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(through_folder).unwrap_or_else(|| path.to_owned())
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+}
 
 /// Writes a file whole or not at all.
 pub fn write_file(
@@ -21,8 +58,7 @@ pub fn write_file(
             // A pipe or a device must not be replaced.
             return buffered(&std::fs::File::create(path)?);
         }
-        let folder =
-            target.parent().filter(|folder| folder != &Path::new("")).unwrap_or(Path::new("."));
+        let folder = folder_of(&target);
         let draft =
             tempfile::Builder::new().make_in(folder, |draft| std::fs::File::create_new(draft))?;
         buffered(draft.as_file())?;
@@ -54,11 +90,23 @@ pub fn write_weights(
     write_csv(path, [["feature", "weight"].map(String::from)].into_iter().chain(rows))
 }
 
-/// A name that a spreadsheet would run as a formula gets a leading apostrophe.
-pub fn spreadsheet_text(name: String) -> String {
-    let formula =
-        name.trim_start().starts_with(['=', '+', '-', '@']) || name.starts_with(['\t', '\r']);
-    if formula { format!("'{name}") } else { name }
+/// Text of which no spreadsheet runs any part as a formula, even one that splits at semicolons. Such a
+/// part gets a leading apostrophe.
+pub fn spreadsheet_text(text: String) -> String {
+    let inert = |part: &str| {
+        let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+        let is_formula = start.starts_with(['=', '+', '-', '@']);
+        if is_formula { format!("'{part}") } else { part.to_owned() }
+    };
+    Vec::from_iter(printable(&text).split(';').map(inert)).join(";")
+}
+
+/// A name that is printable, and short enough for a table.
+pub fn shortened(name: &str) -> String {
+    match name.char_indices().nth(LONGEST_NAME) {
+        Some((end, _)) => printable(&name[..end]) + "…",
+        None => printable(name),
+    }
 }
 
 /// A name with nothing in it that a terminal or an XML reader would act on.

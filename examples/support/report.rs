@@ -1,10 +1,10 @@
 //! What every example that fits something prints and writes.
 
-use super::output::{print, print_json, write_weights};
+use super::output::{check_outputs, print, print_json, write_weights};
 use super::plot::{self, Panel};
 use argmin::core::Error;
 use serde_json::Value;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// Flags for every example that fits something.
 #[derive(clap::Args)]
@@ -24,6 +24,14 @@ pub struct ReportArgs {
     /// Write the weights as CSV
     #[arg(long, value_name = "FILE")]
     pub weights: Option<PathBuf>,
+}
+
+impl ReportArgs {
+    /// Refuses outputs that would overwrite one of the `inputs`, or each other.
+    pub fn check_outputs(&self, inputs: &[&Path]) -> Result<(), Error> {
+        let outputs = [("--weights", self.weights.as_deref()), ("--plot", self.plot.as_deref())];
+        check_outputs(inputs, &outputs)
+    }
 }
 
 /// The keys of `--json`.
@@ -54,7 +62,11 @@ impl<F: serde::Serialize + std::fmt::Debug> Report<'_, F> {
     ) -> Result<(), Error> {
         let named = self.weights.iter().enumerate().map(|(at, weight)| (weight_name(at), weight));
         let weights = args.weights.as_deref().map(|path| write_weights(path, named));
-        let plot = args.plot.as_deref().map(|path| plot::save(path, &panels(), 2));
+        let plot = args.plot.as_deref().map(|path| {
+            let panels = panels();
+            let columns = if panels.len().is_multiple_of(2) { 2 } else { panels.len() };
+            plot::save(path, &panels, columns)
+        });
         let printed = if args.json { print_json(self) } else { print(&text()) };
         weights.into_iter().chain(plot).chain([printed]).collect()
     }

@@ -1,11 +1,13 @@
 //! A labelled table, and the targets that its labels give.
 
+use std::collections::BTreeSet;
+
 use argmin::core::Error;
 
 use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::text::{list, quote};
-use super::{Features, Names, Schema};
+use super::{Features, Kept, Names, Schema};
 
 /// Features and labels, as [`Reader::table`](super::Reader::table) found them.
 #[derive(Clone, Debug)]
@@ -19,6 +21,7 @@ pub(super) struct Table {
     pub features: Features,
     pub labels: Labels,
     pub schema: Schema,
+    pub kept: Kept,
     pub notes: Vec<String>,
 }
 
@@ -50,6 +53,8 @@ pub struct Samples {
     pub names: Names,
     /// The labels that became the classes, in the order of their targets. Empty for numeric targets.
     pub classes: Vec<String>,
+    /// The columns that were [kept](super::Reader::keep) as text, with a row for each sample.
+    pub kept: Kept,
 }
 
 impl Dataset {
@@ -66,7 +71,7 @@ impl Dataset {
     /// Targets +1 for the label `positive` and −1 for any other, whether or not both occur. Their
     /// [`classes`](Samples::classes) are `other` and `positive`.
     pub fn one_against_rest(self, positive: &str) -> Samples {
-        let (Table { features, labels, schema, .. }, positive) =
+        let (Table { features, labels, schema, kept, .. }, positive) =
             (self.table, Label::named(positive));
         let targets =
             labels.rows.iter().map(|label| if *label == positive { 1.0 } else { -1.0 }).collect();
@@ -75,6 +80,7 @@ impl Dataset {
             targets,
             names: schema.names(),
             classes: vec!["other".into(), positive.to_string()],
+            kept,
         }
     }
 
@@ -90,13 +96,16 @@ impl Dataset {
 
     /// Whether the labels look like classes or like amounts.
     pub fn label_kind(&self) -> LabelKind {
-        let (labels, classes) = (&self.table.labels.rows, self.table.labels.classes());
+        let labels = &self.table.labels.rows;
+        let mut classes = BTreeSet::new();
+        // More than these few need not be told apart.
+        _ = labels.iter().any(|label| classes.insert(label) && classes.len() > FEW_NUMBERS);
         let is_whole =
             |label: &&Label| matches!(label, Label::Number(number) if number.fract() == 0.0);
-        if classes.len() <= 2 || classes.keys().any(|label| label.is_word()) {
+        if classes.len() <= 2 || labels.iter().any(Label::is_word) {
             LabelKind::Classes
         } else if classes.len() <= FEW_NUMBERS.min(labels.len() / ROWS_OF_A_CLASS)
-            && classes.keys().all(is_whole)
+            && classes.iter().all(is_whole)
         {
             LabelKind::FewWholeNumbers
         } else {
@@ -129,7 +138,13 @@ impl Dataset {
             .collect();
         let (names, classes) =
             (self.table.schema.names(), classes.iter().map(ToString::to_string).collect());
-        Ok(Samples { features: self.table.features, targets, names, classes })
+        Ok(Samples {
+            features: self.table.features,
+            targets,
+            names,
+            classes,
+            kept: self.table.kept,
+        })
     }
 
     /// Targets −1 and +1 for the file's two classes, or for the rows of the two that `pick` names.
@@ -172,9 +187,9 @@ impl Dataset {
     ///
     /// If a label is a word.
     pub fn numeric(self) -> Result<Samples, Error> {
-        let Table { features, labels, schema, .. } = self.table;
+        let Table { features, labels, schema, kept, .. } = self.table;
         let targets = labels.into_numbers().map_err(|refusal| refusal.in_file(&self.file))?;
-        Ok(Samples { features, targets, names: schema.names(), classes: Vec::new() })
+        Ok(Samples { features, targets, names: schema.names(), classes: Vec::new(), kept })
     }
 
     /// `choose` is given at least two classes, in rising order.
@@ -182,16 +197,20 @@ impl Dataset {
         self,
         choose: impl FnOnce(&[&Label]) -> Result<[Label; 2], String>,
     ) -> Result<Samples, Error> {
-        let Table { features, labels, schema, .. } = self.table;
+        let Table { features, labels, schema, mut kept, .. } = self.table;
         let pair = choose_pair(&labels, choose).map_err(|refusal| refusal.in_file(&self.file))?;
         let features = features.keep_rows(|row| pair.contains(&labels.rows[row]))?;
-        let kept = labels.rows.into_iter().filter(|label| pair.contains(label));
-        let targets = kept.map(|label| if label == pair[1] { 1.0 } else { -1.0 }).collect();
+        kept.retain_rows(|row| pair.contains(&labels.rows[row]));
+        let picked = labels.rows.into_iter().filter(|label| pair.contains(label));
+        let mut targets =
+            Vec::from_iter(picked.map(|label| if label == pair[1] { 1.0 } else { -1.0 }));
+        targets.shrink_to_fit();
         Ok(Samples {
             features,
             targets,
             names: schema.names(),
             classes: pair.map(|l| l.to_string()).into(),
+            kept,
         })
     }
 }

@@ -1,10 +1,11 @@
 //! The label column: numbers or words.
 
 use std::cmp::Ordering;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
+use super::cells::Cells;
 use super::error::{Result, refuse};
 use super::number;
 use super::text::{decode, quote};
@@ -67,7 +68,6 @@ pub(super) struct Labels {
     pub rows: Vec<Label>,
     /// The line and text of the first label that is no number.
     first_word: Option<(u64, Arc<str>)>,
-    words: HashSet<Arc<str>>,
 }
 
 impl Labels {
@@ -75,25 +75,6 @@ impl Labels {
         self.rows.try_reserve(1)?;
         self.rows.push(label);
         Ok(())
-    }
-
-    pub fn push_word(&mut self, line: u64, text: &[u8]) -> Result<()> {
-        let decoded = decode(text);
-        let word = decoded.trim();
-        if let Some(known) = self.words.get(word) {
-            return self.push(Label::Word(known.clone()));
-        }
-        if number::is_missing(word.as_bytes()) {
-            return Err(number::not_a_number(word.as_bytes()));
-        }
-        if word.contains(char::is_control) {
-            refuse!("the label {} holds a control character", quote(word));
-        }
-        let word = Arc::<str>::from(word);
-        self.first_word.get_or_insert_with(|| (line, word.clone()));
-        self.words.try_reserve(1)?;
-        self.words.insert(word.clone());
-        self.push(Label::Word(word))
     }
 
     pub fn into_numbers(self) -> Result<Vec<f64>> {
@@ -104,7 +85,10 @@ impl Labels {
             Label::Number(value) => Some(value),
             Label::Word(_) => None,
         });
-        Ok(numbers.collect())
+        // The numbers take over the labels' room, which is twice what they need.
+        let mut numbers = Vec::from_iter(numbers);
+        numbers.shrink_to_fit();
+        Ok(numbers)
     }
 
     /// The number of rows in each class.
@@ -115,4 +99,29 @@ impl Labels {
         }
         classes
     }
+}
+
+/// Refuses a label that is no number, unless it is a word that can name a class.
+pub(super) fn check_word(text: &[u8]) -> Result<()> {
+    let decoded = decode(text);
+    let word = decoded.trim();
+    if number::is_missing(word.as_bytes()) {
+        return Err(number::not_a_number(word.as_bytes()));
+    } else if word.contains(char::is_control) {
+        refuse!("the label {} holds a control character", quote(word));
+    }
+    Ok(())
+}
+
+/// The labels in a column of `cells` that has no gap.
+pub(super) fn read_labels(cells: &Cells, at: usize) -> Result<Labels> {
+    let words = &cells.words[at];
+    for word in words {
+        check_word(word.text.as_bytes()).map_err(|refusal| refusal.at(cells.lines.of(word.row)))?;
+    }
+    let first_word = words.first().map(|word| (cells.lines.of(word.row), word.text.clone()));
+    let mut rows = Vec::new();
+    rows.try_reserve_exact(cells.rows())?;
+    rows.extend(cells.column(at).flatten());
+    Ok(Labels { rows, first_word })
 }

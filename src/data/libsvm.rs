@@ -1,12 +1,13 @@
 //! LIBSVM (SVMlight): `label [qid:n] index:value ... [# comment]`.
 
+use super::cell::signed_number;
 use super::dataset::Table;
 use super::error::{Refusal, Result, refuse};
 use super::labels::{Label, Labels};
 use super::lines::{Line, Lines};
 use super::schema::{DROPPED, Form, Notes, Schema};
 use super::text::quote;
-use super::{Reader, SparseRows, number};
+use super::{Kept, Reader, SparseRows, number};
 
 /// Whether the first lines are LIBSVM rather than CSV. They vote, since a title such as
 /// `Saved 12:30` looks like a row, and a bare label or a comment fits both formats.
@@ -52,6 +53,8 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
         refuse!("--label is for CSV files; this is LIBSVM, where the label comes first");
     } else if !options.categorical.is_empty() {
         refuse!("--categorical is for CSV files, and this is LIBSVM");
+    } else if !(options.kept.is_empty() && options.gap_marks.is_empty()) {
+        refuse!("--keep and --missing are for CSV files, and this is LIBSVM");
     }
     let (mut matrix, labels) = rows(lines, options)?;
     let Some(&last) = matrix.indices.iter().max() else {
@@ -77,6 +80,7 @@ pub(super) fn read(lines: Lines, options: &Reader) -> Result<Table> {
         features: matrix.into(),
         labels,
         schema: Schema { label: "label".into(), form },
+        kept: Kept::default(),
         notes: notes.lines(),
     })
 }
@@ -95,7 +99,7 @@ fn split_token(text: &[u8]) -> (&[u8], &[u8]) {
 }
 
 fn parse_label(text: &[u8]) -> Result<Label> {
-    match number::parse(text) {
+    match number::parse(text).or_else(|| signed_number(text)) {
         Some(value) => Ok(Label::number(value)),
         None if text.contains(&b':') => refuse!("the row has no label before {}", quote(text)),
         None if text.contains(&b',') => {
@@ -118,7 +122,9 @@ fn push_row(matrix: &mut SparseRows, mut text: &[u8], max_index: u32) -> Result<
 
     let start = matrix.indices.len();
     while !text.is_empty() {
-        let Some((index, value, rest)) = parse_entry(text, max_index) else {
+        let Some((index, value, rest)) =
+            parse_entry(text, max_index).or_else(|| parse_spelled_entry(text, max_index))
+        else {
             return Err(bad_entry(split_token(text).0, max_index));
         };
         matrix.indices.push(index);
@@ -148,6 +154,16 @@ fn parse_entry(text: &[u8], max_index: u32) -> Option<(u32, f64, &[u8])> {
     let rest = &text[length..];
     let is_whole = rest.first().is_none_or(u8::is_ascii_whitespace);
     (is_whole && value.is_finite()).then(|| (index as u32, value, rest.trim_ascii_start()))
+}
+
+/// The same for a value whose sign has another spelling.
+#[cold]
+fn parse_spelled_entry(text: &[u8], max_index: u32) -> Option<(u32, f64, &[u8])> {
+    let (entry, rest) = split_token(text);
+    let (index, value) = str::from_utf8(entry).ok()?.split_once(':')?;
+    let index =
+        index.parse().ok().filter(|parsed| *parsed <= max_index && !index.starts_with('+'))?;
+    Some((index, signed_number(value.as_bytes())?, rest))
 }
 
 /// Why [`parse_entry`] failed.

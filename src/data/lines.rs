@@ -30,6 +30,7 @@ pub(super) struct Lines {
     pub head: Vec<Line>,
     rest: LineReader,
     joiner: Option<Joiner>,
+    max_rows: u64,
 }
 
 impl Lines {
@@ -53,7 +54,7 @@ impl Lines {
         if head.is_empty() {
             refuse!("the file is empty");
         }
-        Ok(Self { head, rest, joiner: None })
+        Ok(Self { head, rest, joiner: None, max_rows: options.max_rows })
     }
 
     /// Lets quoted fields run over several lines, in the head and below it.
@@ -73,6 +74,14 @@ impl Lines {
         first: u64,
         mut visit: impl FnMut(u64, &[u8]) -> Result<()>,
     ) -> Result<Joins> {
+        let mut rows = 0;
+        let mut visit = |number: u64, text: &[u8]| {
+            rows += 1;
+            if rows > self.max_rows {
+                refuse!("there are over {} rows; raise the limit with --max-rows", self.max_rows);
+            }
+            visit(number, text)
+        };
         for line in self.head.into_iter().filter(|line| line.number >= first) {
             visit(line.number, &line.text).map_err(|refusal| refusal.or_at(line.number))?;
         }

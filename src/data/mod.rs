@@ -13,15 +13,20 @@
 //! # Ok::<(), argmin::core::Error>(())
 //! ```
 
+mod cell;
 mod cells;
 mod columns;
 mod csv;
 mod dataset;
+mod date;
 mod delimited;
 mod error;
 mod idx;
+mod interpret;
+mod kept;
 mod labels;
 mod libsvm;
+mod line_numbers;
 mod lines;
 mod mixed;
 mod names;
@@ -33,12 +38,16 @@ mod reader;
 mod schema;
 mod source;
 mod text;
+mod totals;
 mod unpack;
+mod values;
 
 pub use crate::matrix::{Features, SparseRows};
 pub use columns::Trimmed;
 pub use dataset::{Dataset, LabelKind, Samples};
+pub use date::DateOrder;
 pub use error::DataError;
+pub use kept::Kept;
 pub use names::Names;
 pub use new_rows::NewRows;
 pub use number::DecimalMark;

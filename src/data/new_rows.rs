@@ -1,15 +1,18 @@
 //! Rows to apply a model to, read as the rows that it was fitted to were.
 
-use super::cells::Cells;
+use std::sync::Arc;
+
+use super::cells::{Cells, Request};
 use super::csv::SEPARATORS;
 use super::dataset::class_targets;
 use super::delimited::{Delimited, Layout};
 use super::error::{Result, refuse};
+use super::interpret::Column;
 use super::labels::Label;
 use super::lines::Lines;
 use super::schema::{Form, Input, Notes, Schema, Style, encode};
-use super::text::{list, quote};
-use super::{Features, Reader, SparseRows, libsvm};
+use super::text::{is_same_name, list, quote};
+use super::{Features, Kept, Reader, SparseRows, libsvm, totals};
 
 /// What [`Reader::new_rows`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,8 +22,17 @@ pub struct NewRows {
     pub features: Features,
     /// The target of each row, or NaN if it has no label or one of an unseen class.
     pub targets: Vec<f64>,
+    /// The columns that the fitted file's reader [kept](Reader::keep) as text.
+    pub kept: Kept,
     /// What was missing or unseen.
     pub notes: Vec<String>,
+}
+
+/// The rows of a file, before their labels become targets.
+struct Rows {
+    features: Features,
+    labels: Vec<Option<Label>>,
+    kept: Kept,
 }
 
 pub(super) fn read(
@@ -30,74 +42,151 @@ pub(super) fn read(
     options: &Reader,
 ) -> Result<NewRows> {
     let mut notes = Notes::default();
-    let (features, labels) = match &schema.form {
+    let classes = Vec::from_iter(classes.iter().map(|class| Label::named(class)));
+    let Rows { features, labels, kept } = match &schema.form {
         &Form::Libsvm { first, columns } if libsvm::recognises(&lines.head) => {
             let (rows, labels) = libsvm::rows(lines, options)?;
-            (
-                renumbered(rows, first, columns, &mut notes).into(),
-                labels.rows.into_iter().map(Some).collect(),
-            )
+            let features = renumbered(rows, first, columns, &mut notes).into();
+            Rows {
+                features,
+                labels: labels.rows.into_iter().map(Some).collect(),
+                kept: Kept::default(),
+            }
         }
         Form::Libsvm { .. } => refuse!("the model was fitted to a LIBSVM file, and this is none"),
-        Form::Csv { style: Style { separator, mark, has_header, width }, label, inputs } => {
-            // A single column shows no separator, and its spaces or commas must not pass for one.
-            let separators =
-                if inputs.len() == 1 { std::slice::from_ref(separator) } else { SEPARATORS };
-            let mut file = Delimited::new(lines, separators, options)?;
-            // A few rows may not show what `1,234` means.
-            file.mark = file.mark.or(mark.filter(|_| file.separator == *separator));
-            let label = Input::new(schema.label.clone(), *label);
-            let find = |input: &Input| {
-                let found = match has_header {
-                    true => by_name(&file.layout, input),
-                    false => by_position(&file.layout, input, (*width, label.position)),
-                };
-                found.map(|found| found.map(|position| Input { position, ..input.clone() }))
-            };
-            let (mut wanted, mut absent) = (Vec::new(), Vec::new());
-            for input in inputs {
-                find(input)?
-                    .map_or_else(|| absent.push(quote(&input.name)), |found| wanted.push(found));
-            }
-            if !absent.is_empty() {
-                refuse!("the model needs columns that are missing: {}", list(absent.into_iter()));
-            }
-            wanted.extend(find(&label)?);
-            let cells = Cells::read(file, &wanted, None)?;
-            let mut labels = vec![None; cells.lines.len()];
-            if wanted.len() > inputs.len() {
-                cells
-                    .stray_word(inputs.len(), &label.name)
-                    .filter(|_| classes.is_empty())
-                    .map_or(Ok(()), Err)?;
-                labels = cells.column(inputs.len());
-            }
-            (encode(cells, &Vec::from_iter(0..inputs.len()), inputs, &mut notes)?, labels)
+        Form::Csv { style, label, inputs, kept } => {
+            let fitted = Fitted { style: *style, label, inputs, kept, classes: &classes };
+            fitted.read(lines, options, &mut notes)?
         }
     };
 
-    let known = Vec::from_iter(
-        classes.iter().map(|class| Label::named(class)).zip(class_targets(classes.len())),
-    );
+    let known = Vec::from_iter(classes.iter().zip(class_targets(classes.len())));
     let target = |label: &Option<Label>| match label {
         Some(Label::Number(number)) if classes.is_empty() => *number,
         label => known
             .iter()
-            .find(|class| Some(&class.0) == label.as_ref())
+            .find(|class| Some(class.0) == label.as_ref())
             .map_or(f64::NAN, |class| class.1),
     };
     let targets = Vec::from_iter(labels.iter().map(target));
-    let unseen =
-        labels.iter().zip(&targets).filter(|(label, target)| label.is_some() && target.is_nan());
-    notes.add("rows of an unseen class are not scored", &schema.label, unseen.count());
-    Ok(NewRows { features, targets, notes: notes.lines() })
+    let unscored = labels.iter().zip(&targets).filter(|(_, target)| target.is_nan());
+    let unseen = unscored.filter_map(|(label, _)| label.as_ref());
+    if let Some(first) = unseen.clone().next() {
+        let (name, first) = (quote(&schema.label), quote(first.to_string()));
+        let known = list(classes.iter().map(|class| quote(class.to_string())));
+        let item = format!("{name} ({}, first {first}; the classes are {known})", unseen.count());
+        notes.mention("rows of an unseen class are not scored", item);
+    }
+    Ok(NewRows { features, targets, kept, notes: notes.lines() })
+}
+
+/// The CSV file that the model was fitted to.
+struct Fitted<'a> {
+    style: Style,
+    label: &'a Input,
+    inputs: &'a [Input],
+    kept: &'a [Input],
+    classes: &'a [Label],
+}
+
+impl Fitted<'_> {
+    fn read(&self, lines: Lines, options: &Reader, notes: &mut Notes) -> Result<Rows> {
+        let Style { separator, mark, .. } = self.style;
+        // A single column shows no separator, and its spaces or commas must not pass for one.
+        let is_single = self.inputs.len() + self.kept.len() == 1;
+        let separators = if is_single { std::slice::from_ref(&separator) } else { SEPARATORS };
+        let mut file = Delimited::new(lines, separators, options)?;
+        // A few rows may not show what `1,234` means.
+        file.mark = file.mark.or(mark.filter(|_| file.separator == separator));
+
+        let mut wanted = self.find_all(&file.layout, self.inputs, "the model")?;
+        wanted.extend(self.find(&file.layout, self.label)?);
+        let request = Request {
+            wanted: &wanted,
+            kept: &self.find_all(&file.layout, self.kept, "--keep")?,
+            required: None,
+            keeps_empty_rows: true,
+            gap_marks: &options.gap_marks,
+            check: &|_, _, _| Ok(()),
+        };
+        let mut cells = Cells::read(file, &request)?;
+        for (at, input) in self.inputs.iter().enumerate() {
+            match &input.levels {
+                None => Column { cells: &mut cells, at, name: &input.name, notes }
+                    .interpret_like(input, options.date_order)?,
+                Some(_) if input.is_categorical => {}
+                Some(levels) => _ = cells.unify_case(at, &words(levels.iter().flatten())),
+            }
+        }
+        let labels = match wanted.len() > self.inputs.len() {
+            true => self.labels(&mut cells, notes)?,
+            false => vec![None; cells.rows()],
+        };
+        let kept = std::mem::take(&mut cells.kept);
+        let features = encode(cells, &Vec::from_iter(0..self.inputs.len()), self.inputs, notes)?;
+        Ok(Rows { features, labels, kept })
+    }
+
+    /// Those in the last column of `cells`. A row of totals gets none, so that it is not scored.
+    fn labels(&self, cells: &mut Cells, notes: &mut Notes) -> Result<Vec<Option<Label>>> {
+        let (at, name) = (self.inputs.len(), &self.label.name);
+        if self.classes.iter().any(Label::is_word) {
+            cells.unify_case(at, &words(self.classes));
+        } else {
+            Column { cells, at, name, notes }.interpret_like(self.label, None)?;
+        }
+        if let Some(stray) = cells.stray_word(at, name).filter(|_| self.classes.is_empty()) {
+            return Err(stray);
+        }
+        let mut labels = Vec::from_iter(cells.column(at));
+        for row in totals::find(cells) {
+            labels[row] = None;
+            notes.mention(
+                "not scored, as totals of the other rows",
+                format!("line {}", cells.lines.of(row)),
+            );
+        }
+        Ok(labels)
+    }
+
+    /// The `input` at its position in the new file, if that has it.
+    fn find(&self, layout: &Layout, input: &Input) -> Result<Option<Input>> {
+        let position = match self.style.has_header {
+            true => by_name(layout, input)?,
+            false => by_position(layout, input, (self.style.width, self.label.position))?,
+        };
+        Ok(position.map(|position| Input { position, ..input.clone() }))
+    }
+
+    /// The same for `inputs` that a `user` cannot do without.
+    fn find_all(&self, layout: &Layout, inputs: &[Input], user: &str) -> Result<Vec<Input>> {
+        let (mut found, mut absent) = (Vec::new(), Vec::new());
+        for input in inputs {
+            match self.find(layout, input)? {
+                Some(input) => found.push(input),
+                None => absent.push(quote(&input.name)),
+            }
+        }
+        if !absent.is_empty() {
+            refuse!("{user} needs columns that are missing: {}", list(absent.into_iter()));
+        }
+        Ok(found)
+    }
+}
+
+fn words<'a>(values: impl IntoIterator<Item = &'a Label>) -> Vec<Arc<str>> {
+    let word = |value: &Label| match value {
+        Label::Word(word) => Some(word.clone()),
+        Label::Number(_) => None,
+    };
+    values.into_iter().filter_map(word).collect()
 }
 
 fn by_name(Layout { header, .. }: &Layout, input: &Input) -> Result<Option<usize>> {
     // A column without a name goes by its number.
     let is_called = |at: &usize| match &*header[*at] {
         "" => input.name == (at + 1).to_string(),
-        name => name == input.name,
+        name => is_same_name(name, &input.name),
     };
     if input.position < header.len() && is_called(&input.position) {
         return Ok(Some(input.position));

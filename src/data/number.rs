@@ -30,7 +30,7 @@ impl DecimalMark {
 
 /// A finite number with this decimal mark. The other mark, a space or an apostrophe may group its
 /// thousands.
-fn parse_with(text: &[u8], mark: DecimalMark) -> Option<f64> {
+pub(super) fn parse_with(text: &[u8], mark: DecimalMark) -> Option<f64> {
     if let Some(value) = parse(text).filter(|_| mark == DecimalMark::Point || !text.contains(&b'.'))
     {
         return Some(value);
@@ -81,7 +81,10 @@ pub(super) fn is_missing(text: &[u8]) -> bool {
 
 /// Whether `text` is missing, and not infinite.
 pub(super) fn is_gap(text: &[u8]) -> bool {
-    is_missing(text) && !fast_float2::parse(text).is_ok_and(f64::is_infinite)
+    // Most cells end in a digit, and only a number that overflows is missing then.
+    !text.last().is_some_and(u8::is_ascii_digit)
+        && is_missing(text)
+        && !fast_float2::parse(text).is_ok_and(f64::is_infinite)
 }
 
 /// Why `text` did not parse.
@@ -96,9 +99,9 @@ pub(super) fn not_a_number(text: &[u8]) -> Refusal {
 /// Parses the numbers of one file, which must agree on their decimal mark.
 pub(super) struct Numbers {
     /// The mark that goes with the file's separator.
-    usual: DecimalMark,
+    pub usual: DecimalMark,
     /// The mark that an option or a number has settled.
-    certain: Option<DecimalMark>,
+    pub certain: Option<DecimalMark>,
     /// Until then: the first number like `1.234`, its line, and its mark, taken for the decimal one.
     guess: Option<(DecimalMark, u64, String)>,
 }

@@ -8,7 +8,8 @@ use super::lines::Lines;
 use super::source::Stream;
 use super::unpack::unpack;
 use super::{
-    Dataset, DecimalMark, NewRows, Schema, Source, SparseRows, csv, idx, libsvm, new_rows, ratings,
+    Dataset, DateOrder, DecimalMark, NewRows, Schema, Source, SparseRows, csv, idx, libsvm,
+    new_rows, ratings,
 };
 
 /// Reads data files as people save them.
@@ -30,6 +31,10 @@ pub struct Reader {
     pub(super) dropped: Vec<String>,
     pub(super) categorical: Vec<String>,
     pub(super) max_indicators: usize,
+    pub(super) max_rows: u64,
+    pub(super) kept: Vec<String>,
+    pub(super) gap_marks: Vec<String>,
+    pub(super) date_order: Option<DateOrder>,
 }
 
 impl Default for Reader {
@@ -53,6 +58,10 @@ impl Reader {
             dropped: Vec::new(),
             categorical: Vec::new(),
             max_indicators: 10_000,
+            max_rows: 25_000_000,
+            kept: Vec::new(),
+            gap_marks: Vec::new(),
+            date_order: None,
         }
     }
 
@@ -84,6 +93,29 @@ impl Reader {
     pub fn categorical(mut self, column: &str) -> Self {
         self.categorical.push(column.trim().to_owned());
         self.mixed(true)
+    }
+
+    /// Keeps one more column of a CSV file as [text](super::Kept), such as an id, and makes no feature of it.
+    pub fn keep(mut self, column: &str) -> Self {
+        self.kept.push(column.trim().to_owned());
+        self
+    }
+
+    /// Takes one more text for a gap, in any column of a CSV file, such as `-999` or `unknown`. It turns
+    /// on [`mixed`](Self::mixed).
+    pub fn missing(mut self, mark: &str) -> Self {
+        self.gap_marks.push(mark.trim().to_owned());
+        self.mixed(true)
+    }
+
+    /// Which comes first in dates such as `03/04/2024`. Default: told from each column's content.
+    pub fn date_order(self, order: DateOrder) -> Self {
+        Self { date_order: Some(order), ..self }
+    }
+
+    /// The most rows of a text file. Default: 25 million.
+    pub fn max_rows(self, limit: u64) -> Self {
+        Self { max_rows: limit, ..self }
     }
 
     /// The most indicators that all columns of words together may become. Default: 10,000.

@@ -5,6 +5,7 @@ use ndarray::Array2;
 use super::cells::Cells;
 use super::delimited::Delimited;
 use super::error::{Refusal, Result};
+use super::interpret::Reading;
 use super::labels::Label;
 use super::quotes::Joins;
 use super::text::{list, quote};
@@ -20,7 +21,7 @@ pub struct Schema {
 #[derive(Clone, Debug)]
 pub(super) enum Form {
     Libsvm { first: usize, columns: usize },
-    Csv { style: Style, label: usize, inputs: Vec<Input> },
+    Csv { style: Style, label: Input, inputs: Vec<Input>, kept: Vec<Input> },
 }
 
 /// How a CSV file was written.
@@ -45,13 +46,14 @@ pub(super) struct Input {
     pub position: usize,
     /// Whether the user has said that every value is a word.
     pub is_categorical: bool,
+    pub reading: Reading,
     /// For a column of words, the value of each indicator, in rising order. `None` is a gap.
     pub levels: Option<Vec<Option<Label>>>,
 }
 
 impl Input {
     pub fn new(name: String, position: usize) -> Self {
-        Self { name, position, is_categorical: false, levels: None }
+        Self { name, position, is_categorical: false, reading: Reading::Plain, levels: None }
     }
 }
 
@@ -117,7 +119,7 @@ pub(super) fn encode(
     inputs: &[Input],
     notes: &mut Notes,
 ) -> Result<Features> {
-    let (rows, width, gaps) = (cells.lines.len(), cells.width(), cells.non_numbers());
+    let (rows, width, gaps) = (cells.rows(), cells.width(), cells.non_numbers());
     if let Joins { count: count @ 1.., longest: (first, last) } = cells.joins {
         let item = format!("{count}, the longest on lines {first} to {last}");
         notes.mention("rows with a line break inside quotes", item);
@@ -126,7 +128,7 @@ pub(super) fn encode(
     for (&at, Input { name, levels, .. }) in places.iter().zip(inputs) {
         indicators.push(match levels {
             Some(levels) => {
-                let column = cells.column(at);
+                let column = Vec::from_iter(cells.column(at));
                 let found =
                     Vec::from_iter(column.iter().map(|value| levels.binary_search(value).ok()));
                 let unseen = || column.iter().zip(&found).filter(|(_, level)| level.is_none());
@@ -148,9 +150,13 @@ pub(super) fn encode(
 
     let mut numbers = cells.numbers;
     if indicators.iter().all(Option::is_none) {
-        let cells = (0..rows).flat_map(|row| places.iter().map(move |at| row * width + at));
-        cells.enumerate().for_each(|(to, from)| numbers[to] = numbers[from]);
+        for row in 0..rows {
+            for (to, &from) in places.iter().enumerate() {
+                numbers[row * places.len() + to] = numbers[row * width + from];
+            }
+        }
         numbers.truncate(rows * places.len());
+        numbers.shrink_to_fit();
         let dense = Array2::from_shape_vec((rows, places.len()), numbers);
         return Ok(dense.map_err(|error| Refusal::new(error.to_string()))?.into());
     }

@@ -25,3 +25,17 @@ pub(super) fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     let more = (items.len() > SHOWN).then(|| "…".to_owned());
     items.take(SHOWN).chain(more).collect::<Vec<_>>().join(", ")
 }
+
+/// What words that differ only in case have in common. In a code of one letter, such as the genotypes
+/// `AA` and `Aa`, the case is the meaning, so that stays as it is.
+pub(super) fn caseless(word: &str) -> String {
+    let lowercase = word.to_lowercase();
+    let mut letters = lowercase.chars().filter(|character| character.is_alphabetic());
+    let first = letters.next();
+    if letters.all(|letter| Some(letter) == first) { word.to_owned() } else { lowercase }
+}
+
+/// Whether two names of a column agree. At the start of a line, `# ` may have been taken for a comment's.
+pub(super) fn is_same_name(a: &str, b: &str) -> bool {
+    a == b || a.strip_prefix("# ") == Some(b) || b.strip_prefix("# ") == Some(a)
+}

@@ -1,8 +1,11 @@
 //! gzip, bzip2 and xz, known by content, with a bound on what they may unpack to.
 
 use std::cell::Cell;
-use std::io::{self, BufReader, ErrorKind, Read};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::rc::Rc;
+
+use bzip2::bufread::BzDecoder;
+use flate2::bufread::GzDecoder;
 
 use super::source::{Stream, peek};
 
@@ -18,9 +21,11 @@ pub(super) fn unpack(stream: Stream, limit: Option<u64>) -> io::Result<Stream> {
     let packed = Rc::new(Cell::new(0));
     let input = BufReader::with_capacity(1 << 16, Counted { stream, count: packed.clone() });
     let (format, stream): (_, Stream) = match magic[..] {
-        [0x1f, 0x8b, ..] => (Some("gzip"), Box::new(flate2::bufread::MultiGzDecoder::new(input))),
+        [0x1f, 0x8b, ..] => {
+            (Some("gzip"), Members::boxed(input, GzDecoder::new, GzDecoder::into_inner))
+        }
         [b'B', b'Z', b'h', b'1'..=b'9', ..] => {
-            (Some("bzip2"), Box::new(bzip2::bufread::MultiBzDecoder::new(input)))
+            (Some("bzip2"), Members::boxed(input, BzDecoder::new, BzDecoder::into_inner))
         }
         // The dictionary grows with the output, so the limit on that bounds it too.
         [0xfd, b'7', b'z', b'X', b'Z', 0] => {
@@ -29,6 +34,50 @@ pub(super) fn unpack(stream: Stream, limit: Option<u64>) -> io::Result<Stream> {
         _ => (None, Box::new(input)),
     };
     Ok(Box::new(Bounded { stream, format, packed, unpacked: 0, limit }))
+}
+
+type Input = BufReader<Counted>;
+
+/// The members of an archive, one after another. Zeros may follow each, as tapes and `dd` leave them.
+struct Members<D> {
+    /// `None` after the last member.
+    decoder: Option<D>,
+    open: fn(Input) -> D,
+    close: fn(D) -> Input,
+}
+
+impl<D: Read + 'static> Members<D> {
+    fn boxed(input: Input, open: fn(Input) -> D, close: fn(D) -> Input) -> Stream {
+        Box::new(Self { decoder: Some(open(input)), open, close })
+    }
+}
+
+impl<D: Read> Read for Members<D> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while let Some(decoder) = &mut self.decoder {
+            let count = decoder.read(buffer)?;
+            if count > 0 || buffer.is_empty() {
+                return Ok(count);
+            }
+            if let Some(mut input) = self.decoder.take().map(self.close)
+                && skip_zeros(&mut input)?
+            {
+                self.decoder = Some((self.open)(input));
+            }
+        }
+        Ok(0)
+    }
+}
+
+/// Returns whether anything follows them.
+fn skip_zeros(input: &mut Input) -> io::Result<bool> {
+    loop {
+        let ahead = input.fill_buf()?;
+        match ahead.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(!ahead.is_empty()),
+            zeros => input.consume(zeros),
+        }
+    }
 }
 
 struct Counted {

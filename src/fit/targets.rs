@@ -20,6 +20,7 @@ impl Targets {
         let mut classes = if has_classes { values.to_vec() } else { Vec::new() };
         classes.sort_by(f64::total_cmp);
         classes.dedup();
+        classes.shrink_to_fit();
         if has_classes && !(2..=MAX_CLASSES).contains(&classes.len()) {
             return Err(invalid(format!(
                 "a model takes 2 to {MAX_CLASSES} classes, not {}",

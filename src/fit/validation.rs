@@ -135,10 +135,11 @@ fn validate(
             folds.count
         )));
     }
-    if targets.counts().contains(&1) {
-        return Err(invalid(
-            "cross-validation needs two rows of each class, and one class has one",
-        ));
+    if let Some(lone) = targets.counts().iter().position(|&count| count == 1) {
+        return Err(invalid(format!(
+            "cross-validation needs two rows of each class, and the class {} has one",
+            targets.classes[lone]
+        )));
     }
     let mut dealt = Random::new(folds.seed, 0).permutation(rows);
     // Numbers go by their rank in bands, or the seed would have nothing to decide.

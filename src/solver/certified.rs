@@ -11,7 +11,10 @@ use argmin::core::{
 /// of its own.
 const PATIENCE: u64 = 1000;
 
-/// Any solver, ours or argmin's, stopped by the [`DualityGap`] that its problem lends.
+/// A solver that is stopped by the [`DualityGap`] that its problem lends.
+///
+/// It takes this crate's solvers, and those of argmin's whose state holds no matrix: `SteepestDescent`,
+/// `NonlinearConjugateGradient` and `LBFGS`, but not `BFGS`, `DFP` or `SR1`.
 ///
 /// ```
 /// # #[cfg(feature = "zoo")] {

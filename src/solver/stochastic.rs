@@ -1,4 +1,4 @@
-use super::batch_step::{AutoPolyak, BatchStep};
+use super::batch_step::{AutoPolyak, BatchStep, Progress, Schedule};
 use super::path::Base;
 use super::start::{resume_counts, take_start};
 use super::{Iteration, SolverState, taken};
@@ -12,9 +12,13 @@ use argmin::kv;
 
 /// The rise above the best cost, over the first cost, at which a slow run forgets the costs before.
 const SETBACK: f64 = 0.02;
+/// The weight of earlier moves in a move above a floor. Half is enough to cancel a zigzag across a valley.
+const MOMENTUM: f64 = 0.5;
 
-/// Stochastic gradient descent with a line search on each mini-batch, for models that can fit their
-/// data exactly, so that the cost of every batch can fall to about 0.
+/// Stochastic gradient descent with a line search on each mini-batch.
+///
+/// The published methods are for models that can fit their data exactly, so that the cost of every
+/// batch can fall to about 0. [`auto`](Self::auto) also suits those that cannot.
 ///
 /// On a batch with cost f and gradient g it steps to x − αg. The constructors differ in how they
 /// choose α:
@@ -62,6 +66,11 @@ impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
     /// ‖g‖². c starts at 0.15, and doubles, up to ½, whenever six epochs fail to cut the cost by 30 %.
     /// From the third such epoch on, the condition starts afresh whenever the cost is above its best by
     /// 2 % of the first.
+    ///
+    /// It takes the cost to have a floor above 0 once c has reached ½. It does so from the start if the
+    /// model has under four parameters for each sample, until the cost has fallen a thousandfold. Above
+    /// a floor c is ½, and x moves by a share of the running mean of the accepted moves. The share falls
+    /// in proportion once the epochs gain under a tenth each, and to 0 over the last 15 % of each epoch.
     pub fn auto() -> Self {
         let rule = BatchStep::Auto(AutoPolyak::new());
         Self::from_core(
@@ -158,50 +167,25 @@ where
 
     fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let mut param = state.param.clone().ok_or_else(missing_param)?;
-        let scale = state.cost.max(self.search.steps.first_cost.unwrap_or(state.cost));
+        let start = state.param.clone().ok_or_else(missing_param)?;
+        let first_cost = self.search.steps.first_cost.unwrap_or(state.cost);
         let order = Random::new(self.seed, state.iter).permutation(samples(problem));
-        let batches = order.len().div_ceil(self.batch_size);
-        let (mut steps, mut trials, mut moved) = (F::zero(), 0, false);
-        // A ray borrows the model, so the calls cannot go through `Problem::problem`.
-        let model = problem.problem.as_ref().ok_or_else(taken)?;
-        let mut count = |name: &'static str| *problem.counts.entry(name).or_default() += 1;
+        let schedule = self.rule.schedule(&Progress {
+            parameters: start.entries().count(),
+            samples: order.len(),
+            batches: order.len().div_ceil(self.batch_size),
+            first_cost,
+            best_cost: state.best_cost,
+            epochs_since_best: state.iter.saturating_sub(state.last_best_iter + 1),
+        });
+        let epoch = self.run_epoch(problem, start, &order, schedule, state.cost.max(first_cost))?;
 
-        for batch in order.chunks(self.batch_size) {
-            count("batch_gradient_count");
-            let (cost, gradient, mut cost_along) = model.batch_ray(&param, batch)?;
-            let base = Base::new(&param, cost, &gradient)?;
-            check_scale(&param, &gradient, scale)?;
-            if cost < F::zero() {
-                return Err(violated(format!("a batch costs {cost}, but no cost may be negative")));
-            }
-            let step =
-                self.rule.first(cost, base.gradient_squared, self.search.steps.previous, batches);
-            let path = base.ray(None, |step, point| {
-                count("batch_cost_count");
-                cost_along(step, point)
-            });
-            self.search.begin(cost);
-            let found = hosted::search_and_scan(&mut self.search, step, Aim::Any, &mut { path })?;
-            drop(cost_along);
-            match found.outcome {
-                Outcome::Moved(attempt) => {
-                    self.rule.end_batch(found.trials);
-                    (steps, trials, moved) = (steps + found.step, trials + found.trials, true);
-                    param = attempt.point;
-                }
-                Outcome::Failed(fault) => return Err(fault.into()),
-                _ => {}
-            }
-        }
-
-        let kv = Some(
-            kv!("step" => steps / float(batches as f64); "trials" => trials; "restarts" => 0u64;),
-        );
-        if !moved {
+        let mean_step = epoch.sum_of_steps / float(schedule.batches as f64);
+        let kv = Some(kv!("step" => mean_step; "trials" => epoch.trials; "restarts" => 0u64;));
+        if !epoch.has_moved {
             return Ok((state.terminate_with(TerminationReason::SolverConverged), kv));
         }
-        let cost = full_cost(problem, &param)?;
+        let cost = full_cost(problem, &epoch.param)?;
         if !cost.is_finite() {
             return Err(violated(format!("the cost of all samples is {cost} after an epoch")));
         }
@@ -211,6 +195,85 @@ where
             // Otherwise high costs allow long steps, which raise the costs further.
             self.search.condition.forget();
         }
-        Ok((state.param(param).cost(cost), kv))
+        Ok((state.param(epoch.param).cost(cost), kv))
     }
+}
+
+/// Where an epoch has got to.
+struct Epoch<P, F> {
+    param: P,
+    sum_of_steps: F,
+    trials: u64,
+    has_moved: bool,
+}
+
+impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
+    /// One search for each batch of the samples in `order`. `scale` is the size of the run's costs.
+    fn run_epoch<O: MiniBatch<Param = P, Float = F>, P: Vector<F>>(
+        &mut self,
+        problem: &mut Problem<O>,
+        param: P,
+        order: &[usize],
+        schedule: Schedule,
+        scale: F,
+    ) -> Result<Epoch<P, F>, Error> {
+        let mut epoch = Epoch { param, sum_of_steps: F::zero(), trials: 0, has_moved: false };
+        let mut mean_move = Vec::new();
+        // A ray borrows the model, so the calls cannot go through `Problem::problem`.
+        let model = problem.problem.as_ref().ok_or_else(taken)?;
+        let mut count = |name: &'static str| *problem.counts.entry(name).or_default() += 1;
+
+        for (index, batch) in order.chunks(self.batch_size).enumerate() {
+            count("batch_gradient_count");
+            let (cost, gradient, mut cost_along) = model.batch_ray(&epoch.param, batch)?;
+            let base = Base::new(&epoch.param, cost, &gradient)?;
+            check_scale(&epoch.param, &gradient, scale)?;
+            if cost < F::zero() {
+                return Err(violated(format!("a batch costs {cost}, but no cost may be negative")));
+            }
+
+            let previous = self.search.steps.previous;
+            let step = self.rule.first(cost, base.gradient_squared, previous, schedule);
+            let path = base.ray(None, |step, point| {
+                count("batch_cost_count");
+                cost_along(step, point)
+            });
+            self.search.begin(cost);
+            let found = hosted::search_and_scan(&mut self.search, step, Aim::Any, &mut { path })?;
+            drop(cost_along);
+
+            let accepted = match found.outcome {
+                Outcome::Moved(attempt) => attempt.point,
+                Outcome::Failed(fault) => return Err(fault.into()),
+                _ => continue,
+            };
+            self.rule.end_batch(found.trials);
+            let share = schedule.share_of_step::<F>(index);
+            epoch.param = match share {
+                Some(share) => damped(&epoch.param, accepted, &mut mean_move, share),
+                None => accepted,
+            };
+            epoch.sum_of_steps = epoch.sum_of_steps + found.step * share.unwrap_or(F::one());
+            epoch.trials += found.trials;
+            epoch.has_moved = true;
+        }
+        Ok(epoch)
+    }
+}
+
+/// Adds the move from `x` to the `accepted` point to the running `mean_move`, and moves `x` by a `share`
+/// of that.
+fn damped<P: Vector<F>, F: ArgminFloat>(
+    x: &P,
+    mut accepted: P,
+    mean_move: &mut Vec<F>,
+    share: F,
+) -> P {
+    let momentum = float::<F>(MOMENTUM);
+    mean_move.resize(x.entries().count(), F::zero());
+    for ((next, &x), mean) in accepted.entries_mut().zip(x.entries()).zip(mean_move) {
+        *mean = momentum * *mean + (F::one() - momentum) * (*next - x);
+        *next = x + share * *mean;
+    }
+    accepted
 }

@@ -82,8 +82,12 @@ impl Logistic {
 
     /// L̄ = λmax(AᵀA) / 4n, which bounds the curvature of the mean loss.
     pub fn smoothness(&self) -> f64 {
-        let compute = || self.linear.matrix.largest_gram_eigenvalue() / (4.0 * self.rows());
-        *self.smoothness.get_or_init(compute)
+        if let Some(&known) = self.smoothness.get() {
+            return known;
+        }
+        // Not inside the cell: while this waits for rayon, its thread may run a task that asks too.
+        let bound = self.linear.matrix.largest_gram_eigenvalue() / (4.0 * self.rows());
+        *self.smoothness.get_or_init(|| bound)
     }
 
     /// AᵀA times `vector`.

@@ -5,11 +5,14 @@ use ndarray::{Array1, Array2, ArrayView2};
 
 /// A dense matrix with more zeros than this for each other entry is faster as a sparse one.
 const SPARSE_ZEROS: usize = 2;
+/// A column whose deviation is under this share of its mean is constant but for rounding, which may
+/// have been to the 15 digits of a spreadsheet.
+const ROUNDING: f64 = 64.0 * f64::EPSILON;
 
 /// Gives a linear model an intercept, and columns of equal scale.
 ///
 /// [`apply`](Self::apply) divides each column by its population standard deviation, leaves out those
-/// that are constant, and appends a column of ones. The weight of that last column is the intercept,
+/// that are constant but for rounding, and appends a column of ones. The weight of that last column is the intercept,
 /// which a penalty should spare. NaN stands for a missing value, and becomes its column's mean.
 ///
 /// Beside a free intercept, centring changes the conditioning and not the model. So sparse data stays
@@ -75,7 +78,12 @@ impl Standardizer {
             // The drift makes up for the rounding of the mean.
             let drift = (drifts[column] - zeros * mean) / rows as f64;
             let variance = (squares[column] + zeros * mean * mean) / rows as f64 - drift * drift;
-            if !variance.is_normal() {
+            if mean.is_finite()
+                && variance.max(0.0).sqrt() < ROUNDING * mean.abs()
+                && squares[column] > 0.0
+            {
+                continue;
+            } else if !variance.is_normal() {
                 return Err(invalid(format!(
                     "feature {} is too large or too small to square; rescale it",
                     column + 1
@@ -135,9 +143,11 @@ impl Standardizer {
                     None => {}
                 }
             });
-            out.indices.extend((!is_dense).then_some(width as u32 - 1));
             out.values.push(1.0);
-            out.end_row();
+            if !is_dense {
+                out.indices.push(width as u32 - 1);
+                out.end_row();
+            }
         }
         Ok(if is_dense {
             Array2::from_shape_vec((rows, width), out.values)?.into()

@@ -63,3 +63,25 @@ fn a_stated_size_limit_is_exact() {
         assert_refused(read(12), ": the unpacked size is over the limit of 12 bytes");
     }
 }
+
+#[test]
+fn zeros_may_follow_an_archive() {
+    for (format, archive) in archives() {
+        let padded = [archive, vec![0; 100_000]].concat();
+        assert_eq!(table(padded).unwrap().numeric().unwrap().targets, [1.0, -1.0], "{format}");
+    }
+}
+
+#[test]
+fn the_limit_on_rows_is_exact_and_names_its_flag() {
+    for text in ["x,y\n1,0\n2,1\n3,0\n", "0 1:1\n1 1:2\n0 1:3\n"] {
+        let read = |limit| Reader::new().max_rows(limit).table(source(gzip(text.as_bytes())));
+        assert!(read(3).is_ok());
+        assert!(
+            read(2)
+                .unwrap_err()
+                .to_string()
+                .ends_with("over 2 rows; raise the limit with --max-rows")
+        );
+    }
+}

@@ -3,6 +3,7 @@
 #![cfg(feature = "zoo")]
 
 mod archives;
+mod cells;
 mod classes;
 mod csv;
 mod idx;

@@ -6,11 +6,11 @@ use argmin_abls::data::{LabelKind, NewRows};
 const PETS: &str = "name,kg,coat,chip,pet\nRex,30,short,,dog\nTom,4,long,,cat\nBo,NA,short,,dog\n\
                     Kit,5,,,cat\nZed,9,bald,,\nMax,0,long,,dog\n";
 
-fn mixed(text: &str) -> Result<Dataset, Error> {
+pub fn mixed(text: &str) -> Result<Dataset, Error> {
     Reader::new().mixed(true).table(source(text))
 }
 
-fn like(fitted: &str, new: &str) -> Result<NewRows, Error> {
+pub fn like(fitted: &str, new: &str) -> Result<NewRows, Error> {
     let dataset = mixed(fitted)?;
     let schema = dataset.schema().clone();
     Reader::new().mixed(true).new_rows(source(new), &schema, &dataset.all_classes()?.classes)
@@ -107,7 +107,7 @@ fn new_rows_are_matched_by_name() -> Result<(), Error> {
         new.notes,
         [
             "unseen words set no indicator: `coat` (1, first `curly`)",
-            "rows of an unseen class are not scored: `pet` (1)"
+            "rows of an unseen class are not scored: `pet` (1, first `emu`; the classes are `cat`, `dog`)"
         ]
     );
     assert_refused(

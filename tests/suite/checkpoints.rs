@@ -249,3 +249,20 @@ fn the_limit_on_evaluations_holds_across_a_resume() -> Result<(), Error> {
     check!(QuasiNewton::auto(NoPenalty), Fista::auto(NoPenalty), WorkingSet::auto(NoPenalty));
     Ok(())
 }
+
+#[test]
+fn the_atomic_checkpoint_and_argmins_read_each_others_files() -> Result<(), Error> {
+    let folder = tempfile::tempdir()?;
+    let argmins =
+        FileCheckpoint::new(folder.path().to_str().unwrap(), "run", CheckpointingFrequency::Always);
+    let ours = AtomicCheckpoint::new(&folder, "run", CheckpointingFrequency::Always);
+    assert_eq!(ours.load()?, None::<(u8, V)>);
+    argmins.save(&1_u8, &vec![2.0])?;
+    assert_eq!(ours.load()?, Some((1_u8, vec![2.0])));
+    ours.save(&3_u8, &vec![4.0])?;
+    assert_eq!(argmins.load()?, Some((3_u8, vec![4.0])));
+
+    std::fs::write(folder.path().join("run.arg"), [])?;
+    assert_refused(Checkpoint::<u8, V>::load(&ours), "cannot read the checkpoint");
+    Ok(())
+}

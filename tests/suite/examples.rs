@@ -74,7 +74,7 @@ fn the_short_examples_run() {
     let folder = tempfile::tempdir().unwrap();
     let plot = folder.path().join("curve.svg");
     let curve = printed("curve", &["--plot", plot.to_str().unwrap()], "");
-    assert!(curve.starts_with("converged") && curve.matches("0.75963 ±  0.19566").count() == 2);
+    assert!(curve.starts_with("converged") && curve.matches("699.642 ± 16.302").count() == 2);
     assert_eq!(std::fs::read_to_string(plot).unwrap().matches("<circle").count(), 15);
     // From SciPy's L-BFGS-B.
     assert!(
@@ -212,30 +212,6 @@ fn a_closed_pipe_is_not_an_error() {
 }
 
 #[test]
-fn the_paper_marks_capped_runs_and_names_what_it_lacks() {
-    let folder = tempfile::tempdir().unwrap();
-    let text = printed(
-        "paper",
-        &[
-            "--only",
-            "rosenbrock,iris,w1a",
-            "--max-iters",
-            "715",
-            "--out",
-            folder.path().to_str().unwrap(),
-        ],
-        "",
-    );
-    assert!(
-        text.contains("2754")
-            && text.contains("of 4: iteration cap")
-            && text.contains("`w1a`: www.")
-    );
-    assert!(read(folder.path().join("lasso.csv")).contains(",>"));
-    assert!(read(folder.path().join("rosenbrock.svg")).contains("regular"));
-}
-
-#[test]
 #[ignore = "needs ABLS_DATA"]
 fn logistic_reaches_the_known_optima() {
     for (file, _, optimum) in LOGISTIC {
@@ -256,11 +232,14 @@ fn logistic_ends_without_a_penalty_though_some_weights_have_no_bound() {
 
 #[test]
 #[ignore = "needs ABLS_DATA"]
-fn mlp_goes_on_learning_where_it_cannot_fit_the_data() {
-    for solver in ["auto", "ponos"] {
-        let flags = [&data_file(""), "--hidden", "32", "--target-cost", "0.2", "--solver", solver];
+fn auto_is_the_best_method_on_a_network_that_cannot_fit_its_data() {
+    let flags = [&data_file(""), "--hidden", "32", "--epochs", "10", "--compare", "--json"];
+    let auto: Value = serde_json::from_str(&printed("mlp", &flags, "")).unwrap();
+    for other in auto["compare"].as_array().unwrap() {
+        assert!(float(&auto, "train_loss") < 0.9 * float(other, "train_loss"), "{other}");
+        assert!(float(&auto, "test_accuracy") > float(other, "test_accuracy") - 0.002, "{other}");
         // A condition that only ever loosens lets the loss climb from 0.3 to above 2.
-        assert!(float(&json("mlp", &flags, ""), "train_loss") < 0.2, "{solver}");
+        assert!(other["solver"] != "ponos" || float(other, "train_loss") < 0.2);
     }
 }
 

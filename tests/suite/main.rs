@@ -29,11 +29,15 @@ mod observers;
 mod one_call;
 #[cfg(feature = "zoo")]
 mod paper;
+#[cfg(feature = "zoo")]
+mod paper_example;
 mod physical;
 mod prox;
 mod quasi_newton;
 mod settings;
 mod solvers;
+#[cfg(feature = "zoo")]
+mod spreadsheets;
 mod standard_errors;
 mod stochastic;
 mod test_functions;

@@ -183,3 +183,68 @@ fn failures_have_their_outcomes() {
         "number of samples",
     );
 }
+
+/// The mean of ½(x − yᵢ)², which is least at the mean of the yᵢ and is not 0 there.
+#[derive(Clone)]
+struct Scatter(V);
+
+impl MiniBatch for Scatter {
+    type Param = V;
+    type Float = f64;
+
+    fn samples(&self) -> usize {
+        self.0.len()
+    }
+
+    fn batch_cost(&self, x: &V, batch: &[usize]) -> Result<f64, Error> {
+        Ok(batch.iter().map(|&i| 0.5 * (x[0] - self.0[i]).powi(2)).sum::<f64>()
+            / batch.len() as f64)
+    }
+
+    fn batch_cost_and_gradient(&self, x: &V, batch: &[usize]) -> Result<(f64, V), Error> {
+        let slope = batch.iter().map(|&i| x[0] - self.0[i]).sum::<f64>() / batch.len() as f64;
+        Ok((self.batch_cost(x, batch)?, vec![slope]))
+    }
+}
+
+#[test]
+fn auto_settles_where_the_costs_have_a_floor() -> Result<(), Error> {
+    fn late_error(solver: impl argmin::core::Solver<Scatter, State>) -> f64 {
+        let problem = Scatter((0..=1000).map(|i| f64::from(i) / 100.0).collect());
+        let log = observed(&problem, solver, &[-20.0], 60);
+        let errors =
+            log[40..].iter().map(|(state, _)| (state.param.as_ref().unwrap()[0] - 5.0).abs());
+        errors.sum::<f64>() / 20.0
+    }
+    let auto = late_error(StochasticLineSearch::auto().with_batch_size(10)?);
+    let papers = late_error(StochasticLineSearch::paper().with_batch_size(10)?);
+    // The mean of one batch is off by 0.73 on average.
+    assert!(auto < 0.25 && 4.0 * auto < papers, "{auto} {papers}");
+    Ok(())
+}
+
+#[cfg(feature = "zoo")]
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn auto_comes_nearest_to_the_optimum_of_a_logistic_regression() -> Result<(), Error> {
+    use argmin_abls::data::{Reader, Source};
+    let (file, _, optimum) = crate::paper::LOGISTIC[3];
+    let samples = Reader::new().table(Source::path(data_file(file)))?.two_classes(None)?;
+    let problem = zoo::Logistic::new(samples.features, &samples.targets)?.with_papers_l2()?;
+    macro_rules! excess {
+        ($form:ident, $seed:expr) => {{
+            let solver = StochasticLineSearch::$form().with_seed($seed);
+            let result = argmin::core::Executor::new(problem.clone(), solver)
+                .configure(|state| state.param(ndarray::Array1::zeros(123)).max_iters(10))
+                .run()?;
+            result.state.best_cost - optimum
+        }};
+    }
+    for seed in 0..3 {
+        let [auto, paper, ponos] =
+            [excess!(auto, seed), excess!(paper, seed), excess!(ponos, seed)];
+        println!("above the optimum: auto {auto}, the paper's {paper}, PoNoS {ponos}");
+        assert!(auto < 0.9 * paper.min(ponos), "seed {seed}");
+    }
+    Ok(())
+}

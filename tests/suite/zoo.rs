@@ -258,3 +258,26 @@ proptest! {
         prop_assert!((smoothness * 4.0 * rows as f64 - largest * largest).abs() <= 1e-10 * largest * largest);
     }
 }
+
+#[test]
+fn one_problem_can_be_shared_by_the_tasks_of_a_rayon_pool() {
+    use argmin_abls::ndarray::Array2;
+    use rayon::prelude::*;
+    let (sender, receiver) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(4).build().unwrap();
+        let labels = Vec::from_iter((0..4000).map(|row| f64::from(row % 2)));
+        for _ in 0..10 {
+            // Large enough to be shared out. AᵀA has the one eigenvalue 100 n.
+            let problem = Logistic::new(Array2::ones((4000, 100)), &labels).unwrap();
+            let bounds: V =
+                pool.install(|| (0..16).into_par_iter().map(|_| problem.smoothness()).collect());
+            sender.send(bounds).unwrap();
+        }
+    });
+    for _ in 0..10 {
+        let bounds =
+            receiver.recv_timeout(std::time::Duration::from_secs(120)).expect("no deadlock");
+        assert!(bounds.iter().all(|bound| (bound - 25.0).abs() < 1e-6));
+    }
+}

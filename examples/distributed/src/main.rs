@@ -7,7 +7,7 @@ mod summed;
 
 use argmin::core::{Error, Executor, State as _, TerminationReason};
 use argmin::solver::{linesearch::MoreThuenteLineSearch, quasinewton::LBFGS};
-use argmin_abls::{Certified, DualityGap, QuasiNewton, data::Reader, prox::L1};
+use argmin_abls::{Certified, DualityGap, QuasiNewton, data::Reader, prox::L1, prox::Penalty};
 use clap::Parser;
 use convex::Convex;
 use mpi::traits::*;
@@ -93,11 +93,11 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
     let threads = if std::env::var_os("RAYON_NUM_THREADS").is_some() { 0 } else { 1 };
     rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
     let reading = Instant::now();
-    let shards = Shards::read(
+    let shards = Rc::new(Shards::read(
         ranks,
         &args.shards,
         &args.label.iter().fold(Reader::new(), |reader, label| reader.label(label)),
-    )?;
+    )?);
     let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
 
     let (l1, l2) = (args.l1, args.l2.map_or_else(|| shards.papers_l2(ranks), Ok)?);
@@ -121,7 +121,10 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
             shards.rows, shards.columns, args.tol
         );
         let (max_iters, seconds_between) = (args.max_iters, args.checkpoint_every);
+        let (data, all) = (shards.clone(), ranks.clone());
+        let cost = move |x: &Vector| Ok(all.sum(&[data.evaluate(x, l2)?.0])[0] + penalty.value(x));
         executor = executor.checkpointing(OnRoot {
+            cost: Box::new(cost),
             ranks: ranks.clone(),
             file,
             job,

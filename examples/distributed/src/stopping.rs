@@ -1,6 +1,6 @@
 //! Stopping all ranks at the same iteration, and resuming there.
 
-use crate::summed::{Ranks, Vector};
+use crate::summed::{MAX_COUNT, Ranks, Vector};
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::{Error, IterState, KV, Problem, Solver, TerminationReason, TerminationStatus};
 use mpi::traits::*;
@@ -12,6 +12,10 @@ use std::rc::Rc;
 use std::time::Instant;
 
 pub type State = IterState<Vector, Vector, (), (), (), f64>;
+pub type Cost = Box<dyn Fn(&Vector) -> Result<f64, Error>>;
+
+/// The share by which a cost may differ when the same rows are summed in another order.
+const SAME_COST: f64 = 1e-11;
 
 /// A solver that ends once the ranks have agreed to. The executor's own timeout and Ctrl-C would
 /// end each rank at another iteration, and leave the rest waiting.
@@ -54,6 +58,8 @@ pub struct OnRoot {
     pub file: PathBuf,
     /// Tells this job's checkpoint from another's.
     pub job: String,
+    /// The cost on this job's data, which all ranks work out together. It tells other data apart.
+    pub cost: Cost,
     pub max_iters: u64,
     pub seconds_between: f64,
     pub last_saved: Cell<Option<Instant>>,
@@ -106,13 +112,23 @@ impl<S: Serialize + DeserializeOwned> Checkpoint<Together<S>, State> for OnRoot 
             return Ok(None);
         }
         bytes.resize(length as usize, 0);
-        root.broadcast_into(&mut bytes[..]);
+        for piece in bytes.chunks_mut(MAX_COUNT) {
+            root.broadcast_into(piece);
+        }
         let (job, solver, state): (String, S, State) =
             bincode::deserialize(&bytes).map_err(|error| self.explain(error))?;
         if job != self.job {
             return Err(
                 self.explain(Error::msg(format!("it is for {job}, and this job has {}", self.job)))
             );
+        }
+        let cost = state.param.as_ref().map_or(Ok(f64::NAN), &self.cost)?;
+        let is_same = (cost - state.cost).abs() <= SAME_COST * cost.abs();
+        if !is_same {
+            let stored = state.cost;
+            let cause =
+                format!("it is for other data, as its point cost {stored} and now costs {cost}");
+            return Err(self.explain(Error::msg(cause)));
         }
         Ok(Some((Together(solver, self.ranks.clone()), state.max_iters(self.max_iters))))
     }

@@ -7,6 +7,9 @@ use std::cell::Cell;
 
 pub type Vector = Array1<f64>;
 
+/// The most numbers or bytes in one call. MPI counts them in an `i32`, and far fewer fill a network.
+pub const MAX_COUNT: usize = 1 << 20;
+
 pub struct Ranks {
     pub world: SimpleCommunicator,
     /// The sums so far.
@@ -20,13 +23,20 @@ impl Ranks {
         Self { world, rounds: Cell::new(0), stopping: Cell::new(false) }
     }
 
-    /// The sum of every rank's `part`, in one collective call. Each rank adds the parts itself, in
-    /// order: MPI does not promise that an all-reduce gives all ranks the same bits.
+    /// The sum of every rank's `part`. Each rank adds the parts itself, in order: MPI does not promise
+    /// that an all-reduce gives all ranks the same bits.
     pub fn sum(&self, part: &[f64]) -> Vec<f64> {
-        let mut parts = vec![0.0; part.len() * self.world.size() as usize];
-        self.world.all_gather_into(part, &mut parts[..]);
+        let ranks = self.world.size() as usize;
+        let mut sum = Vec::with_capacity(part.len());
+        for piece in part.chunks((MAX_COUNT / ranks).max(1)) {
+            let mut pieces = vec![0.0; piece.len() * ranks];
+            self.world.all_gather_into(piece, &mut pieces[..]);
+            sum.extend(
+                (0..piece.len()).map(|at| pieces[at..].iter().step_by(piece.len()).sum::<f64>()),
+            );
+        }
         self.rounds.update(|rounds| rounds + 1);
-        (0..part.len()).map(|at| parts[at..].iter().step_by(part.len()).sum()).collect()
+        sum
     }
 
     /// `part` gives this rank's share of the cost and the gradient. `wants_to_stop` may look at a

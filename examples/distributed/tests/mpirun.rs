@@ -141,4 +141,28 @@ fn ranks_stop_together_and_resume_where_they_were() {
     assert!(resumed["rounds"].as_u64() < unbroken["rounds"].as_u64());
     let other = mpirun(&folder, &[(3, "a b c --l2 1e-4 --checkpoint saved")]);
     assert!(String::from_utf8_lossy(&other.stderr).contains("it is for 100 x 10"));
+
+    // The same rows may be divided otherwise, but not one label may differ.
+    assert_eq!(report(&folder, &[(1, "all --l2 1e-4 --checkpoint saved")])["converged"], true);
+    let mut changed = rows();
+    changed[25] = changed[25].replacen("10", "9", 1);
+    std::fs::write(folder.path().join("changed"), changed.concat()).unwrap();
+    let other = mpirun(&folder, &[(2, "changed --l2 1e-4 --checkpoint saved")]);
+    assert!(!other.status.success());
+    assert!(String::from_utf8_lossy(&other.stderr).contains("it is for other data"));
+}
+
+#[test]
+fn a_wide_model_is_summed_and_resumed_in_pieces() {
+    let folder = folder();
+    for (name, index) in [("narrow", 11), ("wide", 600_000)] {
+        std::fs::write(folder.path().join(name), format!("9 {index}:1\n10 {index}:-2\n")).unwrap();
+    }
+    let narrow = report(&folder, &[(2, "all narrow --l2 0.1")]);
+    report(&folder, &[(2, "all wide --l2 0.1 --checkpoint saved --max-iters 2")]);
+    let wide = report(&folder, &[(2, "all wide --l2 0.1 --checkpoint saved")]);
+    let difference =
+        |wide: &Value, narrow: &Value| wide.as_f64().unwrap() - narrow.as_f64().unwrap();
+    assert!(difference(&wide["cost"], &narrow["cost"]).abs() < 1e-8);
+    assert!(difference(&wide["weights"][600_000], &narrow["weights"][11]).abs() < 1e-3);
 }

@@ -5,6 +5,7 @@
 use super::fields::{Fields, Splitter};
 use super::records::{Record, records, surplus_of_numbers, usual_width};
 use crate::data::Reader;
+use crate::data::cell::Cell;
 use crate::data::error::{Result, refuse};
 use crate::data::lines::Line;
 use crate::data::number::{is_missing, parse_either};
@@ -35,6 +36,12 @@ impl Layout {
             names.resize(unnamed, String::new());
             let name = |column| decode(fields.get(column)).trim().to_owned();
             names.extend((0..fields.width().max(width - unnamed)).map(name));
+        }
+        // NumPy writes its header as a comment, but in `# of rooms` the sign is part of the name.
+        if header.is_some_and(|header| records[header].is_comment && !top.is_from_numpy(header))
+            && let Some(first) = names.first_mut().filter(|first| first.contains(' '))
+        {
+            first.insert_str(0, "# ");
         }
         // pandas calls an unnamed column `Unnamed: 0` when it saves the file a second time.
         let is_index = |(column, name): &(usize, &String)| {
@@ -109,6 +116,7 @@ impl Top<'_> {
         let is_value = |field: &&[u8]| {
             is_missing(field)
                 || matches!(field, [b'0'..=b'9', ..] | [b'-' | b'+' | b'.', b'0'..=b'9', ..])
+                || matches!(Cell::of(&decode(field)), Cell::Number(spelled) if spelled.unit.is_some())
         };
         let is_row = fields.width() == self.width
             && (record.has_number() || 2 * fields.filled().filter(is_value).count() >= filled);
@@ -125,6 +133,12 @@ impl Top<'_> {
                 || surplus_of_numbers(text) > 0
                 || has_no_letter()
                 || (filled <= 2 && fields.filled().any(recurs)))
+    }
+
+    /// Whether the row under a `header` has numbers as `savetxt` writes them, such as `1.5e+00`.
+    fn is_from_numpy(&self, header: usize) -> bool {
+        let has_exponent = |field: &[u8]| matches!(field, [.., b'e', b'+' | b'-', _, _]);
+        self.below(header).next().is_some_and(|row| row.fields.filled().all(has_exponent))
     }
 
     fn below(&self, at: usize) -> impl Iterator<Item = &Record<'_>> {

@@ -8,6 +8,7 @@ mod separator;
 pub(super) use layout::Layout;
 
 use super::Reader;
+use super::cell::signed_number;
 use super::error::{Refusal, Result, refuse};
 use super::lines::Lines;
 use super::number::{DecimalMark, Numbers, mark_shown, not_a_number, parse_either};
@@ -99,7 +100,13 @@ impl Row {
     }
 
     pub fn number(&mut self, column: usize) -> Result<f64> {
-        self.try_number(column)?.ok_or_else(|| self.blame(column, not_a_number(self.text(column))))
+        let number = self.try_number(column)?.or_else(|| signed_number(self.text(column)));
+        number.ok_or_else(|| self.blame(column, not_a_number(self.text(column))))
+    }
+
+    /// The file's decimal mark, if an option or a number so far has settled it.
+    pub fn decimal_mark(&self) -> Option<DecimalMark> {
+        self.numbers.certain
     }
 
     pub fn has_no_number(&self) -> bool {

@@ -76,10 +76,10 @@ where
         problem: &mut Problem<O>,
         state: &mut SolverState<P, F>,
     ) -> Result<(), Error> {
-        let is_last = state.terminated()
-            || state.iter + 1 >= state.max_iters
-            || state.cost <= state.target_cost;
-        let is_due = is_last && self.stopping.budget.spend().is_ok();
+        let is_last = state.terminated() || state.iter + 1 >= state.max_iters;
+        // Whoever sets a target has no use for the gradient there, and counts the calls.
+        let has_met_target = state.cost <= state.target_cost;
+        let is_due = is_last && !has_met_target && self.stopping.budget.spend().is_ok();
         let point = state.param.as_ref().filter(|_| is_due);
         state.grad = point.map(|x| problem.gradient(x)).transpose()?;
         Ok(())

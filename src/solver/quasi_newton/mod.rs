@@ -57,7 +57,8 @@ use std::marker::PhantomData;
 ///
 /// It keeps twice its [memory](Self::with_memory) in vectors, and at most a dozen more. See the
 /// [crate's page](crate#stopping-and-observing) for when it stops and what observers get. The final
-/// state has the gradient of f at its point, unless the time or the evaluations ran out.
+/// state has the gradient of f at its point, unless the target cost was met, or the time or the
+/// evaluations ran out.
 ///
 /// # Requirements on the optimization problem
 ///

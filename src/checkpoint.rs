@@ -1,0 +1,122 @@
+//! A checkpoint file that a crash or a full disk cannot ruin.
+
+use argmin::core::Error;
+use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use serde::{Serialize, de::DeserializeOwned};
+use std::fs::{self, File};
+use std::io::{BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+/// argmin's `FileCheckpoint`, but a save replaces the last one only once it is whole on the disk.
+///
+/// `FileCheckpoint` writes in place, and does not notice if its last write fails. The two have one
+/// format, so each reads the other's files.
+///
+/// ```
+/// use argmin::core::{Executor, checkpointing::CheckpointingFrequency};
+/// use argmin_abls::{AtomicCheckpoint, QuasiNewton, problem::from_joint, prox::NoPenalty};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let folder = folder.path();
+/// let checkpoint = AtomicCheckpoint::new(folder, "run", CheckpointingFrequency::Always);
+/// let problem = from_joint(|x: &Vec<f64>| Ok((x[0].cosh(), vec![x[0].sinh()])));
+/// Executor::new(problem, QuasiNewton::auto(NoPenalty))
+///     .configure(|state| state.param(vec![5.0]))
+///     .checkpointing(checkpoint)
+///     .run()?;
+/// assert!(folder.join("run.arg").exists());
+/// # Ok::<(), argmin::core::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct AtomicCheckpoint {
+    path: PathBuf,
+    frequency: CheckpointingFrequency,
+}
+
+impl AtomicCheckpoint {
+    /// The file `name`.arg in `directory`, as `FileCheckpoint::new` has it. A save creates the directory.
+    pub fn new(directory: impl AsRef<Path>, name: &str, frequency: CheckpointingFrequency) -> Self {
+        Self::at(directory.as_ref().join(format!("{name}.arg")), frequency)
+    }
+
+    /// The file at `path`. A save is first written beside it, under that name with `.draft` appended.
+    pub fn at(path: impl Into<PathBuf>, frequency: CheckpointingFrequency) -> Self {
+        Self { path: path.into(), frequency }
+    }
+
+    /// Writes the `value` to a draft, through the writer that `wrap` makes of it, and renames that.
+    fn replace<W: Write>(&self, value: &impl Serialize, wrap: fn(File) -> W) -> Result<(), Error> {
+        if let Some(directory) = self.path.parent() {
+            fs::create_dir_all(directory)?;
+        }
+        let mut draft = self.path.clone().into_os_string();
+        draft.push(".draft");
+        let write = || {
+            let file = File::create(&draft)?;
+            let mut writer = BufWriter::new(wrap(file.try_clone()?));
+            bincode::serialize_into(&mut writer, value)?;
+            writer.flush()?;
+            file.sync_all()?;
+            Ok::<(), Error>(fs::rename(&draft, &self.path)?)
+        };
+        write().inspect_err(|_| _ = fs::remove_file(&draft))
+    }
+
+    fn explain(&self, action: &str, error: Error) -> Error {
+        let text = format!("cannot {action} the checkpoint {}: {error}", self.path.display());
+        error.context(text)
+    }
+}
+
+impl<S: Serialize + DeserializeOwned, I: Serialize + DeserializeOwned> Checkpoint<S, I>
+    for AtomicCheckpoint
+{
+    fn save(&self, solver: &S, state: &I) -> Result<(), Error> {
+        self.replace(&(solver, state), |file| file).map_err(|error| self.explain("write", error))
+    }
+
+    fn load(&self) -> Result<Option<(S, I)>, Error> {
+        // From a slice, a damaged length fails at once, where a reader would allocate that much.
+        let loaded = match fs::read(&self.path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+            Err(error) => Err(error.into()),
+            Ok(bytes) => bincode::deserialize(&bytes).map_err(Error::from),
+        };
+        loaded.map(Some).map_err(|error| self.explain("read", error))
+    }
+
+    fn frequency(&self) -> CheckpointingFrequency {
+        self.frequency
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct FullDisk;
+
+    impl Write for FullDisk {
+        fn write(&mut self, _: &[u8]) -> std::io::Result<usize> {
+            Err(ErrorKind::StorageFull.into())
+        }
+
+        fn flush(&mut self) -> std::io::Result<()> {
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_failed_write_is_an_error_and_leaves_the_last_checkpoint() -> Result<(), Error> {
+        let folder = tempfile::tempdir()?;
+        let checkpoint = AtomicCheckpoint::new(&folder, "run", CheckpointingFrequency::Always);
+        checkpoint.save(&1_u8, &vec![2.0])?;
+        // The short one fails only as the buffer is flushed.
+        for length in [1, 100_000] {
+            assert!(checkpoint.replace(&(3_u8, vec![4.0; length]), |_| FullDisk).is_err());
+            assert_eq!(checkpoint.load()?, Some((1_u8, vec![2.0])));
+            assert_eq!(fs::read_dir(&folder)?.count(), 1);
+        }
+        Ok(())
+    }
+}
