@@ -12,10 +12,14 @@ const HOURS: [f64; 12] = [0.4, 0.9, 1.3, 2.1, 2.8, 35.0, 48.0, 77.0, 90.0, 140.0
 fn main() -> Result<(), Error> {
     // A share of the parts fails at a fast rate, and the rest at a slow one.
     let likelihood = from_joint(|x: &Vec<f64>| {
-        let (share, fast, slow) = (x[0], x[1], x[2]);
-        let (mut cost, mut gradient) = (0.0, vec![0.0; 3]);
+        let share = x[0];
+        let fast = x[1];
+        let slow = x[2];
+        let mut cost = 0.0;
+        let mut gradient = vec![0.0; 3];
         for hours in HOURS {
-            let (early, late) = ((-fast * hours).exp(), (-slow * hours).exp());
+            let early = (-fast * hours).exp();
+            let late = (-slow * hours).exp();
             let density = share * fast * early + (1.0 - share) * slow * late;
             cost -= density.ln();
             gradient[0] -= (fast * early - slow * late) / density;
@@ -33,8 +37,8 @@ fn main() -> Result<(), Error> {
         .configure(|state| state.param(start))
         .run()?;
 
-    let (status, best) = (result.state.termination_status, result.state.best_param);
-    let _ =
-        writeln!(std::io::stdout(), "{status}: share and rates {:.5?}", best.unwrap_or_default());
+    let status = result.state.termination_status;
+    let best = result.state.best_param.unwrap_or_default();
+    let _ = writeln!(std::io::stdout(), "{status}: share and rates {best:.5?}");
     Ok(())
 }

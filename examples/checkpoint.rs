@@ -1,7 +1,7 @@
 //! Stops a run, resumes it from a checkpoint, and ends where an unbroken run does.
 
 use argmin::core::checkpointing::CheckpointingFrequency;
-use argmin::core::{Error, Executor};
+use argmin::core::{Error, Executor, IterState};
 use argmin_abls::ndarray::array;
 use argmin_abls::zoo::Rosenbrock;
 use argmin_abls::{AcceleratedGradient, AtomicCheckpoint};
@@ -26,12 +26,8 @@ fn main() -> Result<(), Error> {
     let unbroken = executor().run()?.state;
 
     for (name, state) in [("stopped", &stopped), ("resumed", &resumed), ("unbroken", &unbroken)] {
-        let _ = writeln!(
-            std::io::stdout(),
-            "{name:>8}: iteration {}, cost {:e}",
-            state.iter,
-            state.cost
-        );
+        let IterState { iter, cost, .. } = state;
+        let _ = writeln!(std::io::stdout(), "{name:>8}: iteration {iter}, cost {cost:e}");
     }
     if resumed.param != unbroken.param {
         return Err(Error::msg("the resumed run differs from the unbroken one"));

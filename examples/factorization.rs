@@ -1,17 +1,21 @@
 //! Factors a matrix of MovieLens ratings.
 
+mod harness;
 mod support;
 
 use argmin::core::Error;
 use argmin_abls::data::{Source, SparseRows};
 use argmin_abls::zoo::Factorization;
 use clap::Parser;
+use harness::fit::{Fit, FitArgs};
 use serde_json::json;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
-use support::fit::{Fit, FitArgs};
 use support::input::LimitArgs;
+
+/// From a small start U and V grow alike, which conditions the problem far better.
+const START_SCALE: f64 = 0.1;
 
 /// Minimises |UV' - A|^2 / 2, where missing ratings count as zeros. The weights are the rows of U,
 /// one for each user in order of id, and then those of V, one for each item.
@@ -51,16 +55,17 @@ fn run(args: &Args) -> Result<(), Error> {
             )
         }
     };
-    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+    let read_seconds = reading.elapsed().as_secs_f64();
+    let clock = Instant::now();
 
-    let (shape, rank) = (ratings.shape(), args.rank);
+    let shape = ratings.shape();
+    let rank = args.rank;
     let problem = Factorization::new(ratings, rank)?;
     args.fit.fit(Fit {
         title: format!("Factorization of {about}, rank {rank}"),
         objective: &problem,
         l1: 0.0,
-        // From a small start U and V grow alike, which conditions the problem far better.
-        start: problem.random_start(args.seed) * 0.1,
+        start: problem.random_start(args.seed) * START_SCALE,
         shape,
         trimmed: Default::default(),
         read_seconds,

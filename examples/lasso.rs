@@ -1,16 +1,17 @@
 //! Fits a Lasso to a LIBSVM or CSV file.
 
+mod harness;
 mod support;
 
 use argmin::core::Error;
 use argmin_abls::data::{Dataset, Trimmed};
 use argmin_abls::zoo::LeastSquares;
 use clap::Parser;
+use harness::Vector;
+use harness::fit::{Fit, FitArgs};
 use serde_json::json;
 use std::process::ExitCode;
 use std::time::Instant;
-use support::Vector;
-use support::fit::{Fit, FitArgs};
 use support::input::{TableArgs, non_negative};
 
 /// Minimises |Ax - y|^2 / 2 + lambda |x|_1, without an intercept. y is the label column, or -1 and
@@ -34,10 +35,12 @@ fn main() -> ExitCode {
 fn run(args: &Args) -> Result<(), Error> {
     args.fit.report.check_outputs(args.table.file().as_slice())?;
     let reading = Instant::now();
-    let (mut samples, about) = args.table.read(Dataset::numeric)?;
-    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+    let (mut samples, about) = args.table.read(&args.table.reader(), Dataset::numeric)?;
+    let read_seconds = reading.elapsed().as_secs_f64();
+    let clock = Instant::now();
 
-    let (shape, trimmed) = (samples.features.shape(), Trimmed::new(&mut samples.features));
+    let shape = samples.features.shape();
+    let trimmed = Trimmed::new(&mut samples.features);
     let problem = LeastSquares::new(samples.features, &samples.targets)?;
     args.fit.fit(Fit {
         title: format!("Lasso on {about}, lambda = {}", args.lambda),

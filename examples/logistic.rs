@@ -1,17 +1,21 @@
 //! Fits a logistic regression to a LIBSVM or CSV file.
 
+mod harness;
 mod support;
 
 use argmin::core::Error;
 use argmin_abls::data::Trimmed;
 use argmin_abls::zoo::Logistic;
 use clap::Parser;
+use harness::Vector;
+use harness::fit::{Fit, FitArgs};
 use serde_json::json;
 use std::process::ExitCode;
 use std::time::Instant;
-use support::Vector;
-use support::fit::{Fit, FitArgs};
 use support::input::{TableArgs, non_negative};
+
+/// So many weights fit on a screen. With an L1 penalty, all that are not zero are listed.
+const MOST_WEIGHTS_LISTED: usize = 20;
 
 /// Minimises the mean log loss + (l2/2)|x|^2 + l1 |x|_1, without an intercept.
 #[derive(Parser)]
@@ -36,10 +40,13 @@ fn main() -> ExitCode {
 fn run(args: &Args) -> Result<(), Error> {
     args.fit.report.check_outputs(args.table.file().as_slice())?;
     let reading = Instant::now();
-    let (mut samples, about) = args.table.read(|dataset| dataset.two_classes(None))?;
-    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+    let (mut samples, about) =
+        args.table.read(&args.table.reader(), |dataset| dataset.two_classes(None))?;
+    let read_seconds = reading.elapsed().as_secs_f64();
+    let clock = Instant::now();
 
-    let (shape, trimmed) = (samples.features.shape(), Trimmed::new(&mut samples.features));
+    let shape = samples.features.shape();
+    let trimmed = Trimmed::new(&mut samples.features);
     let problem = Logistic::new(samples.features, &samples.targets)?;
     drop(samples.targets);
     let problem = match args.l2 {
@@ -58,6 +65,6 @@ fn run(args: &Args) -> Result<(), Error> {
         extra: json!({ "l2": problem.l2(), "l1": args.l1, "classes": samples.classes }),
         weight_name: &|column| samples.names.get(column),
         score: &|weights| problem.score(weights).map(Some),
-        list_weights: args.l1 > 0.0 || problem.shape().1 <= 20,
+        list_weights: args.l1 > 0.0 || problem.shape().1 <= MOST_WEIGHTS_LISTED,
     })
 }

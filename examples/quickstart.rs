@@ -36,7 +36,8 @@ fn main() -> Result<(), Error> {
         [("More-Thuente", before.problem, before.state), ("auto", after.problem, after.state)]
     {
         let evaluations: u64 = problem.counts.values().sum();
-        let (fit, cost) = (state.best_param.unwrap_or_default(), state.best_cost);
+        let fit = state.best_param.unwrap_or_default();
+        let cost = state.best_cost;
         let _ = writeln!(
             std::io::stdout(),
             "{name:>12}: {fit:.5?}, cost {cost:.6}, {evaluations} evaluations"

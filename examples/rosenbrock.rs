@@ -20,8 +20,8 @@ fn report(name: &str, solver: impl Solver<Rosenbrock, State>) -> Result<(), Erro
     let result = Executor::new(Rosenbrock, solver)
         .configure(|state| state.param(array![0.0, 0.0]).max_iters(1000).target_cost(1e-20))
         .run()?;
-    let (costs, State { iter, best_cost, .. }) =
-        (result.problem.counts["cost_count"], result.state);
+    let costs = result.problem.counts["cost_count"];
+    let State { iter, best_cost, .. } = result.state;
     let _ = writeln!(
         std::io::stdout(),
         "{name:>8}: loss {best_cost:.2e} after {iter} iterations and {costs} costs"

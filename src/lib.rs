@@ -67,35 +67,36 @@
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
-mod check;
-#[cfg(feature = "serde1")]
-mod checkpoint;
-mod differences;
-mod drop_in;
+// The mission: the search and its conditions, the solvers and when they stop, and the problems.
 mod line_search;
-mod mini_batch;
-pub mod one_call;
-pub mod problem;
 pub mod prox;
-mod random;
 mod search;
 mod solver;
 mod stopping;
-mod vector;
+#[cfg(feature = "zoo")]
+pub mod zoo;
 
+// Around a user's own problem: adaptors, a run in one call, and checkpoints.
+#[cfg(feature = "serde1")]
+mod checkpoint;
+pub mod one_call;
+pub mod problem;
+
+// Linear models, and the files that hold their data.
 #[cfg(feature = "zoo")]
 pub mod data;
 #[cfg(feature = "zoo")]
 pub mod fit;
 #[cfg(feature = "zoo")]
-mod matrix;
-#[cfg(feature = "zoo")]
-pub mod zoo;
+mod linear;
 
+mod base;
+
+pub use base::mini_batch::MiniBatch;
+pub use base::vector::Vector;
 #[cfg(feature = "serde1")]
 pub use checkpoint::AtomicCheckpoint;
-pub use drop_in::AdaptiveLineSearch;
-pub use mini_batch::MiniBatch;
+pub use line_search::AdaptiveLineSearch;
 /// The version of ndarray that argmin-math supports.
 #[cfg(feature = "zoo")]
 pub use ndarray;
@@ -110,7 +111,6 @@ pub use solver::{
     Subproblem, WorkingSet,
 };
 pub use stopping::{Criterion, DualityGap, Ending, Limit, ReportsCriterion, Stall};
-pub use vector::Vector;
 
 /// Runs the snippets of the README and the manual as doctests.
 #[cfg(all(doctest, feature = "zoo"))]

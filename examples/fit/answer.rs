@@ -19,14 +19,15 @@ pub struct Answer<'a> {
     pub label: &'a str,
     pub notes: Vec<String>,
     pub samples: &'a Samples,
-    pub penalties: (f64, f64),
+    pub l1: f64,
+    pub l2: f64,
     pub model: &'a Model,
     /// The folds, and the score on them.
     pub validated: Option<(usize, Score)>,
     pub curve: Option<(Tuned, Curve)>,
     pub predicted: Option<(&'a NewRows, Option<Score>)>,
-    /// Of reading, and of solving.
-    pub seconds: (f64, f64),
+    pub read_seconds: f64,
+    pub solve_seconds: f64,
 }
 
 fn name(tuned: Tuned) -> &'static str {
@@ -39,7 +40,7 @@ impl Answer<'_> {
     }
 
     fn text(&self) -> String {
-        let (Self { about, label, model, .. }, (l1, l2)) = (self, self.penalties);
+        let Self { about, label, model, l1, l2, .. } = self;
         let (rows, features) = self.samples.features.shape();
         let label = shortened(label);
         let what = match &self.samples.classes[..] {
@@ -76,7 +77,7 @@ impl Answer<'_> {
         let state = if model.shortfall.is_none() { "converged" } else { "not converged" };
         lines.push(format!(
             "{state} after {} iterations, in {:.4} s; cost {}",
-            model.iterations, self.seconds.1, model.cost
+            model.iterations, self.solve_seconds, model.cost
         ));
         lines.iter().map(|line| printable(line) + "\n").collect::<String>()
             + &self.largest_weights()
@@ -94,7 +95,8 @@ impl Answer<'_> {
         if let [intercept] = intercepts.to_vec()[..] {
             rows.push(cells([&"(intercept)", &format!("{intercept:.6e}"), &""]));
         }
-        let (shown, count) = (used.len().min(SHOWN), used.len());
+        let shown = used.len().min(SHOWN);
+        let count = used.len();
         format!(
             "\nThe {shown} largest of {count} non-zero weights, by the effect of one standard deviation:\n{}",
             table(&rows, 1)
@@ -109,7 +111,8 @@ impl Answer<'_> {
     }
 
     fn json(&self) -> Value {
-        let (Self { model, samples, .. }, (rows, features)) = (self, self.samples.features.shape());
+        let Self { model, samples, .. } = self;
+        let (rows, features) = self.samples.features.shape();
         let mut weights =
             Vec::from_iter(model.weights.rows().into_iter().map(|row| json!(row.to_vec())));
         let (kind, weights, intercept) = match samples.classes.len() {
@@ -120,10 +123,10 @@ impl Answer<'_> {
         let scored = |score: Score| json!({ "score": score.value, "baseline": score.baseline, "loss": score.loss });
         let mut answer = json!({
             "model": kind, "label": self.label, "classes": samples.classes, "rows": rows, "features": features,
-            "notes": self.notes, "l1": self.penalties.0, "l2": self.penalties.1, "cost": model.cost,
+            "notes": self.notes, "l1": self.l1, "l2": self.l2, "cost": model.cost,
             "iterations": model.iterations, "cost_evals": model.evaluations.0, "gradient_evals": model.evaluations.1,
             "converged": model.shortfall.is_none(), "separable": model.is_separable,
-            "read_seconds": self.seconds.0, "solve_seconds": self.seconds.1,
+            "read_seconds": self.read_seconds, "solve_seconds": self.solve_seconds,
             "score": model.score.value, "baseline": model.score.baseline, "loss": model.score.loss,
         });
         if let Some((folds, score)) = self.validated {
@@ -140,7 +143,8 @@ impl Answer<'_> {
             answer["predict"]["notes"] = json!(rows.notes);
         }
         answer["names"] = (0..features).map(|at| samples.names.get(at)).collect();
-        (answer["intercept"], answer["weights"]) = (intercept, weights);
+        answer["intercept"] = intercept;
+        answer["weights"] = weights;
         answer
     }
 

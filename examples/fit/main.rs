@@ -8,7 +8,8 @@ mod support;
 use answer::Answer;
 use argmin::core::Error;
 use argmin_abls::data::{Dataset, Features, LabelKind, Reader, Samples, Source};
-use argmin_abls::fit::{Curve, Folds, Regression, Tuned};
+use argmin_abls::fit::{Curve, Folds, Model, Regression, Tuned};
+use argmin_abls::zoo::Score;
 use clap::Parser;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -110,10 +111,12 @@ fn main() -> ExitCode {
 fn run(args: &Args) -> Result<(), Error> {
     let tuned = args.tuned()?;
     args.check_outputs()?;
-    let (reading, reader) = (Instant::now(), args.reader());
+    let reading = Instant::now();
+    let reader = args.reader();
     let (dataset, about) = args.table.open(&reader)?;
     args.check_width(dataset.features())?;
-    let (schema, mut notes) = (dataset.schema().clone(), dataset.notes().to_vec());
+    let schema = dataset.schema().clone();
+    let mut notes = dataset.notes().to_vec();
     let samples = args.samples(dataset, &mut notes)?;
     // Before the fit, so that a bad file costs no wait.
     let new_rows = args
@@ -121,7 +124,8 @@ fn run(args: &Args) -> Result<(), Error> {
         .as_ref()
         .map(|file| reader.new_rows(Source::path(file), &schema, &samples.classes));
     let new_rows = new_rows.transpose()?;
-    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+    let read_seconds = reading.elapsed().as_secs_f64();
+    let clock = Instant::now();
 
     let Samples { features, targets, .. } = &samples;
     let mut regression = args.regression(&samples)?;
@@ -138,39 +142,31 @@ fn run(args: &Args) -> Result<(), Error> {
         None => args.cv.map(|_| regression.cross_validate(features, targets, folds)).transpose()?,
     };
     let model = regression.fit(features, targets)?;
-    let seconds = (read_seconds, clock.elapsed().as_secs_f64());
-    if let Some(shortfall) = &model.shortfall {
-        note(&format!("warning: not converged: {shortfall}"));
-    } else if model.is_separable {
-        note(SEPARABLE);
-    }
-    if validated
-        .is_some_and(|score| score.value < score.baseline || score.loss > score.baseline_loss)
-    {
-        note(
-            "warning: in cross-validation the model does worse than a constant; do not rely on it",
-        );
-    }
+    let solve_seconds = clock.elapsed().as_secs_f64();
+    warn(&model, validated);
 
     let new_score =
         new_rows.as_ref().map(|rows| model.score(&rows.features, &rows.targets)).transpose()?;
+    let (l1, l2) = regression.penalties(targets.len());
     let answer = Answer {
         about,
         label: schema.label(),
         notes,
         samples: &samples,
-        penalties: regression.penalties(targets.len()),
+        l1,
+        l2,
         model: &model,
         validated: validated.map(|score| (folds.count, score)),
         curve: tuned.zip(curve),
         predicted: new_rows.as_ref().zip(new_score),
-        seconds,
+        read_seconds,
+        solve_seconds,
     };
-    // A failure in one does not lose the others.
     let (rows, kept) = match &new_rows {
         Some(rows) => (&rows.features, &rows.kept),
         None => (features, &samples.kept),
     };
+    // A failure in one does not lose the others.
     let written = [
         args.weights.as_ref().map(|path| answer.write_weights(path)),
         args.predictions
@@ -180,6 +176,21 @@ fn run(args: &Args) -> Result<(), Error> {
         Some(answer.print(args.json)),
     ];
     written.into_iter().flatten().collect()
+}
+
+/// Says on standard error why the model should not be relied on, if so.
+fn warn(model: &Model, validated: Option<Score>) {
+    if let Some(shortfall) = &model.shortfall {
+        note(&format!("warning: not converged: {shortfall}"));
+    } else if model.is_separable {
+        note(SEPARABLE);
+    }
+    let is_worse = |score: Score| score.value < score.baseline || score.loss > score.baseline_loss;
+    if validated.is_some_and(is_worse) {
+        note(
+            "warning: in cross-validation the model does worse than a constant; do not rely on it",
+        );
+    }
 }
 
 /// Refuses, by its name, a class that cannot be both in a fold and outside it.
@@ -226,8 +237,8 @@ impl Args {
     /// A model has a weight for each column, so one stray index can ask for gigabytes.
     fn check_width(&self, features: &Features) -> Result<(), Error> {
         let Features::Sparse(rows) = features else { return Ok(()) };
-        let (columns, entries) =
-            (rows.shape().1, rows.rows().map(|row| row.0.len()).sum::<usize>());
+        let columns = rows.shape().1;
+        let entries = rows.rows().map(|row| row.0.len()).sum::<usize>();
         if columns <= MOST_EMPTY_COLUMNS + entries || self.table.max_features.is_some() {
             return Ok(());
         }

@@ -18,7 +18,7 @@ pub fn write(
         .chain(once("prediction".to_owned()))
         .chain(classes.iter().map(|class| format!("p({class})")));
     let header = Vec::from_iter(header.map(spreadsheet_text));
-    let copied = |row: usize| kept.row(row).iter().map(cell);
+    let copied = |row: usize| kept.row(row).iter().map(|text| cell(text));
     let number = |number: &f64| format!("{number:?}");
 
     if classes.is_empty() {
@@ -39,9 +39,10 @@ pub fn write(
 }
 
 /// A text such as -1 is a number to a spreadsheet too, and so stays as it is.
-fn cell(text: &String) -> String {
-    match text.parse().is_ok_and(f64::is_finite) {
-        true => text.clone(),
-        false => spreadsheet_text(text.clone()),
+fn cell(text: &str) -> String {
+    if text.parse().is_ok_and(f64::is_finite) {
+        text.to_owned()
+    } else {
+        spreadsheet_text(text.to_owned())
     }
 }

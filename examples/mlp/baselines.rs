@@ -10,10 +10,14 @@ use rand::SeedableRng;
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 
-/// Adam's step, the decay of its two averages, and both methods' guard against a gradient of 0.
+/// Adam's default step, and the decay of its two averages.
 const ADAM_STEP: f32 = 1e-3;
-const DECAYS: (f32, f32) = (0.9, 0.999);
+const MEAN_DECAY: f32 = 0.9;
+const SQUARE_DECAY: f32 = 0.999;
+/// Both methods' guard against a gradient of 0.
 const GUARD: f32 = 1e-8;
+/// An average under this becomes 0. Those of a dead unit would decay into slow subnormal numbers.
+const LEAST_AVERAGE: f32 = 1e-30;
 /// The c of the Polyak step f / (c‖g‖²).
 const SPS_C: f32 = 0.2;
 
@@ -42,18 +46,18 @@ impl Update {
     }
 
     fn apply(&mut self, param: &mut [f32], cost: f32, gradient: &[f32], batches: usize) {
-        let (mut param, gradient) = (aview_mut1(param), aview1(gradient));
+        let mut param = aview_mut1(param);
+        let gradient = aview1(gradient);
         match self {
             Self::Adam { mean, square, steps } => {
                 *steps = steps.saturating_add(1);
-                let (mean_bias, square_bias) =
-                    (1.0 - DECAYS.0.powi(*steps), 1.0 - DECAYS.1.powi(*steps));
-                // The averages of a dead unit would decay into slow subnormal numbers.
-                let flush = |value: f32| if value.abs() < 1e-30 { 0.0 } else { value };
+                let mean_bias = 1.0 - MEAN_DECAY.powi(*steps);
+                let square_bias = 1.0 - SQUARE_DECAY.powi(*steps);
+                let flush = |value: f32| if value.abs() < LEAST_AVERAGE { 0.0 } else { value };
                 Zip::from(param).and(mean).and(square).and(gradient).for_each(
                     |x, mean, square, &g| {
-                        *mean = flush(DECAYS.0 * *mean + (1.0 - DECAYS.0) * g);
-                        *square = flush(DECAYS.1 * *square + (1.0 - DECAYS.1) * g * g);
+                        *mean = flush(MEAN_DECAY * *mean + (1.0 - MEAN_DECAY) * g);
+                        *square = flush(SQUARE_DECAY * *square + (1.0 - SQUARE_DECAY) * g * g);
                         *x -= ADAM_STEP * (*mean / mean_bias)
                             / ((*square / square_bias).sqrt() + GUARD);
                     },

@@ -32,8 +32,8 @@ pub fn read_mnist(
     folder: &Path,
     part: &str,
 ) -> Result<(Array2<u8>, Vec<usize>), Error> {
-    let (image_file, label_file) =
-        (find_mnist(folder, part, "images")?, find_mnist(folder, part, "labels")?);
+    let image_file = find_mnist(folder, part, "images")?;
+    let label_file = find_mnist(folder, part, "labels")?;
     let images = reader.idx(Source::path(&image_file))?;
     let labels = reader.idx(Source::path(&label_file))?;
     let shape = match (images.shape(), labels.shape()) {
@@ -41,7 +41,8 @@ pub fn read_mnist(
             (count, height * width)
         }
         (images, labels) => {
-            let (image_file, label_file) = (image_file.display(), label_file.display());
+            let image_file = image_file.display();
+            let label_file = label_file.display();
             return Err(Error::msg(format!(
                 "{image_file}: its shape {images:?} does not give one image for each label of {label_file}, \
                  of shape {labels:?}"

@@ -18,11 +18,21 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Instant;
 use support::input::{LimitArgs, non_negative};
-use support::method::name;
-use support::output::{cells, table};
+use support::output::{cells, explained, name, table};
 use support::plot::{Panel, Scale};
 use support::report::{Report, ReportArgs};
 use train::{Epoch, Method, Trained, Training};
+
+/// The hidden layers and the cap on epochs: the paper's for MNIST, and those for the bundled digits.
+const MNIST_HIDDEN: &[u16] = &[512, 256];
+const MNIST_EPOCHS: u64 = 75;
+const DIGITS_HIDDEN: &[u16] = &[128];
+const DIGITS_EPOCHS: u64 = 500;
+/// Half of the largest pixel in each data set.
+const MNIST_MIDDLE: f32 = 127.5;
+const DIGITS_MIDDLE: f32 = 8.0;
+/// One in so many of the bundled digits is held out for testing.
+const HELD_OUT: usize = 5;
 
 /// Trains a ReLU network with a stochastic line search until the training loss is under a target.
 #[derive(Parser)]
@@ -54,8 +64,11 @@ struct Args {
     limits: LimitArgs,
 }
 
-/// Pixels in [−1, 1], and labels.
-type Images = (Array2<f32>, Vec<usize>);
+struct Images {
+    /// A row for each image, in [−1, 1].
+    pixels: Array2<f32>,
+    labels: Vec<usize>,
+}
 
 fn main() -> ExitCode {
     support::main(run)
@@ -66,17 +79,21 @@ fn run(args: &Args) -> Result<(), Error> {
     args.report.check_outputs(&Vec::from_iter(files.iter().map(PathBuf::as_path)))?;
     let reading = Instant::now();
     let [train, test] = read(args)?;
-    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+    let read_seconds = reading.elapsed().as_secs_f64();
+    let clock = Instant::now();
 
-    let (hidden, max_epochs) =
-        if args.dir.is_some() { (vec![512, 256], 75) } else { (vec![128], 500) };
-    let classes = train.1.iter().chain(&test.1).max().map_or(0, |last| last + 1);
-    let hidden = args.hidden.clone().unwrap_or(hidden);
-    let layers = Vec::from_iter(hidden.into_iter().map(usize::from).chain([classes]));
-    let features = train.0.ncols();
+    let (hidden, max_epochs) = if args.dir.is_some() {
+        (MNIST_HIDDEN, MNIST_EPOCHS)
+    } else {
+        (DIGITS_HIDDEN, DIGITS_EPOCHS)
+    };
+    let classes = train.labels.iter().chain(&test.labels).max().map_or(0, |last| last + 1);
+    let hidden = args.hidden.as_deref().unwrap_or(hidden);
+    let layers = Vec::from_iter(hidden.iter().copied().map(usize::from).chain([classes]));
+    let features = train.pixels.ncols();
     let training = Training {
-        train: &Mlp::new(train.0, &train.1, &layers)?,
-        test: &Mlp::new(test.0, &test.1, &layers)?,
+        train: &Mlp::new(train.pixels, &train.labels, &layers)?,
+        test: &Mlp::new(test.pixels, &test.labels, &layers)?,
         seed: args.seed,
         batch_size: args.batch_size.get(),
         max_epochs: args.max_iters.unwrap_or(max_epochs),
@@ -133,18 +150,22 @@ fn read(args: &Args) -> Result<[Images; 2], Error> {
         let (pixels, digits) = support::bundled::digits()?;
         let images = |rows: Vec<usize>| {
             let labels = rows.iter().map(|&row| digits[row] as usize).collect();
-            (pixels.select(Axis(0), &rows).mapv(|pixel| pixel as f32 / 8.0 - 1.0), labels)
+            let pixels = pixels.select(Axis(0), &rows);
+            Images { pixels: pixels.mapv(|pixel| pixel as f32 / DIGITS_MIDDLE - 1.0), labels }
         };
-        let (test, train) = (0..digits.len()).partition(|row| row % 5 == 0);
+        let (test, train) = (0..digits.len()).partition(|row| row % HELD_OUT == 0);
         return Ok([images(train), images(test)]);
     };
     let reader = args.limits.reader();
     let images = |part: &str| {
         let (pixels, labels) = read_mnist(&reader, folder, part)?;
-        Ok::<Images, Error>((pixels.mapv(|pixel| f32::from(pixel) / 127.5 - 1.0), labels))
+        let pixels = pixels.mapv(|pixel| f32::from(pixel) / MNIST_MIDDLE - 1.0);
+        Ok::<Images, Error>(Images { pixels, labels })
     };
-    let (train, test) = (images("train")?, images("test")?);
-    let (ours, theirs) = (train.0.ncols(), test.0.ncols());
+    let train = images("train")?;
+    let test = images("test")?;
+    let ours = train.pixels.ncols();
+    let theirs = test.pixels.ncols();
     if ours != theirs {
         let folder = folder.display();
         return Err(Error::msg(format!(
@@ -164,8 +185,10 @@ fn to_json(run: &Trained) -> Value {
 /// With the keys that the other examples give a method in a comparison.
 fn compared(run: &Trained) -> Value {
     let mut keys = to_json(run);
-    (keys["converged"], keys["cost"]) = (json!(run.converged), json!(run.loss));
-    (keys["cost_evals"], keys["gradient_evals"]) = (json!(run.costs), json!(run.gradients));
+    keys["converged"] = json!(run.converged);
+    keys["cost"] = json!(run.loss);
+    keys["cost_evals"] = json!(run.costs);
+    keys["gradient_evals"] = json!(run.gradients);
     keys["solve_seconds"] = json!(run.seconds);
     keys
 }
@@ -183,8 +206,8 @@ fn to_table(runs: &[Trained]) -> String {
     ]);
     let row = |run: &Trained| {
         let result = if run.converged { "converged" } else { "not converged" };
-        let (loss, accuracy) =
-            (format!("{:.2e}", run.loss), format!("{:.2} %", 100.0 * run.accuracy));
+        let loss = format!("{:.2e}", run.loss);
+        let accuracy = format!("{:.2} %", 100.0 * run.accuracy);
         let seconds = format!("{:.1}", run.seconds);
         cells([
             &name(run.method),
@@ -197,7 +220,13 @@ fn to_table(runs: &[Trained]) -> String {
             &seconds,
         ])
     };
-    table(&Vec::from_iter([header].into_iter().chain(runs.iter().map(row))), 2)
+    let mut text =
+        table(&Vec::from_iter([header].into_iter().chain(runs.iter().map(row))), 2) + "\n";
+    text.extend(runs.iter().map(|run| explained(run.method)));
+    if runs.iter().any(|run| !run.converged) {
+        text += "A run has not converged if its training loss is above --target-cost at its end; --epochs allows more.\n";
+    }
+    text
 }
 
 fn panels(runs: &[Trained]) -> Vec<Panel> {

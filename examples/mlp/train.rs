@@ -1,7 +1,7 @@
 //! One training run.
 
 use crate::baselines::{Baseline, Update};
-use crate::support::method::name;
+use crate::support::output::name;
 use crate::support::progress_bar;
 use argmin::core::observers::{Observe, ObserverMode};
 use argmin::core::{CostFunction, Error, Executor, IterState, KV, Solver};
@@ -16,13 +16,17 @@ pub type State = IterState<Vec<f32>, Vec<f32>, (), (), (), f32>;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Method {
-    /// Nothing to tune
+    /// This crate's stochastic line search, with nothing to tune
     Auto,
     /// The paper's adaptive variant of PoNoS, as printed
     Paper,
+    /// A nonmonotone search from the Polyak step (Galli et al., 2023)
     Ponos,
+    /// A stochastic Armijo search (Vaswani et al., 2019)
     Sls,
+    /// The stochastic Polyak step, with no search (Loizou et al., 2021)
     Sps,
+    /// Adam with its default step (Kingma and Ba, 2015)
     Adam,
 }
 
@@ -69,7 +73,8 @@ impl Observe<State> for Watcher {
     fn observe_iter(&mut self, state: &State, _kv: &KV) -> Result<(), Error> {
         self.bar.inc(1);
         self.bar.set_message(format!("{}: loss {:.2e}", self.bar.prefix(), state.cost));
-        let (seconds, pause) = (self.clock.elapsed().as_secs_f64(), Instant::now());
+        let seconds = self.clock.elapsed().as_secs_f64();
+        let pause = Instant::now();
         let accuracy = match self.test.as_ref().zip(state.param.as_ref()) {
             Some((test, weights)) => 100.0 * test.accuracy(weights)?,
             None => f64::NAN,
@@ -82,7 +87,8 @@ impl Observe<State> for Watcher {
 
 impl Training<'_> {
     pub fn run(&self, method: Method) -> Result<Trained, Error> {
-        let (start, size) = (self.train.random_start(self.seed), self.batch_size);
+        let start = self.train.random_start(self.seed);
+        let size = self.batch_size;
         macro_rules! search {
             ($form:ident) => {{
                 let solver = StochasticLineSearch::$form().with_batch_size(size)?;
@@ -106,7 +112,8 @@ impl Training<'_> {
         solver: impl Solver<Mlp, State>,
         start: Vec<f32>,
     ) -> Result<Trained, Error> {
-        let (clock, (sender, receiver)) = (Instant::now(), channel());
+        let clock = Instant::now();
+        let (sender, receiver) = channel();
         let bar = progress_bar(self.max_epochs)?.with_prefix(name(method));
         bar.tick();
         let test = self.traces_accuracy.then(|| self.test.clone());

@@ -1,9 +1,9 @@
 //! The paper's table on matrix factorization.
 
+use crate::harness::method::SolverName::{Agd, Gd};
+use crate::harness::task::Task;
 use crate::row::{Published, Row};
 use crate::study::{Study, check_shape};
-use crate::support::method::SolverName::{Agd, Gd};
-use crate::support::run::Task;
 use argmin::core::Error;
 use argmin_abls::data::SparseRows;
 use argmin_abls::ndarray::Array2;

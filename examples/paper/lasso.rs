@@ -1,11 +1,12 @@
 //! The paper's table on linear inverse problems.
 
+use crate::harness::Vector;
+use crate::harness::method::SolverName::{Fista, Proximal};
+use crate::harness::task::Task;
 use crate::row::{Row, UNPUBLISHED};
 use crate::sparco;
 use crate::study::{Study, check_shape, optimum};
-use crate::support::method::SolverName::{Fista, Proximal};
-use crate::support::run::Task;
-use crate::support::{Vector, bundled};
+use crate::support::bundled;
 use argmin::core::Error;
 use argmin_abls::data::Source;
 use argmin_abls::zoo::LeastSquares;

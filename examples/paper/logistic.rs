@@ -2,11 +2,11 @@
 
 use crate::FirstTrial;
 use crate::folder::{find_mnist, read_mnist};
+use crate::harness::Vector;
+use crate::harness::method::SolverName::{Adagrad, Agd, Gd};
+use crate::harness::task::Task;
 use crate::row::{Published, Row, UNPUBLISHED};
 use crate::study::{Study, check_shape, optimum};
-use crate::support::Vector;
-use crate::support::method::SolverName::{Adagrad, Agd, Gd};
-use crate::support::run::Task;
 use argmin::core::Error;
 use argmin_abls::data::{Features, Samples};
 use argmin_abls::ndarray::s;

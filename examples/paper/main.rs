@@ -3,6 +3,8 @@
 mod factorization;
 #[path = "../mlp/folder.rs"]
 mod folder;
+#[path = "../harness/mod.rs"]
+mod harness;
 mod lasso;
 mod logistic;
 mod rosenbrock;
@@ -15,11 +17,12 @@ mod worked_examples;
 
 use argmin::core::Error;
 use clap::Parser;
+use harness::method::{SearchName, SolverName};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use study::Study;
 use support::input::LimitArgs;
-use support::method::{SearchName, SolverName, name};
+use support::output::name;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Experiment {

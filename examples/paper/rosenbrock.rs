@@ -1,12 +1,12 @@
 //! The paper's figure on Rosenbrock's function.
 
+use crate::harness::Vector;
+use crate::harness::method::SolverName;
+use crate::harness::task::Task;
 use crate::row::{Row, UNPUBLISHED};
 use crate::study::Study;
-use crate::support::Vector;
-use crate::support::method::{SolverName, name};
-use crate::support::output::cells;
+use crate::support::output::{cells, name};
 use crate::support::plot::{Line, Panel, Scale};
-use crate::support::run::Task;
 use argmin::core::{CostFunction, Error, Gradient};
 use argmin_abls::DualityGap;
 use argmin_abls::zoo::Rosenbrock;

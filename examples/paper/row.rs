@@ -1,7 +1,9 @@
 //! A row of one of the paper's tables.
 
-use crate::support::method::{Method, SearchName, SolverName, name};
-use crate::support::run::{Outcome, Task};
+use crate::harness::method::{Method, SearchName, SolverName};
+use crate::harness::run::Outcome;
+use crate::harness::task::Task;
+use crate::support::output::name;
 use argmin::core::Error;
 
 /// Costs and gradients in the paper, or NaN where it gives none.

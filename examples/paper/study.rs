@@ -1,14 +1,22 @@
 //! One experiment's runs, with its table and plots.
 
+use crate::harness::method::{Method, SearchName, SolverName};
+use crate::harness::run::{Outcome, gap_panels, panel};
+use crate::harness::task::Task;
+use crate::harness::trace::Snapshot;
 use crate::row::Row;
-use crate::support::method::{Method, SearchName, SolverName, name};
-use crate::support::output::{cells, print, table, write_csv, write_file};
+use crate::support::output::{cells, name, print, table, write_csv, write_file};
 use crate::support::plot::{self, Panel, Scale};
-use crate::support::run::{Outcome, Task};
-use crate::support::{progress_bar, traced};
+use crate::support::progress_bar;
 use crate::{Args, folder};
 use argmin::core::Error;
 use argmin_abls::data::{Reader, Source};
+
+/// `--rho` picks the rows whose factor is this near, so that 0.33 stands for ⅓.
+const RHO_MATCH: f64 = 0.005;
+/// The optimum is certified to a tenth of the finest gap that is measured, however long that takes.
+const OPTIMUM_TOLERANCE: f64 = 1e-11;
+const OPTIMUM_MAX_ITERS: u64 = 10_000_000;
 
 pub struct Study<'a> {
     pub args: &'a Args,
@@ -92,7 +100,8 @@ impl<'a> Study<'a> {
         rows: &[Row],
     ) -> Result<(), Error> {
         let has_rho = |row: &&Row| {
-            let is_near = |rho: f64| row.method.rho.is_some_and(|own| (own - rho).abs() < 0.005);
+            let is_near =
+                |rho: f64| row.method.rho.is_some_and(|own| (own - rho).abs() < RHO_MATCH);
             self.args.rho.is_none_or(|rho| row.is_regular() && is_near(rho))
         };
         let has_search =
@@ -123,8 +132,8 @@ impl<'a> Study<'a> {
             let mut runs: Vec<_> = (0..row.steps.len()).map(run).inspect(|_| bar.inc(1)).collect();
             let [costs, gradients, seconds, unfinished] = summarise(&runs);
             means.push(Means::of(&runs));
-            let (papers_costs, papers_gradients) =
-                (published(row.published.0), published(row.published.1));
+            let papers_costs = published(row.published.0);
+            let papers_gradients = published(row.published.1);
             let gap = format!("{gap:e}");
             self.rows.push(cells([
                 &data,
@@ -151,9 +160,9 @@ impl<'a> Study<'a> {
         }
 
         let shown = Vec::from_iter(shown.iter().map(|(label, run)| (label.clone(), run)));
-        let [by_evaluations, by_time] = traced::gaps(&title, &shown, optimum);
-        let scales = (Scale::Log("iteration"), Scale::Log("step"));
-        let steps = traced::panel(&title, scales, &shown, |at| (at.iter as f64, at.step));
+        let [by_evaluations, by_time] = gap_panels(&title, &shown, optimum);
+        let step = |at: &Snapshot| (at.iter as f64, at.step);
+        let steps = panel(&title, Scale::Log("iteration"), Scale::Log("step"), &shown, step);
         let file = format!("{}-{}", self.name, title.replace(" on ", "-").replace(", ", "-"));
         self.plot(&file, &[by_evaluations, by_time, steps])?;
         // Hours of work should not be lost to a later failure.
@@ -217,9 +226,10 @@ fn gains(at: usize, rows: &[&Row], means: &[Means]) -> [String; 4] {
     let gain = |gradients: &dyn Fn(usize) -> f64| {
         let regular = (0..rows.len()).filter(|&other| rows[other].is_regular());
         let share = 1.0 - gradients(at) / regular.map(gradients).fold(f64::NAN, f64::min);
-        match rows[at].is_regular() || share.is_nan() {
-            true => String::new(),
-            false => format!("{:.1} %", 100.0 * share),
+        if rows[at].is_regular() || share.is_nan() {
+            String::new()
+        } else {
+            format!("{:.1} %", 100.0 * share)
         }
     };
     // Only FISTA takes two costs in each iteration.
@@ -270,9 +280,10 @@ fn summarise(runs: &[Result<Outcome, Error>]) -> [String; 4] {
     ]
 }
 
-/// The least cost, from the default solver, certified to a hundredth of the finest gap measured.
+/// The least cost, from the default solver.
 pub fn optimum(task: &Task) -> Result<f64, Error> {
-    let task = Task { tolerance: Some(1e-11), max_iters: 10_000_000, ..task.clone() };
+    let task =
+        Task { tolerance: Some(OPTIMUM_TOLERANCE), max_iters: OPTIMUM_MAX_ITERS, ..task.clone() };
     let run = Method::new(SolverName::Auto, SearchName::Auto).run(&task)?;
     if let Some(shortfall) = run.shortfall {
         crate::support::note(&format!("warning: the optimum is not certified: {shortfall}"));

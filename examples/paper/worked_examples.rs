@@ -78,7 +78,8 @@ impl Example {
 
     /// The cost and Armijo's bound on it, from the start to the first trial.
     fn curves(&self) -> Vec<(String, Line)> {
-        let (cost, slope) = ((self.cost)(self.start), (self.slope)(self.start));
+        let cost = (self.cost)(self.start);
+        let slope = (self.slope)(self.start);
         let along = |height: &dyn Fn(f64) -> f64| {
             let shares = (0..=CURVE_POINTS).map(|at| f64::from(at) / f64::from(CURVE_POINTS));
             let places = shares.map(|share| self.start - share * self.first_step * slope);
@@ -97,8 +98,8 @@ pub fn run(study: &mut Study) -> Result<(), Error> {
     study.rows = vec![cells([&"example", &"shows", &"ρ", &"trials", &"x", &"paper's x"])];
     let mut panels = Vec::new();
     for (number, example) in (1..).zip(&EXAMPLES) {
-        let scales = (Scale::Linear("x"), Scale::Linear("cost"));
-        let mut panel = Panel::new(example.title, scales.0, scales.1, example.curves());
+        let mut panel =
+            Panel::new(example.title, Scale::Linear("x"), Scale::Linear("cost"), example.curves());
         for &(rho, papers_end) in example.searches {
             let trials = example.trials(rho)?;
             let end = trials.last().map_or(f64::NAN, |point| point.0);

@@ -93,9 +93,10 @@ impl TableArgs {
     /// which no classes were picked.
     pub fn read(
         &self,
+        reader: &Reader,
         otherwise: fn(Dataset) -> Result<Samples, Error>,
     ) -> Result<(Samples, String), Error> {
-        let (dataset, mut about) = self.open(&self.reader())?;
+        let (dataset, mut about) = self.open(reader)?;
         about += &format!(", label `{}`", shortened(dataset.schema().label()));
         for line in dataset.notes() {
             note(&format!("note: {line}"));
@@ -118,8 +119,11 @@ fn pair(text: &str) -> Result<(String, String), &'static str> {
 }
 
 fn mark(text: &str) -> Result<DecimalMark, &'static str> {
-    let marks = [("point", DecimalMark::Point), ("comma", DecimalMark::Comma)];
-    marks.iter().find(|mark| mark.0 == text).map(|mark| mark.1).ok_or("must be point or comma")
+    match text {
+        "point" => Ok(DecimalMark::Point),
+        "comma" => Ok(DecimalMark::Comma),
+        _ => Err("must be point or comma"),
+    }
 }
 
 fn date_order(text: &str) -> Result<DateOrder, &'static str> {

@@ -1,26 +1,17 @@
-//! What the examples share: flags, running a solver, and output.
+//! What the examples share: the flags for reading a file, and output as tables, files and plots.
 
 // Each example uses only a part.
 #![allow(dead_code)]
 
 pub mod bundled;
-pub mod compare;
-pub mod fit;
 pub mod input;
-pub mod method;
-pub mod objective;
 pub mod output;
 pub mod plot;
 pub mod report;
-pub mod run;
-pub mod traced;
 
 use argmin::core::Error;
 use std::io::{ErrorKind, Write};
 use std::process::ExitCode;
-
-pub type Vector = argmin_abls::ndarray::Array1<f64>;
-pub type State = argmin::core::IterState<Vector, Vector, (), (), (), f64>;
 
 pub const SEPARABLE: &str = "warning: the classes are separable, wholly or in part, so no finite \
     optimum exists and the size of the weights means nothing; add a penalty with --l2";

@@ -136,6 +136,17 @@ pub fn table(rows: &[Vec<String>], text_columns: usize) -> String {
     [header, &rule].into_iter().chain(body).map(line).collect()
 }
 
+/// What a flag calls this `value`.
+pub fn name(value: impl clap::ValueEnum) -> String {
+    value.to_possible_value().map(|value| value.get_name().to_owned()).unwrap_or_default()
+}
+
+/// A line that gives the name of a flag's `value` and its help.
+pub fn explained(value: impl clap::ValueEnum) -> String {
+    let help = value.to_possible_value().and_then(|value| Some(value.get_help()?.to_string()));
+    format!("  {:14}{}\n", name(value), help.unwrap_or_default())
+}
+
 pub fn cells<const N: usize>(cells: [&dyn ToString; N]) -> Vec<String> {
     cells.map(ToString::to_string).to_vec()
 }

@@ -96,7 +96,8 @@ impl Scale {
 pub fn save(path: &Path, panels: &[Panel], columns: usize) -> Result<(), Error> {
     let rows = panels.len().div_ceil(columns).max(1);
     let height = PANEL_HEIGHT + panels.iter().map(Panel::legend_height).max().unwrap_or(0);
-    let (mut svg, size) = (String::new(), (PANEL_WIDTH * columns as u32, height * rows as u32));
+    let mut svg = String::new();
+    let size = (PANEL_WIDTH * columns as u32, height * rows as u32);
     let page = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     page.fill(&WHITE)?;
     let areas = page.split_evenly((rows, columns)).into_iter();

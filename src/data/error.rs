@@ -32,7 +32,7 @@ impl fmt::Display for DataError {
 impl std::error::Error for DataError {}
 
 /// A [`DataError`] on its way up to the code that knows the file's name.
-pub(super) struct Refusal {
+pub(crate) struct Refusal {
     line: Option<u64>,
     cause: String,
 }

@@ -12,45 +12,30 @@
 //! assert_eq!(samples.names.get(0), "kg");
 //! # Ok::<(), argmin::core::Error>(())
 //! ```
+//!
+//! In the source, start at `reader`. Each folder uses only those before it: `cell` decides what one cell
+//! is, `text` turns bytes into lines, `delimited` cuts lines into fields, `table` turns cells into
+//! features, and `format` has a file for each format. Of the rest of the crate they use only the matrix.
 
 mod cell;
-mod cells;
-mod columns;
-mod csv;
-mod dataset;
-mod date;
 mod delimited;
 mod error;
-mod idx;
-mod interpret;
-mod kept;
-mod labels;
-mod libsvm;
-mod line_numbers;
-mod lines;
-mod mixed;
-mod names;
-mod new_rows;
-mod number;
-mod quotes;
-mod ratings;
+mod format;
+mod options;
 mod reader;
-mod schema;
-mod source;
+mod strings;
+mod table;
 mod text;
-mod totals;
-mod unpack;
-mod values;
 
-pub use crate::matrix::{Features, SparseRows};
-pub use columns::Trimmed;
-pub use dataset::{Dataset, LabelKind, Samples};
-pub use date::DateOrder;
+pub use crate::linear::matrix::{Features, SparseRows};
+pub use cell::date::DateOrder;
+pub use cell::number::DecimalMark;
 pub use error::DataError;
-pub use kept::Kept;
-pub use names::Names;
-pub use new_rows::NewRows;
-pub use number::DecimalMark;
-pub use reader::Reader;
-pub use schema::Schema;
-pub use source::Source;
+pub use format::new_rows::NewRows;
+pub use options::Reader;
+pub use table::columns::Trimmed;
+pub use table::dataset::{Dataset, LabelKind, Samples};
+pub use table::kept::Kept;
+pub use table::names::Names;
+pub use table::schema::Schema;
+pub use text::source::Source;

@@ -4,19 +4,20 @@ use super::Regression;
 use super::penalty::Terms;
 use super::solution::{Solution, Vector};
 use super::targets::Targets;
-use crate::check::invalid;
-use crate::matrix::{Features, Matrix};
+use crate::base::check::invalid;
+use crate::linear::curvature::suits_newton;
+use crate::linear::matrix::{Features, Matrix};
+use crate::linear::score::mean_and_variance;
 use crate::prox::{Term, steepness};
-use crate::zoo::{
-    LeastSquares, Logistic, Multinomial, Standardizer, mean_and_variance, suits_newton,
-};
-use crate::{Curvature, DualityGap, QuasiNewton, Subproblem, WorkingSet};
+use crate::zoo::{LeastSquares, Logistic, Multinomial, Standardizer};
+use crate::{Auto, Curvature, DualityGap, QuasiNewton, Subproblem, WorkingSet};
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::s;
 
-/// The iterations after which a quasi-Newton method hands over to Newton's, if it has not ended:
-/// with a penalty, and without one, where it is apt to crawl.
-const QUASI_NEWTON_ITERS: (u64, u64) = (1000, 100);
+/// The iterations after which a quasi-Newton method hands over to Newton's, if it has not ended.
+const QUASI_NEWTON_ITERS: u64 = 1000;
+/// Without a penalty it hands over sooner, since it is apt to be slow there.
+const UNPENALISED_ITERS: u64 = 100;
 /// A pass over the data is dear, so the solver keeps more pairs than by default: as many as hold this
 /// many entries, within these limits.
 const PAIR_ENTRIES: usize = 1 << 22;
@@ -47,7 +48,8 @@ impl Design {
         let standardizer = Standardizer::new(features)?;
         let matrix = Matrix::new(standardizer.apply(features)?)?;
         let logs = Vec::from_iter(targets.counts().into_iter().map(|count| (count as f64).ln()));
-        let (mut mean, mut deviation) = (0.0, 1.0);
+        let mut mean = 0.0;
+        let mut deviation = 1.0;
         let (problem, constants) = match logs[..] {
             [] => {
                 let variance;
@@ -113,7 +115,7 @@ impl Design {
         Ok(Solution { cost: solution.cost / self.cost_scale(), ..solution })
     }
 
-    /// `WorkingSet` has the last word, which takes it no iteration if the gap is closed already.
+    /// `WorkingSet` always runs last, which takes it no iteration if the gap is closed already.
     fn solve_as<O>(
         &self,
         problem: &O,
@@ -124,7 +126,8 @@ impl Design {
         O: CostFunction<Param = Vector, Output = f64> + Gradient<Param = Vector, Gradient = Vector>,
         O: Clone + Curvature<Vector, f64> + DualityGap<Vector, f64> + Subproblem<Vector, f64>,
     {
-        let ((l1, l2), scale) = (regression.penalties(self.matrix.rows), self.cost_scale());
+        let (l1, l2) = regression.penalties(self.matrix.rows);
+        let scale = self.cost_scale();
         let term = |unit: f64| Term {
             l1: scale * l1 * unit,
             l2: scale * l2 * unit * unit,
@@ -136,35 +139,44 @@ impl Design {
         // No log loss is negative, so one under the tolerance is that near its least.
         let enough = if regression.has_classes { tolerance } else { f64::NEG_INFINITY };
 
-        let (outputs, weights) = (self.constants.len(), from.param.len() - self.constants.len());
-        if !suits_newton(weights, outputs, (l1, l2)) {
-            // The cost is within about ‖∇F‖²/2m of its minimum, where m is the least curvature.
-            // Half the tolerance leaves room for the intercept's part.
-            let curvatures = penalty.0.iter().map(|term| term.l2).filter(|&l2| l2 > 0.0);
-            let least = curvatures.reduce(f64::min).unwrap_or(0.0).max(LEAST_CURVATURE);
-            let gradient = (least * tolerance * scale * self.deviation.powi(2)).sqrt();
-            // The solver multiplies its tolerance by a first gradient under 1, which a warm start has.
-            let first = steepness(&penalty, &from.param, &problem.gradient(&from.param)?);
-            let relative = gradient / first.clamp(f64::EPSILON, 1.0);
-            let solver = QuasiNewton::auto(penalty.clone()).with_tolerance(relative)?;
-            let pairs = (PAIR_ENTRIES / from.param.len()).clamp(FEWEST_PAIRS, MOST_PAIRS);
-            let solver = solver.with_memory(pairs)?;
-            let is_free = (l1, l2) == (0.0, 0.0);
-            let most = if is_free { QUASI_NEWTON_ITERS.1 } else { QUASI_NEWTON_ITERS.0 };
+        let outputs = self.constants.len();
+        let weights = from.param.len() - self.constants.len();
+        if !suits_newton(weights, outputs, l1, l2) {
+            let slopes = steepness(&penalty, &from.param, &problem.gradient(&from.param)?);
+            let solver = self.quasi_newton(&penalty, slopes, tolerance)?.preconditioned();
+            let is_unpenalised = l1 == 0.0 && l2 == 0.0;
+            let most = if is_unpenalised { UNPENALISED_ITERS } else { QUASI_NEWTON_ITERS };
             let limit = max_iters.min(from.iterations + most);
-            from = from.continued(problem.clone(), solver.preconditioned(), (limit, enough))?;
+            from = from.continued(problem.clone(), solver, limit, enough)?;
             // Without a gap, `WorkingSet` would go on until rounding stops it.
-            if is_free
-                && from.cost > enough
-                && problem
-                    .estimated_gap(&from.param, &penalty)?
-                    .is_some_and(|left| left <= tolerance)
-            {
-                return Ok(Solution { shortfall: None, ..from });
+            if is_unpenalised && from.cost > enough {
+                let left = problem.estimated_gap(&from.param, &penalty)?;
+                if left.is_some_and(|left| left <= tolerance) {
+                    return Ok(Solution { shortfall: None, ..from });
+                }
             }
         }
         let solver = WorkingSet::auto(penalty).with_tolerance(tolerance)?;
-        from.continued(problem.clone(), solver, (max_iters, enough))
+        from.continued(problem.clone(), solver, max_iters, enough)
+    }
+
+    /// The solver that comes within `tolerance` of the least cost, from a point whose slopes have
+    /// this norm.
+    fn quasi_newton(
+        &self,
+        penalty: &Terms,
+        slopes: f64,
+        tolerance: f64,
+    ) -> Result<QuasiNewton<Vector, Terms, Auto<f64>, f64>, Error> {
+        // The cost is within about ‖∇F‖²/2m of its minimum, where m is the least curvature.
+        // Half the tolerance leaves room for the intercept's part.
+        let curvatures = penalty.0.iter().map(|term| term.l2).filter(|&l2| l2 > 0.0);
+        let least = curvatures.reduce(f64::min).unwrap_or(0.0).max(LEAST_CURVATURE);
+        let gradient = (least * tolerance * self.cost_scale() * self.deviation.powi(2)).sqrt();
+        // The solver multiplies its tolerance by a first gradient under 1, which a warm start has.
+        let relative = gradient / slopes.clamp(f64::EPSILON, 1.0);
+        let pairs = (PAIR_ENTRIES / penalty.0.len()).clamp(FEWEST_PAIRS, MOST_PAIRS);
+        QuasiNewton::auto(penalty.clone()).with_tolerance(relative)?.with_memory(pairs)
     }
 
     /// The parameters that give the outputs themselves, and not standardized ones.

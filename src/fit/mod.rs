@@ -1,5 +1,5 @@
 //! Linear models to rely on: an intercept, scaled columns, scores and cross-validation, from the
-//! [zoo](crate::zoo)'s problems and this crate's solvers.
+//! [zoo](crate::zoo)'s problems and this crate's solvers. Start with [`Regression`].
 //!
 //! ```
 //! use argmin_abls::{fit::Regression, ndarray::array};
@@ -20,13 +20,16 @@ mod validation;
 pub use model::Model;
 pub use validation::{Curve, Folds, Tuned};
 
-use crate::check::non_negative;
-use crate::matrix::Features;
+use crate::base::check::non_negative;
+use crate::linear::matrix::Features;
 use argmin::core::Error;
 use design::Design;
 use targets::Targets;
 
+/// It leaves the weights some five digits.
 const DEFAULT_TOLERANCE: f64 = 1e-12;
+/// A backstop; a fit takes tens or hundreds.
+const DEFAULT_MAX_ITERS: u64 = 100_000;
 /// The tolerance at which classes are tested for separability. Any further, and the rows that a plane
 /// separates would be lost in rounding.
 const SEPARATING_TOLERANCE: f64 = 1e-8;
@@ -57,7 +60,7 @@ impl Regression {
             l2: None,
             standardizes: true,
             tolerance: DEFAULT_TOLERANCE,
-            max_iters: 100_000,
+            max_iters: DEFAULT_MAX_ITERS,
         }
     }
 

@@ -2,8 +2,8 @@ use super::Regression;
 use super::design::Design;
 use super::solution::Solution;
 use super::targets::{Targets, likeliest, log_probabilities};
-use crate::check::{self, invalid};
-use crate::matrix::{Features, Matrix};
+use crate::base::check::{self, invalid};
+use crate::linear::matrix::{Features, Matrix};
 use crate::zoo::{Score, Standardizer};
 use argmin::core::Error;
 use ndarray::{Array1, Array2, Axis};
@@ -64,7 +64,8 @@ impl Model {
         let effects = design.standardizer.spread(param.view());
         let param = param.into_flat().to_vec();
         let score = targets.score(targets.tally(&design.matrix.times(&param)));
-        let (classes, standardizer) = (targets.classes, design.standardizer);
+        let classes = targets.classes;
+        let standardizer = design.standardizer;
         Ok(Self {
             weights,
             intercepts,

@@ -1,6 +1,6 @@
 //! The result of one or more runs, each started from the last.
 
-use crate::check::missing_param;
+use crate::base::check::missing_param;
 use argmin::core::TerminationReason::{SolverConverged, TargetCostReached};
 use argmin::core::{Error, Executor, IterState, Solver, State as _};
 
@@ -28,7 +28,8 @@ impl Solution {
         self,
         problem: O,
         solver: impl Solver<O, State>,
-        (max_iters, enough): (u64, f64),
+        max_iters: u64,
+        enough: f64,
     ) -> Result<Self, Error> {
         let Self { param, iterations, evaluations: (costs, gradients), .. } = self;
         let configure =

@@ -1,6 +1,6 @@
 //! What a model is to predict, and how its outputs are scored against that.
 
-use crate::check::{self, invalid};
+use crate::base::check::{self, invalid};
 use crate::zoo::Score;
 use argmin::core::Error;
 
@@ -74,9 +74,10 @@ impl Targets {
     }
 
     pub fn score(&self, Tally { right, loss }: Tally) -> Score {
-        match self.classes.is_empty() {
-            true => Score::of_numbers(&self.values, loss),
-            false => Score::of_classes(&self.counts(), right, loss),
+        if self.classes.is_empty() {
+            Score::of_numbers(&self.values, loss)
+        } else {
+            Score::of_classes(&self.counts(), right, loss)
         }
     }
 }
@@ -90,7 +91,8 @@ pub(super) struct Tally {
 
 impl std::ops::AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
-        (self.right, self.loss) = (self.right + other.right, self.loss + other.loss);
+        self.right = self.right + other.right;
+        self.loss = self.loss + other.loss;
     }
 }
 

@@ -4,9 +4,9 @@ use super::Regression;
 use super::design::Design;
 use super::solution::Solution;
 use super::targets::{Tally, Targets};
-use crate::check::invalid;
-use crate::matrix::{Features, Matrix};
-use crate::random::Random;
+use crate::base::check::invalid;
+use crate::base::random::Random;
+use crate::linear::matrix::{Features, Matrix};
 use crate::zoo::Score;
 use argmin::core::Error;
 
@@ -17,10 +17,13 @@ const PATH_ITERS: u64 = 2000;
 /// The penalties that are tried.
 const L1_STEPS: usize = 50;
 const L2_STEPS: usize = 25;
-/// The least l1 over the largest, with fewer rows than columns and with more, as in glmnet.
-const L1_RANGE: (f64, f64) = (1e-2, 1e-4);
-/// The largest l2, and the least times the rows, on standardized columns.
-const L2_RANGE: (f64, f64) = (1e3, 1e-2);
+/// The least l1 over the largest, as in glmnet: with fewer rows than columns, and otherwise.
+const LEAST_L1_IF_WIDE: f64 = 1e-2;
+const LEAST_L1: f64 = 1e-4;
+/// On standardized columns this l2 leaves next to nothing of the weights.
+const LARGEST_L2: f64 = 1e3;
+/// The least l2, over the default one. It changes next to nothing of them.
+const LEAST_L2: f64 = 1e-2;
 
 /// How the rows are divided for cross-validation. Each fold gets a like share of each class, or of
 /// each range of a numeric target.
@@ -67,7 +70,7 @@ impl Regression {
         folds: Folds,
     ) -> Result<Score, Error> {
         let targets = Targets::new(targets, features.shape().0, self.has_classes)?;
-        Ok(validate(&[*self], (features, &targets), folds, |_, _| ())?[0])
+        Ok(validate(&[*self], features, &targets, folds, |_, _| ())?[0])
     }
 
     /// Chooses a penalty by [`cross_validate`](Self::cross_validate), along a path on which each fit
@@ -86,7 +89,7 @@ impl Regression {
             if tuned == Tuned::L1 { self.with_l1(penalty) } else { self.with_l2(penalty) }
         };
         let path: Vec<Self> = penalties.iter().map(with).collect::<Result<_, _>>()?;
-        let scores = validate(&path, (features, &targets), folds, progress)?;
+        let scores = validate(&path, features, &targets, folds, progress)?;
         let best = (1..scores.len())
             .fold(0, |best, at| if scores[at].loss < scores[best].loss { at } else { best });
         Ok(Curve {
@@ -101,7 +104,8 @@ impl Regression {
         let (largest, least, steps) = match tuned {
             Tuned::L1 => {
                 let largest = design.largest_l1(self)?.max(f64::MIN_POSITIVE.sqrt());
-                (largest, largest * if rows < columns { L1_RANGE.0 } else { L1_RANGE.1 }, L1_STEPS)
+                let share = if rows < columns { LEAST_L1_IF_WIDE } else { LEAST_L1 };
+                (largest, largest * share, L1_STEPS)
             }
             Tuned::L2 => {
                 let variances = || {
@@ -113,7 +117,7 @@ impl Regression {
                 };
                 let [most, least] =
                     [f64::max, f64::min].map(|pick| variances().reduce(pick).unwrap_or(1.0));
-                (L2_RANGE.0 * most, L2_RANGE.1 * least / rows as f64, L2_STEPS)
+                (LARGEST_L2 * most, LEAST_L2 * least / rows as f64, L2_STEPS)
             }
         };
         Ok((0..steps)
@@ -122,12 +126,8 @@ impl Regression {
     }
 }
 
-fn validate(
-    path: &[Regression],
-    (features, targets): (&Features, &Targets),
-    folds: Folds,
-    mut progress: impl FnMut(usize, usize),
-) -> Result<Vec<Score>, Error> {
+/// The fold of each row.
+fn assign_folds(targets: &Targets, folds: Folds) -> Result<Vec<usize>, Error> {
     let rows = targets.values.len();
     if !(2..=rows).contains(&folds.count) {
         return Err(invalid(format!(
@@ -141,25 +141,39 @@ fn validate(
             targets.classes[lone]
         )));
     }
-    let mut dealt = Random::new(folds.seed, 0).permutation(rows);
+    let mut ranked = Random::new(folds.seed, 0).permutation(rows);
     // Numbers go by their rank in bands, or the seed would have nothing to decide.
-    dealt.sort_by(|&a, &b| targets.values[a].total_cmp(&targets.values[b]));
+    ranked.sort_by(|&a, &b| targets.values[a].total_cmp(&targets.values[b]));
     let mut fold_of = vec![0; rows];
-    for (hand, round) in dealt.chunks(folds.count).zip(1..) {
-        let order = match targets.classes.is_empty() {
-            true => Random::new(folds.seed, round).permutation(folds.count),
-            false => Vec::from_iter(0..folds.count),
+    for (band, round) in ranked.chunks(folds.count).zip(1..) {
+        let order = if targets.classes.is_empty() {
+            Random::new(folds.seed, round).permutation(folds.count)
+        } else {
+            Vec::from_iter(0..folds.count)
         };
-        hand.iter().zip(order).for_each(|(&row, fold)| fold_of[row] = fold);
+        band.iter().zip(order).for_each(|(&row, fold)| fold_of[row] = fold);
     }
+    Ok(fold_of)
+}
 
+/// The cross-validated score of each regression along a `path`, as far as the fits converge.
+fn validate(
+    path: &[Regression],
+    features: &Features,
+    targets: &Targets,
+    folds: Folds,
+    mut progress: impl FnMut(usize, usize),
+) -> Result<Vec<Score>, Error> {
+    let fold_of = assign_folds(targets, folds)?;
+    let rows = fold_of.len();
     let mut tallies = vec![Tally::default(); path.len()];
     for fold in 0..folds.count {
         let (held_out, training): (Vec<usize>, Vec<usize>) =
             (0..rows).partition(|&row| fold_of[row] == fold);
         let design = Design::new(&features.select(&training), &targets.select(&training))?;
         let unseen = Matrix::new(design.standardizer.apply(&features.select(&held_out))?)?;
-        let (answers, mut param) = (targets.select(&held_out), design.start().param);
+        let answers = targets.select(&held_out);
+        let mut param = design.start().param;
         for (at, &(mut regression)) in path.iter().enumerate().take(tallies.len()) {
             if path.len() > 1 {
                 regression.tolerance = regression.tolerance.max(PATH_TOLERANCE);

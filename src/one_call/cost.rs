@@ -1,14 +1,14 @@
 //! The minimum of a cost, by [`QuasiNewton`].
 
 use super::covariance::{self, Covariance, Measure};
-use super::ledger::Ledger;
+use super::record::RunRecord;
 use super::run::{Inner, Iteration};
 use super::{Closure, CostValue, Minimization, Minimum, VectorValue};
-use crate::check::same_length;
+use crate::base::check::same_length;
+use crate::base::vector::dot;
 use crate::problem::{from_closures, from_joint};
 use crate::prox::BoxConstraint;
 use crate::stopping::{Evaluated, Smooth, SolverState, Stopping};
-use crate::vector::dot;
 use crate::{Auto, QuasiNewton, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem};
 use std::cell::RefCell;
@@ -70,12 +70,12 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
         let Self { model, mut options } = self;
         let bounds = options.take_bounds()?;
-        let ledger = Ledger::new(options.max_evaluations)?;
+        let record = RunRecord::new(options.max_evaluations)?;
 
         let evaluate = |x: &P| {
             let (cost, gradient) =
-                ledger.call(&ledger.cost_calls, || model.cost.borrow_mut()(x))?;
-            ledger.note_cost(x, cost);
+                record.call(&record.cost_calls, || model.cost.borrow_mut()(x))?;
+            record.note_cost(x, cost);
             Ok((cost, gradient))
         };
         // A gradient needs what the cost's closure gave at its point, unless it has its own.
@@ -84,22 +84,22 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
         let cost = |x: &P| if model.gradient.is_some() { cost_alone(x) } else { recent.cost(x) };
         let by_differences = |x: &P| {
             let base = recent.cost(x)?;
-            ledger
+            record
                 .with_differences(|differences| differences.gradient(x, base, &bounds, cost_alone))
         };
         let gradient = |x: &P| {
             let gradient = match &model.gradient {
-                Some(given) => ledger.call(&ledger.derivative_calls, || given.borrow_mut()(x))?,
+                Some(given) => record.call(&record.derivative_calls, || given.borrow_mut()(x))?,
                 None => recent.gradient(x)?.map_or_else(|| by_differences(x), Ok)?,
             };
-            ledger.is_derivative_finite.set(dot(&gradient, &gradient).is_finite());
+            record.is_derivative_finite.set(dot(&gradient, &gradient).is_finite());
             Ok(gradient)
         };
 
         let solver = QuasiNewton::auto(bounds.clone());
-        let end = options.run(from_closures(cost, gradient), solver, &ledger)?;
+        let end = options.run(from_closures(cost, gradient), solver, &record)?;
         drop(recent);
-        Ok(ledger.into_minimum(end, bounds, model))
+        Ok(record.into_minimum(end, bounds, model))
     }
 }
 

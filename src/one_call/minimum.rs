@@ -1,7 +1,7 @@
 //! The result of a run.
 
 use super::covariance::{Covariance, Lazy, Uncertainty};
-use crate::check::{float, violated, wide};
+use crate::base::check::{float, to_f64, violated};
 use crate::{Ending, Stall, Vector};
 use argmin::core::{ArgminFloat, Error};
 use std::fmt;
@@ -89,7 +89,7 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
 impl<P: Vector<F>, F: ArgminFloat> fmt::Display for Minimum<'_, P, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { cost, ending, iterations, .. } = self;
-        let number = |value: F| format!("{:.11e}", wide(value));
+        let number = |value: F| format!("{:.11e}", to_f64(value));
         writeln!(f, "{ending}")?;
         let calls = self.evaluations();
         writeln!(f, "cost {}, iterations {iterations}, calls {calls}", number(*cost))?;

@@ -1,12 +1,14 @@
 //! [`minimize`] and [`least_squares`]: a whole run in one call, with standard errors.
 //!
-//! Each builds a problem from closures, and runs a solver in an `Executor` (`run`). The `ledger`
-//! counts the calls and keeps the best point, whatever becomes of the run.
+//! Each builds a problem from closures, and runs a solver in an `Executor`. A record outside the
+//! executor counts the calls and keeps the best point, whatever becomes of the run. Start with
+//! [`minimize`], and then its result, [`Minimum`]. This module uses the solvers and
+//! [`problem`](crate::problem), and nothing uses it.
 
 mod cost;
 mod covariance;
-mod ledger;
 mod minimum;
+mod record;
 mod residuals;
 mod returned;
 mod run;

@@ -1,15 +1,15 @@
 //! The minimum of a sum of squares, by [`LevenbergMarquardt`].
 
 use super::covariance::{self, Covariance, Measure};
-use super::ledger::Ledger;
+use super::record::RunRecord;
 use super::run::{Inner, Iteration};
 use super::{Closure, JacobianValue, Minimization, Minimum, VectorValue};
-use crate::check::{float, wide};
-use crate::differences::{Column, Differences, Values, widened};
+use crate::base::check::{float, to_f64};
+use crate::base::vector::same;
+use crate::problem::differences::{Column, Differences, Values, widened};
 use crate::prox::BoxConstraint;
 use crate::solver::jacobian::{check_rows, to_dense};
 use crate::stopping::{Evaluated, SolverState, Stopping};
-use crate::vector::same;
 use crate::{Auto, JacobianMatrix, LevenbergMarquardt, Vector};
 use argmin::core::{ArgminFloat, Error, Jacobian, Operator, Problem, Solver};
 use nalgebra::DMatrix;
@@ -78,11 +78,11 @@ impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
         let Self { model, mut options } = self;
         let bounds = options.take_bounds()?;
-        let ledger = Ledger::new(options.max_evaluations)?;
+        let record = RunRecord::new(options.max_evaluations)?;
         let problem =
-            Counted { model: &model, bounds: &bounds, ledger: &ledger, recent: RefCell::default() };
-        let end = options.run(problem, LevenbergMarquardt::auto(bounds.clone()), &ledger)?;
-        Ok(ledger.into_minimum(end, bounds, model))
+            Counted { model: &model, bounds: &bounds, record: &record, recent: RefCell::default() };
+        let end = options.run(problem, LevenbergMarquardt::auto(bounds.clone()), &record)?;
+        Ok(record.into_minimum(end, bounds, model))
     }
 }
 
@@ -90,16 +90,16 @@ impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F
 struct Counted<'r, 'a, P, F> {
     model: &'r Residuals<'a, P, F>,
     bounds: &'r BoxConstraint<F>,
-    ledger: &'r Ledger<P, F>,
+    record: &'r RunRecord<P, F>,
     /// The last points and their residuals, from which differences start.
     recent: RefCell<VecDeque<(P, Values)>>,
 }
 
 impl<P: Vector<F>, F: ArgminFloat> Counted<'_, '_, P, F> {
     fn evaluate(&self, x: &P) -> Result<Vec<F>, Error> {
-        let Self { model, ledger, .. } = self;
-        let residuals = ledger.call(&ledger.cost_calls, || model.residuals.borrow_mut()(x))?;
-        ledger.note_cost(x, float(widened(&residuals).norm_squared()));
+        let Self { model, record, .. } = self;
+        let residuals = record.call(&record.cost_calls, || model.residuals.borrow_mut()(x))?;
+        record.note_cost(x, float(widened(&residuals).norm_squared()));
         Ok(residuals)
     }
 
@@ -107,7 +107,7 @@ impl<P: Vector<F>, F: ArgminFloat> Counted<'_, '_, P, F> {
         let residuals = |point: &P| Ok(widened(&self.evaluate(point)?));
         let known = self.recent.take().into_iter().find(|(point, _)| same(point, x));
         let base = known.map_or_else(|| residuals(x), |(_, residuals)| Ok(residuals))?;
-        let columns = self.ledger.with_differences(|differences| {
+        let columns = self.record.with_differences(|differences| {
             differences.columns(x, &base, self.bounds, residuals)
         })?;
         Ok(side_by_side(&columns, base.len()))
@@ -146,12 +146,12 @@ impl<P: Vector<F>, F: ArgminFloat> Jacobian for Counted<'_, '_, P, F> {
     type Jacobian = Dense;
 
     fn jacobian(&self, x: &P) -> Result<Dense, Error> {
-        let Self { model, ledger, .. } = self;
+        let Self { model, record, .. } = self;
         let jacobian = match &model.jacobian {
-            Some(given) => ledger.call(&ledger.derivative_calls, || given.borrow_mut()(x))?,
+            Some(given) => record.call(&record.derivative_calls, || given.borrow_mut()(x))?,
             None => self.by_differences(x)?,
         };
-        ledger.is_derivative_finite.set(jacobian.norm_squared().is_finite());
+        record.is_derivative_finite.set(jacobian.norm_squared().is_finite());
         Ok(Dense(jacobian))
     }
 }
@@ -206,7 +206,7 @@ impl<P: Vector<F>, F: ArgminFloat> Measure<P, F> for Residuals<'_, P, F> {
             // A run can converge on a column that lacks a factor, which would scale its error.
             if !contradicts(&given, &columns) {
                 jacobian = given;
-                error = wide(F::epsilon());
+                error = to_f64(F::epsilon());
             }
         }
         covariance::of_least_squares(best, bounds, &jacobian, error)

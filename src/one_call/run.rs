@@ -1,9 +1,9 @@
 //! The `Executor`'s run, and what is made of its end.
 
 use super::covariance::{Lazy, Measure};
-use super::ledger::Ledger;
+use super::record::RunRecord;
 use super::{Minimum, Options};
-use crate::check::{invalid, missing_param, wide};
+use crate::base::check::{invalid, missing_param, to_f64};
 use crate::prox::BoxConstraint;
 use crate::stopping::{Accuracy, Evaluated, SolverState, Stopping, is_out_of_evaluations};
 use crate::{Criterion, Ending, Limit, ReportsCriterion, Stall, Vector};
@@ -30,7 +30,7 @@ where
 /// A solver whose stopping rule is kept in step with the differences.
 struct Coupled<'a, S, P, F> {
     solver: S,
-    ledger: &'a Ledger<P, F>,
+    record: &'a RunRecord<P, F>,
 }
 
 impl<O, S, P, F> Solver<O, SolverState<P, F>> for Coupled<'_, S, P, F>
@@ -48,17 +48,17 @@ where
     }
 
     fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.ledger.iterations.set(state.iter + 1);
-        let accuracy = self.ledger.differences.borrow().as_ref().map(|differences| Accuracy {
+        self.record.iterations.set(state.iter + 1);
+        let accuracy = self.record.differences.borrow().as_ref().map(|differences| Accuracy {
             is_rough: differences.may_be_rough,
-            noise: S::noise_in_cost(differences.noise(), wide(state.cost)),
+            noise: S::noise_in_cost(differences.noise(), to_f64(state.cost)),
         });
         let accuracy = accuracy.unwrap_or_default();
         self.solver.stopping().accuracy = accuracy;
         let iteration = self.solver.iterate(problem, state);
         let Accuracy { is_rough, .. } = self.solver.stopping().accuracy;
         if accuracy.is_rough && !is_rough {
-            self.ledger.with_differences(|differences| differences.may_be_rough = false);
+            self.record.with_differences(|differences| differences.may_be_rough = false);
         }
         iteration
     }
@@ -90,10 +90,10 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
         self,
         problem: O,
         solver: impl Inner<O, P, F>,
-        ledger: &Ledger<P, F>,
+        record: &RunRecord<P, F>,
     ) -> Result<End<P, F>, Error> {
         // Ctrl-C belongs to the program, which may run thousands of fits.
-        let mut executor = Executor::new(problem, Coupled { solver, ledger })
+        let mut executor = Executor::new(problem, Coupled { solver, record })
             .ctrlc(false)
             .configure(|state| state.param(self.start));
         if !self.observers.is_empty() {
@@ -111,13 +111,13 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
                 }
                 ending => ending,
             },
-            Err(error) => ledger.ending_after(error)?,
+            Err(error) => record.ending_after(error)?,
         };
-        Ok(End { best: ledger.lowest.take().ok_or_else(missing_param)?, ending })
+        Ok(End { best: record.lowest.take().ok_or_else(missing_param)?, ending })
     }
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Ledger<P, F> {
+impl<P: Vector<F>, F: ArgminFloat> RunRecord<P, F> {
     /// The ending that an `error` stands for. The problem's own errors and bad input are passed on.
     fn ending_after(&self, error: Error) -> Result<Ending, Error> {
         if is_out_of_evaluations(&error) {

@@ -1,9 +1,9 @@
+use super::differences::{Differences, scalar, set_entry};
 use crate::Vector;
-use crate::check::{float, invalid, same_length, start_cost, violated};
-use crate::differences::{Differences, scalar, set_entry};
+use crate::base::check::{float, invalid, same_length, start_cost, violated};
+use crate::base::vector::pairs;
 use crate::prox::{NoPenalty, Separable, Term};
 use crate::search::noise;
-use crate::vector::pairs;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient};
 use finitediff::vec::{central_diff, forward_diff};
 use std::fmt;
@@ -84,7 +84,8 @@ where
     if let Some(index) = param.entries().enumerate().position(is_outside) {
         return Err(invalid(format!("entry {index} of the point lies outside its bounds")));
     }
-    let (cost, gradient) = (start_cost(problem.cost(param)?)?, problem.gradient(param)?);
+    let cost = start_cost(problem.cost(param)?)?;
+    let gradient = problem.gradient(param)?;
     same_length(param, &gradient)?;
     let mut differences = Differences::new::<F>();
     let columns =
@@ -103,7 +104,8 @@ where
             set_entry(&mut point, index, value);
             is_within(&term, value).then(|| problem.cost(&point).ok())?
         };
-        let (estimated, step) = (float::<F>(column.slopes[0]), float::<F>(column.step));
+        let estimated = float::<F>(column.slopes[0]);
+        let step = float::<F>(column.step);
         let others = STRETCHES.map(|stretch| plain_difference(x, step * float(stretch), &cost_at));
         let spread =
             others.into_iter().map(|other| (other - estimated).abs()).fold(F::zero(), F::max);

@@ -104,7 +104,8 @@ where
         let evaluation = self.at(param)?;
         let gradient = evaluation.gradient.clone();
         let mut kept = self.kept();
-        (kept.base, kept.lowest) = (Some(evaluation), None);
+        kept.base = Some(evaluation);
+        kept.lowest = None;
         Ok(gradient)
     }
 }

@@ -8,11 +8,13 @@
 //! | a gradient that you doubt | [`check_gradient`] |
 //! | a cost that returns `Err` outside its domain | [`ErrorsAsOutside`] |
 //!
-//! `check_gradient` needs the feature `finitediff`, which is on by default.
+//! `check_gradient` needs the feature `finitediff`, which is on by default. The adaptors use the
+//! penalties of [`prox`](crate::prox) as bounds, and depend on no solver.
 
 #![cfg_attr(not(feature = "finitediff"), allow(rustdoc::broken_intra_doc_links))]
 
 mod closures;
+pub(crate) mod differences;
 mod finite_diff;
 #[cfg(feature = "finitediff")]
 mod gradient_check;

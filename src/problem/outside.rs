@@ -1,4 +1,4 @@
-use crate::check::set_aside;
+use crate::base::check::set_aside;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Hessian};
 
 /// A problem whose cost returns `Err` outside its domain.

@@ -1,6 +1,6 @@
 use super::{Penalty, Separable, Term, indicator};
 use crate::Vector;
-use crate::check::invalid;
+use crate::base::check::invalid;
 use argmin::core::{ArgminFloat, Error};
 
 /// The constraint x ≥ 0.
@@ -101,7 +101,8 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for BoxConstraint<F> {
 
     fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
         if !self.fits(x) {
-            let (bounds, entries) = (self.bounds.len(), x.entries().count());
+            let bounds = self.bounds.len();
+            let entries = x.entries().count();
             return Err(invalid(format!(
                 "the box has {bounds} bounds, but x has {entries} entries"
             )));

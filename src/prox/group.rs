@@ -1,7 +1,7 @@
 use super::{Penalty, safe_norm};
 use crate::Vector;
-use crate::check::{invalid, non_negative};
-use crate::vector::sum;
+use crate::base::check::{invalid, non_negative};
+use crate::base::vector::sum;
 use argmin::core::{ArgminFloat, Error};
 use std::collections::HashSet;
 

@@ -1,7 +1,7 @@
 use super::{Penalty, Separable, Term};
 use crate::Vector;
-use crate::check::{float, invalid, non_negative};
-use crate::vector::{dot, sum};
+use crate::base::check::{float, invalid, non_negative};
+use crate::base::vector::{dot, sum};
 use argmin::core::{ArgminFloat, Error};
 
 /// The soft threshold.
@@ -73,7 +73,8 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for WeightedL1<F> {
     }
 
     fn prox(&self, x: &mut P, step: F) -> Result<(), Error> {
-        let (weights, entries) = (self.weights.len(), x.entries().count());
+        let weights = self.weights.len();
+        let entries = x.entries().count();
         if weights != entries {
             return Err(invalid(format!(
                 "there are {weights} weights, but x has {entries} entries"

@@ -1,6 +1,6 @@
 use super::{Penalty, indicator, rounding, safe_norm};
 use crate::Vector;
-use crate::check::positive;
+use crate::base::check::positive;
 use argmin::core::{ArgminFloat, Error};
 
 /// The constraint ‖x‖₂ ≤ r. A point within rounding of the ball counts as inside.

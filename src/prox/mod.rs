@@ -15,7 +15,8 @@
 //! | [`L1Ball`] | ‖x‖₁ ≤ r |
 //! | [`Simplex`] | x ≥ 0 and Σxᵢ = t |
 //!
-//! A constraint is the penalty that is 0 inside its set and ∞ outside.
+//! A constraint is the penalty that is 0 inside its set and ∞ outside. To write your own, start with
+//! [`Penalty`]. Nothing here depends on a search or a solver.
 
 mod bounds;
 mod group;
@@ -33,8 +34,11 @@ pub use separable::{Separable, Term};
 pub use simplex::{L1Ball, Simplex};
 
 use crate::Vector;
-use crate::check::float;
+use crate::base::check::{float, to_f64};
 use argmin::core::{ArgminFloat, Error};
+
+/// The error that a projection leaves in each entry, in multiples of ε.
+const PROJECTION_ROUNDINGS: f64 = 8.0;
 
 /// A convex penalty ψ with a cheap proximal operator.
 pub trait Penalty<P, F> {
@@ -97,12 +101,14 @@ fn indicator<F: ArgminFloat>(inside: bool) -> F {
 
 /// How far rounding can put a sum over the entries of `x` from its intended `total`.
 fn rounding<P: Vector<F>, F: ArgminFloat>(x: &P, total: F) -> F {
-    (float::<F>(8.0) * F::epsilon() + float(x.entries().count() as f64 * f64::EPSILON)) * total
+    let in_entries = float::<F>(PROJECTION_ROUNDINGS) * F::epsilon();
+    let in_sum = float(x.entries().count() as f64 * f64::EPSILON);
+    (in_entries + in_sum) * total
 }
 
 /// A sum in f64, so that in f32 the edge of a set does not blur with the number of entries.
 fn sum_in_f64<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
-    float(terms.map(|term| term.to_f64().unwrap_or(f64::NAN)).sum())
+    float(terms.map(to_f64).sum())
 }
 
 /// The Euclidean norm, safe from overflow.

@@ -1,5 +1,5 @@
 use crate::Vector;
-use crate::vector::{pairs, sum};
+use crate::base::vector::{pairs, sum};
 use argmin::core::ArgminFloat;
 
 /// A penalty that acts entry by entry, which [`QuasiNewton`](crate::QuasiNewton) and
@@ -99,12 +99,16 @@ impl<F: ArgminFloat> Term<F> {
     #[cfg(feature = "zoo")]
     #[inline]
     pub(crate) fn minimum(&self, x: F, smooth: F, curvature: F) -> F {
-        let (zero, slope) = (F::zero(), smooth + self.l2 * x);
-        let (above, below) = (x - (slope + self.l1) / curvature, x - (slope - self.l1) / curvature);
-        let least = match curvature > zero {
-            true => above.max(zero) + below.min(zero),
-            false if self.l1 > zero => zero,
-            false => x,
+        let zero = F::zero();
+        let slope = smooth + self.l2 * x;
+        let above = x - (slope + self.l1) / curvature;
+        let below = x - (slope - self.l1) / curvature;
+        let least = if curvature > zero {
+            above.max(zero) + below.min(zero)
+        } else if self.l1 > zero {
+            zero
+        } else {
+            x
         };
         least.max(self.lower).min(self.upper)
     }
@@ -113,7 +117,8 @@ impl<F: ArgminFloat> Term<F> {
     /// where a bound or the kink at 0 holds x.
     #[inline]
     pub(crate) fn slope(&self, x: F, smooth: F) -> Option<F> {
-        let (zero, (down, up)) = (F::zero(), self.slopes(x, smooth));
+        let zero = F::zero();
+        let (down, up) = self.slopes(x, smooth);
         if up < zero && x < self.upper {
             Some(up)
         } else if down > zero && x > self.lower {

@@ -1,6 +1,6 @@
 use super::{Penalty, indicator, rounding, sum_in_f64};
 use crate::Vector;
-use crate::check::{float, invalid, positive};
+use crate::base::check::{float, invalid, positive, to_f64};
 use argmin::core::{ArgminFloat, Error};
 
 /// The constraint x ≥ 0 and Σxᵢ = t. A sum within rounding of t counts as inside.
@@ -71,18 +71,18 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for L1Ball<F> {
 
 /// Projects onto the simplex. Entries that are not finite give NaN, which a search rejects.
 fn project<P: Vector<F>, F: ArgminFloat>(x: &mut P, total: F) {
-    let wide = |value: F| value.to_f64().unwrap_or(f64::NAN);
-    let largest = x.entries().map(|&x| wide(x)).fold(f64::NEG_INFINITY, f64::max);
-    let near_largest = |x: &f64| x - largest > -wide(total);
-    let mut candidates: Vec<f64> = x.entries().map(|&x| wide(x)).filter(near_largest).collect();
+    let largest = x.entries().map(|&x| to_f64(x)).fold(f64::NEG_INFINITY, f64::max);
+    let near_largest = |x: &f64| x - largest > -to_f64(total);
+    let mut candidates: Vec<f64> = x.entries().map(|&x| to_f64(x)).filter(near_largest).collect();
     candidates.sort_unstable_by(|a, b| b.total_cmp(a));
 
     // How far above `origin` the threshold lies that leaves the total.
     let threshold = |origin: f64| {
-        let (mut kept, mut threshold) = (0.0, 0.0);
+        let mut kept = 0.0;
+        let mut threshold = 0.0;
         for (count, entry) in candidates.iter().map(|entry| entry - origin).enumerate() {
             kept += entry;
-            let lowered = (kept - wide(total)) / (count + 1) as f64;
+            let lowered = (kept - to_f64(total)) / (count + 1) as f64;
             if entry > lowered {
                 threshold = lowered;
             }
@@ -93,7 +93,7 @@ fn project<P: Vector<F>, F: ArgminFloat>(x: &mut P, total: F) {
     // from that first answer, many small entries are not lost beside a large one.
     let origin = largest + threshold(largest);
     let rest = threshold(origin);
-    x.entries_mut().for_each(|x| *x = float((wide(*x) - origin - rest).max(0.0)));
+    x.entries_mut().for_each(|x| *x = float((to_f64(*x) - origin - rest).max(0.0)));
     let scale = total / sum_in_f64(x.entries().copied());
     x.entries_mut().for_each(|x| *x = *x * scale);
 }

@@ -6,19 +6,20 @@
 //!     α ← ρ̂(v(α))·α
 //! ```
 //!
-//! The violation v and the adaptive factor ρ̂ are those of a [`Condition`].
+//! The violation v and the adaptive factor ρ̂ are those of a [`Condition`]. The paper's loop has no
+//! end on a cost that never falls, so this one also gives up once no shorter step can be of use.
 
-use super::settings::{Aim, Settings, Shrink};
+use super::settings::{Settings, Shrink};
 use super::trials::Trials;
-use super::{Attempt, Backtracking, Condition, Path, Trial};
-use crate::check::float;
+use super::{Backtracking, Condition, Path, Trial, TrialPoint};
+use crate::base::check::float;
 use argmin::core::{ArgminFloat, Error};
 
 /// The factor after a cost that is not finite, which says nothing of how far the step overshot.
 const BLIND_FACTOR: f64 = 0.1;
 
 pub(super) enum Backtracked<P, F> {
-    Passed(Attempt<P, F>),
+    Passed(TrialPoint<P, F>),
     /// This trial was rejected, and no shorter one is of use.
     GaveUp(Trial<F>),
 }
@@ -32,13 +33,13 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         trials: &mut Trials<P, F, impl Path<P, F>>,
     ) -> Result<Backtracked<P, F>, Error> {
         loop {
-            let attempt = trials.attempt(step)?;
-            let trial = attempt.trial;
+            let tried = trials.try_step(step)?;
+            let trial = tried.trial;
             let violation = self.violation(&trial, trials.promised);
             if violation >= F::one() {
-                return Ok(Backtracked::Passed(attempt));
+                return Ok(Backtracked::Passed(tried));
             }
-            trials.reject(attempt);
+            trials.reject(tried);
             if !trials.may_shrink(&trial) {
                 return Ok(Backtracked::GaveUp(trial));
             }
@@ -55,20 +56,6 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             rho.min(float(BLIND_FACTOR))
         } else {
             self.condition.factor(violation, rho).max(epsilon).min(rho)
-        }
-    }
-
-    /// v(α). The condition is not asked about a cost that is not finite, nor about a step that is too
-    /// short to show anything beside the decrease that longer ones `promised`.
-    pub(super) fn violation(&self, trial: &Trial<F>, promised: F) -> F {
-        if !(trial.cost.is_finite() && trial.linear().is_finite()) {
-            F::nan()
-        } else if self.is_fixed_step() || (trial.exhausts(promised) && trial.rise() <= F::zero()) {
-            F::one()
-        } else if let Aim::Wolfe(wolfe) = &self.parts.aim {
-            wolfe.violation(trial)
-        } else {
-            self.condition.violation(trial)
         }
     }
 }

@@ -1,14 +1,16 @@
 //! The search that needs no tuning.
 
 use super::{
-    AdaptiveBacktracking, Armijo, Backtracking, Condition, FirstTrial, Grippo, Parts, Trial,
+    AdaptiveBacktracking, Armijo, Backtracking, Condition, Extensions, FirstTrial, Grippo, Trial,
 };
-use crate::check::float;
+use crate::base::check::float;
 use argmin::core::ArgminFloat;
 
 /// The usual constant of sufficient decrease.
 pub(crate) const USUAL_C: f64 = 1e-4;
-/// How many costs the condition looks back on.
+/// With this ρ the adaptive factor is that of quadratic interpolation.
+const INTERPOLATING_RHO: f64 = 0.5;
+/// How many costs the condition looks back on. Spectral steps climb for several iterations.
 const WINDOW: usize = 20;
 /// The share of the predicted decrease that will do along a direction with a length of its own.
 const ANY_DECREASE: f64 = 1e-12;
@@ -27,13 +29,13 @@ impl<F: ArgminFloat> Auto<F> {
 
 impl<F: ArgminFloat> Condition<F> for Auto<F> {
     fn violation(&self, trial: &Trial<F>) -> F {
-        let lenient = self.0.armijo.c <= float(USUAL_C);
+        let is_lenient = self.0.armijo.c <= float(USUAL_C);
         if trial.lost_in_noise() {
             // The gradient can still fall when the cost no longer shows it.
             F::one()
         } else if trial.steepest {
             self.0.violation(trial)
-        } else if lenient && trial.rise() < trial.linear() * float(ANY_DECREASE) {
+        } else if is_lenient && trial.rise() < trial.linear() * float(ANY_DECREASE) {
             // Nearly any decrease will do: `GaussNewtonLS` overstates the slope ‖residual‖ times.
             F::one()
         } else {
@@ -54,7 +56,7 @@ impl<F: ArgminFloat> Condition<F> for Auto<F> {
     }
 
     fn default_rho(&self) -> F {
-        float(0.5)
+        float(INTERPOLATING_RHO)
     }
 }
 
@@ -77,12 +79,12 @@ impl<G, F: ArgminFloat> AdaptiveBacktracking<G, Auto<F>, F> {
 }
 
 impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
-    /// The parts that every `auto()` chooses, around its own condition and first trial.
+    /// The extensions that every `auto()` chooses, around its own condition and first trial.
     pub(crate) fn untuned(condition: C, rule: FirstTrial<F>) -> Self {
         let mut core = Self::new(condition);
         core.settings.first_trial = rule;
         core.settings.unit_move = true;
-        core.parts = Parts::AUTO;
+        core.extensions = Extensions::AUTO;
         core
     }
 }

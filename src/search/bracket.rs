@@ -5,8 +5,8 @@
 
 use super::refine::MAX_PASSED_OVER;
 use super::trials::Trials;
-use super::{Aim, Attempt, Backtracking, Condition, Path, Trial, noise};
-use crate::check::float;
+use super::{Backtracking, Condition, Exactness, Path, Trial, TrialPoint, noise};
+use crate::base::check::float;
 use argmin::core::{ArgminFloat, Error};
 
 /// The share of a bracket that a trial keeps from each end, so that the bracket shrinks.
@@ -89,9 +89,9 @@ impl<F: ArgminFloat> Bracket<F> {
 impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     /// The condition that judges a step by its slope, if there is one.
     pub(super) fn curvature_condition(&self) -> Option<&dyn Condition<F>> {
-        match &self.parts.aim {
+        match &self.extensions.exactness {
             _ if self.is_fixed_step() => None,
-            Aim::Wolfe(wolfe) => Some(wolfe),
+            Exactness::Wolfe(wolfe) => Some(wolfe),
             _ => self.condition.needs_slope().then_some(&self.condition),
         }
     }
@@ -103,16 +103,16 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     pub(super) fn bracket<P>(
         &self,
         condition: &dyn Condition<F>,
-        mut first: Attempt<P, F>,
+        mut first: TrialPoint<P, F>,
         trials: &mut Trials<P, F, impl Path<P, F>>,
-    ) -> Result<Attempt<P, F>, Error> {
+    ) -> Result<TrialPoint<P, F>, Error> {
         let start = Sample::at_start(&first.trial);
         let long = trials.rejected.as_ref().map(|last| Sample::at_end(&last.trial));
         let long = long.filter(|long| long.step > first.trial.step);
         let noise = noise::generous(start.cost);
         let mut bracket = Bracket { short: start, shorter: start, long, noise };
 
-        let width = self.parts.width.unwrap_or(F::zero()).max(float(LEAST_WIDTH));
+        let width = self.extensions.width.unwrap_or(F::zero()).max(float(LEAST_WIDTH));
 
         let mut best_fit = judge(condition, &mut first, &mut bracket, trials.path)?;
         let mut best = first;
@@ -125,16 +125,16 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
                 break;
             }
 
-            let mut attempt = trials.attempt(step)?;
-            let has_passed = self.violation(&attempt.trial, trials.promised) >= F::one();
-            if !has_passed || attempt.cost() > bracket.short.cost + noise {
-                bracket.long = Some(Sample::at_end(&attempt.trial));
+            let mut tried = trials.try_step(step)?;
+            let has_passed = self.violation(&tried.trial, trials.promised) >= F::one();
+            if !has_passed || tried.cost() > bracket.short.cost + noise {
+                bracket.long = Some(Sample::at_end(&tried.trial));
                 continue;
             }
-            let fit = judge(condition, &mut attempt, &mut bracket, trials.path)?;
+            let fit = judge(condition, &mut tried, &mut bracket, trials.path)?;
             if fit >= best_fit {
                 best_fit = fit;
-                best = attempt;
+                best = tried;
             }
         }
         Ok(best)
@@ -151,25 +151,25 @@ enum Fit {
     Met,
 }
 
-/// Measures the slope at an `attempt`, and makes it an end of the `bracket` unless it fits.
+/// Measures the slope at the point `tried`, and makes it an end of the `bracket` unless it fits.
 fn judge<P, F: ArgminFloat>(
     condition: &dyn Condition<F>,
-    attempt: &mut Attempt<P, F>,
+    tried: &mut TrialPoint<P, F>,
     bracket: &mut Bracket<F>,
     path: &mut impl Path<P, F>,
 ) -> Result<Fit, Error> {
-    let slope = if attempt.trial.moved { path.slope_at(attempt)? } else { attempt.trial.slope };
-    attempt.trial.end_slope = Some(slope).filter(|slope| slope.is_finite());
+    let slope = if tried.trial.moved { path.slope_at(tried)? } else { tried.trial.slope };
+    tried.trial.end_slope = Some(slope).filter(|slope| slope.is_finite());
     let fit = if !slope.is_finite() {
         Fit::NoSlope
-    } else if condition.too_short(&attempt.trial) {
+    } else if condition.too_short(&tried.trial) {
         Fit::TooShort
-    } else if condition.too_long(&attempt.trial) {
+    } else if condition.too_long(&tried.trial) {
         Fit::TooLong
     } else {
         return Ok(Fit::Met);
     };
-    let sample = Sample::at_end(&attempt.trial);
+    let sample = Sample::at_end(&tried.trial);
     if fit == Fit::TooShort {
         bracket.shorter = std::mem::replace(&mut bracket.short, sample);
     } else {

@@ -4,7 +4,7 @@ use super::Memory;
 use super::handoff::Handoff;
 use super::settings::{Settings, Shrink};
 use super::{Backtracking, Condition, FirstTrial};
-use crate::check::{fraction, positive, within};
+use crate::base::check::{fraction, positive, within};
 use argmin::core::{ArgminFloat, Error};
 
 /// Adaptive backtracking line search.

@@ -1,13 +1,16 @@
 //! The step that a search tries first.
 
 use super::{Backtracking, Norms, Trial};
-use crate::check::float;
+use crate::base::check::float;
 use argmin::core::ArgminFloat;
 
-/// The ratio of the short spectral step to the long one under which it is taken: at first, and at most.
-const THRESHOLD: (f64, f64) = (0.5, 0.99);
-/// How that ratio changes after a short step, and after a long one.
-const THRESHOLD_FACTORS: (f64, f64) = (0.9, 1.1);
+/// The short spectral step is taken if its ratio to the long one is under a threshold, which starts here.
+const FIRST_THRESHOLD: f64 = 0.5;
+/// The ratio is at most 1, so with this limit the long step stays possible.
+const MAX_THRESHOLD: f64 = 0.99;
+/// Each kind of step makes the other likelier, by Bonettini et al.'s factors on the threshold.
+const AFTER_SHORT_STEP: f64 = 0.9;
+const AFTER_LONG_STEP: f64 = 1.1;
 /// The growth of a step that showed no curvature, and so was shorter than it could be.
 const FLAT_GROWTH: f64 = 4.0;
 /// The share of ‖x‖ that a first move takes, where one of unit length would barely change x.
@@ -55,7 +58,7 @@ impl<F: ArgminFloat> Secant<F> {
     }
 }
 
-/// What a run has shown so far.
+/// The last steps of a run, from which the next first trial follows.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct StepMemory<F> {
@@ -74,13 +77,14 @@ impl<F: ArgminFloat> StepMemory<F> {
             previous: None,
             parabola: None,
             short_steps: [None; 3],
-            threshold: float(THRESHOLD.0),
+            threshold: float(FIRST_THRESHOLD),
         }
     }
 
     pub(super) fn record(&mut self, trial: &Trial<F>) {
         let two = float::<F>(2.0);
-        let (ss, sy) = (two * trial.step * trial.quadratic, two * trial.excess());
+        let ss = two * trial.step * trial.quadratic;
+        let sy = two * trial.excess();
         self.parabola = Some(Secant { ss, sy, yy: sy * sy / ss });
         self.previous = Some(trial.step);
     }
@@ -91,18 +95,20 @@ impl<F: ArgminFloat> StepMemory<F> {
         inverse.filter(|inverse| inverse.is_normal() && *inverse > F::zero()).or(self.previous)
     }
 
+    /// The Barzilai–Borwein step, or `None` if the secant shows no positive curvature.
     fn spectral(&mut self, Secant { ss, sy, yy }: Secant<F>) -> Option<F> {
-        let (long, short) = (ss / sy, sy / yy);
+        let long = ss / sy;
+        let short = sy / yy;
         if !(sy > F::zero() && long.is_normal() && short.is_normal()) {
             return None;
         }
         self.short_steps.rotate_right(1);
         self.short_steps[0] = Some(short);
         if short < self.threshold * long {
-            self.threshold = self.threshold * float(THRESHOLD_FACTORS.0);
+            self.threshold = self.threshold * float(AFTER_SHORT_STEP);
             self.short_steps.into_iter().flatten().reduce(F::min)
         } else {
-            self.threshold = (self.threshold * float(THRESHOLD_FACTORS.1)).min(float(THRESHOLD.1));
+            self.threshold = (self.threshold * float(AFTER_LONG_STEP)).min(float(MAX_THRESHOLD));
             Some(long)
         }
     }
@@ -119,13 +125,13 @@ impl<C, F: ArgminFloat> Backtracking<C, F> {
     ) -> F {
         match (self.settings.first_trial, self.steps.previous) {
             (FirstTrial::Fixed, _) | (_, None) => {
-                self.initial_step(norms).max(self.lessons.useful_step.unwrap_or(F::zero()))
+                self.initial_step(norms).max(self.history.useful_step.unwrap_or(F::zero()))
             }
             (FirstTrial::Previous, Some(previous)) => previous,
             (FirstTrial::Grown(factor), Some(previous)) => previous * factor,
             (FirstTrial::Spectral, Some(previous)) => {
-                match secant.or(self.steps.parabola).and_then(|secant| self.steps.spectral(secant))
-                {
+                let secant = secant.or(self.steps.parabola);
+                match secant.and_then(|secant| self.steps.spectral(secant)) {
                     Some(step) => step * per_gradient,
                     None => previous * float(FLAT_GROWTH),
                 }
@@ -139,15 +145,17 @@ impl<C, F: ArgminFloat> Backtracking<C, F> {
         settings.unit_move && settings.initial_step.is_none() && self.steps.previous.is_none()
     }
 
+    /// α₀: the user's, or else a move of unit length for `auto()`, or else 1.
     fn initial_step(&self, norms: impl FnOnce() -> Norms<F>) -> F {
-        let from_gradient = || {
-            let Norms { param, direction, .. } = norms();
-            Some((param * float(LEAST_MOVE)).max(F::one()) / direction)
-                .filter(|step| step.is_normal())
-        };
-        self.settings
-            .initial_step
-            .or_else(|| self.settings.unit_move.then(from_gradient)?)
-            .unwrap_or(F::one())
+        if let Some(step) = self.settings.initial_step {
+            return step;
+        }
+        if !self.settings.unit_move {
+            return F::one();
+        }
+        let norms = norms();
+        let length = (norms.param * float(LEAST_MOVE)).max(F::one());
+        let step = length / norms.direction;
+        if step.is_normal() { step } else { F::one() }
     }
 }

@@ -16,7 +16,7 @@ impl<G, C: Clone, F: Copy> Memory<G, C, F> {
     pub fn take_over(&mut self, learnt: &Self) {
         self.core.condition.clone_from(&learnt.core.condition);
         self.core.steps = learnt.core.steps;
-        self.core.lessons = learnt.core.lessons;
+        self.core.history = learnt.core.history;
         self.last.clone_from(&learnt.last);
     }
 }

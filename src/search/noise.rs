@@ -1,22 +1,35 @@
 //! What a change in the cost must exceed to mean something.
 
 use super::{Norms, Trial};
-use crate::check::float;
+use crate::base::check::float;
 use argmin::core::ArgminFloat;
 
 /// A cost is unbounded once its size passes both this number and this power of the largest float.
 const HUGE_COST: f64 = 1e20;
 const HUGE_POWER: f64 = 0.75;
+/// The error of a few operations, in multiples of ε.
+const FEW_ROUNDINGS: f64 = 4.0;
+/// How many times that error a long sum has. Errors add up as a random walk, so this allows 64² terms.
+const LONG_SUM: f64 = 64.0;
+/// How many times that error x may have, from the steps that led to it.
+const ERROR_IN_X: f64 = 16.0;
+/// The share of the cost that a fit of very exact data can lose to cancellation.
 const GENEROUS_SHARE: f64 = 1e-11;
+/// The share of a run's progress that no user would miss.
+const NEGLIGIBLE_SHARE: f64 = 1e-8;
+/// Half of those digits, as the cost near a minimum grows with the square of the distance.
+const NEAR_SHARE: f64 = 1e-4;
+/// A decrease must be this many times the cost's rounding before a trial can show it.
+const RESOLUTION: f64 = 4.0;
 
 /// The error of a cost that takes a few operations.
 pub(crate) fn rounding<F: ArgminFloat>(cost: F) -> F {
-    float::<F>(4.0) * F::epsilon() * cost.abs()
+    float::<F>(FEW_ROUNDINGS) * F::epsilon() * cost.abs()
 }
 
 /// The error of a cost that sums thousands of terms. It is assumed until a scan measures more.
 pub(crate) fn assumed<F: ArgminFloat>(cost: F) -> F {
-    float::<F>(64.0) * rounding(cost)
+    float::<F>(LONG_SUM) * rounding(cost)
 }
 
 /// The error of a sum of squares whose residuals are thousands of times smaller than the data. Only a
@@ -25,19 +38,19 @@ pub(crate) fn generous<F: ArgminFloat>(cost: F) -> F {
     (float::<F>(GENEROUS_SHARE) * cost.abs()).max(assumed(cost))
 }
 
-/// The same as `assumed`, with the error of rounding x itself, which remains where the cost is 0.
+/// The `assumed` error, with the error of rounding x itself, which remains where the cost is 0.
 pub(crate) fn at_point<F: ArgminFloat>(cost: F, norms: Norms<F>) -> F {
-    assumed(cost) + float::<F>(16.0) * rounding(norms.param * norms.gradient)
+    assumed(cost) + float::<F>(ERROR_IN_X) * rounding(norms.param * norms.gradient)
 }
 
 /// What is too small to matter once the cost has fallen by `progress`: eight digits, or all.
 pub(crate) fn beside<F: ArgminFloat>(progress: F) -> F {
-    rounding(progress).max(progress * float(1e-8))
+    rounding(progress).max(progress * float(NEGLIGIBLE_SHARE))
 }
 
 /// A relative distance in x that a user would call near.
 pub(crate) fn near<F: ArgminFloat>() -> F {
-    F::epsilon().sqrt().max(float(1e-4))
+    F::epsilon().sqrt().max(float(NEAR_SHARE))
 }
 
 /// Whether `cost` marks the outside of the domain, as some problems do with a huge value. `inside`
@@ -60,7 +73,7 @@ impl<F: ArgminFloat> Trial<F> {
 
     /// Whether the step is too short for even an accurate cost to show its effect.
     pub(super) fn below_resolution(&self) -> bool {
-        !self.moved || self.expected <= float::<F>(4.0) * self.rounding()
+        !self.moved || self.expected <= float::<F>(RESOLUTION) * self.rounding()
     }
 
     /// Whether shrinking further can show nothing. The second test is for a cost of exactly 0, which

@@ -1,17 +1,17 @@
 //! How a search ends.
 
-use super::Attempt;
-use crate::check::failed;
+use super::TrialPoint;
+use crate::base::check::failed;
 use argmin::core::Error;
 
-pub(crate) struct Found<P, F> {
+pub(crate) struct SearchResult<P, F> {
     pub outcome: Outcome<P, F>,
     /// The step taken; if x stays, one too short to move it, or 0.
     pub step: F,
     pub trials: u64,
 }
 
-impl<P, F> Found<P, F> {
+impl<P, F> SearchResult<P, F> {
     /// Counts the `trials` of an earlier search in the same iteration too.
     pub fn after(self, trials: u64) -> Self {
         Self { trials: self.trials + trials, ..self }
@@ -19,9 +19,10 @@ impl<P, F> Found<P, F> {
 }
 
 pub(crate) enum Outcome<P, F> {
-    Moved(Attempt<P, F>),
+    /// This step is accepted.
+    Moved(TrialPoint<P, F>),
     /// The best trial gains nothing to speak of, although longer ones promised more.
-    Inconclusive(Attempt<P, F>),
+    Inconclusive(TrialPoint<P, F>),
     /// The search found no step, which does not show that there is none.
     Stalled,
     /// No step of any length lowers the cost by more than its noise.
@@ -31,10 +32,14 @@ pub(crate) enum Outcome<P, F> {
     Failed(Fault),
 }
 
+/// Why a search has failed.
 #[derive(Clone, Copy)]
 pub(crate) enum Fault {
+    /// The user's bounds on the step leave no acceptable one.
     Bounds,
+    /// The trials are used up, or none had a finite cost.
     Trials,
+    /// The solver's direction has long been NaN.
     NoDirection,
 }
 

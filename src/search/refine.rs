@@ -2,8 +2,8 @@
 //! the line. It goes by costs alone.
 
 use super::trials::Trials;
-use super::{Aim, Attempt, Backtracking, Condition, Path, Trial};
-use crate::check::float;
+use super::{Backtracking, Condition, Exactness, Path, Trial, TrialPoint};
+use crate::base::check::float;
 use argmin::core::{ArgminFloat, Error};
 
 /// How many acceptable steps one search may pass over.
@@ -12,29 +12,29 @@ pub(super) const MAX_PASSED_OVER: u32 = 50;
 const LEAST_WIDTH: f64 = 1e-4;
 
 impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
-    /// The best of the acceptable steps that it finds, starting with `best`.
+    /// Tries other steps for as long as `best` is too short or not exact enough, and returns the best.
     #[inline]
     pub(super) fn refine<P>(
         &self,
-        mut best: Attempt<P, F>,
-        mut aim: Aim<F>,
+        mut best: TrialPoint<P, F>,
+        mut exactness: Exactness<F>,
         trials: &mut Trials<P, F, impl Path<P, F>>,
-    ) -> Result<Attempt<P, F>, Error> {
+    ) -> Result<TrialPoint<P, F>, Error> {
         let mut passed_over = 0;
         while passed_over < MAX_PASSED_OVER
-            && let Some(step) = self.another_step(&best.trial, aim, trials)
+            && let Some(step) = self.another_step(&best.trial, exactness, trials)
         {
-            let attempt = trials.attempt(step)?;
-            let is_acceptable = self.violation(&attempt.trial, trials.promised) >= F::one();
+            let tried = trials.try_step(step)?;
+            let is_acceptable = self.violation(&tried.trial, trials.promised) >= F::one();
             if is_acceptable
-                && (attempt.cost() < best.cost() || self.condition.too_short(&best.trial))
+                && (tried.cost() < best.cost() || self.condition.too_short(&best.trial))
             {
-                best = attempt;
+                best = tried;
                 passed_over += 1;
             } else {
-                trials.reject(attempt);
+                trials.reject(tried);
                 // The parabola has misled, and is not followed again.
-                aim = Aim::Any;
+                exactness = Exactness::Any;
             }
         }
         Ok(best)
@@ -44,7 +44,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     fn another_step<P>(
         &self,
         trial: &Trial<F>,
-        aim: Aim<F>,
+        exactness: Exactness<F>,
         trials: &Trials<P, F, impl Path<P, F>>,
     ) -> Option<F> {
         let limit = trials.rejected_step();
@@ -54,7 +54,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         } else if self.condition.too_short(trial) {
             halfway.unwrap_or(trial.step + trial.step)
         } else {
-            aim.better_step(trial)?.min(halfway.unwrap_or(F::infinity()))
+            exactness.better_step(trial)?.min(halfway.unwrap_or(F::infinity()))
         };
         let step = trials.allowed(step);
         let is_new = self.is_clearly_under(step.min(trial.step), step.max(trial.step));
@@ -63,7 +63,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
 
     /// Whether two steps are further apart than the width at which a bracket is closed.
     fn is_clearly_under(&self, shorter: F, longer: F) -> bool {
-        let width = self.parts.width.unwrap_or(F::zero()).max(float(LEAST_WIDTH));
+        let width = self.extensions.width.unwrap_or(F::zero()).max(float(LEAST_WIDTH));
         shorter < longer * (F::one() - width)
     }
 }

@@ -3,22 +3,23 @@
 //! Checkpoints are positional. So the fields of `V1` keep their places, and what a later format
 //! adds travels inside its tag.
 
-use super::backtrack::{Backtracking, Lessons};
+use super::backtracking::Backtracking;
 use super::first_trial::StepMemory;
-use super::settings::{Parts, Settings};
+use super::history::RunHistory;
+use super::settings::{Extensions, Settings};
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Serialize, Serializer};
 
 #[derive(Serialize, Deserialize)]
-enum Format<Parts, Lessons> {
+enum Format<Extensions, RunHistory> {
     V1,
-    V2(Parts, Lessons),
+    V2(Extensions, RunHistory),
 }
 
 #[derive(Deserialize)]
 #[serde(rename = "Backtracking")]
 pub(super) struct Stored<C, F> {
-    format: Format<Parts<F>, Lessons<F>>,
+    format: Format<Extensions<F>, RunHistory<F>>,
     settings: Settings<F>,
     condition: C,
     steps: StepMemory<F>,
@@ -26,20 +27,20 @@ pub(super) struct Stored<C, F> {
 
 impl<C, F> From<Stored<C, F>> for Backtracking<C, F> {
     fn from(Stored { format, settings, condition, steps }: Stored<C, F>) -> Self {
-        let (parts, lessons) = match format {
+        let (extensions, history) = match format {
             // One flag stood for all the parts of `auto()`.
-            Format::V1 if settings.unit_move => (Parts::AUTO, Lessons::NONE),
-            Format::V1 => (Parts::NONE, Lessons::NONE),
-            Format::V2(parts, lessons) => (parts, lessons),
+            Format::V1 if settings.unit_move => (Extensions::AUTO, RunHistory::NONE),
+            Format::V1 => (Extensions::NONE, RunHistory::NONE),
+            Format::V2(extensions, history) => (extensions, history),
         };
-        Self { settings, parts, condition, steps, lessons }
+        Self { settings, extensions, condition, steps, history }
     }
 }
 
 impl<C: Serialize, F: Serialize> Serialize for Backtracking<C, F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut stored = serializer.serialize_struct("Backtracking", 4)?;
-        stored.serialize_field("format", &Format::V2(&self.parts, &self.lessons))?;
+        stored.serialize_field("format", &Format::V2(&self.extensions, &self.history))?;
         stored.serialize_field("settings", &self.settings)?;
         stored.serialize_field("condition", &self.condition)?;
         stored.serialize_field("steps", &self.steps)?;

@@ -1,7 +1,7 @@
 //! Trial points, and what a condition is told about them.
 
 use super::noise;
-use crate::check::float;
+use crate::base::check::float;
 use argmin::core::{ArgminFloat, Error};
 
 /// A trial point p, reached from x with the step α, as a [`Condition`](crate::Condition) sees it.
@@ -75,12 +75,13 @@ impl<F: ArgminFloat> Trial<F> {
     }
 }
 
-pub(crate) struct Attempt<P, F> {
+/// A trial with its point, which a condition does not see.
+pub(crate) struct TrialPoint<P, F> {
     pub point: P,
     pub trial: Trial<F>,
 }
 
-impl<P, F: Copy> Attempt<P, F> {
+impl<P, F: Copy> TrialPoint<P, F> {
     pub fn cost(&self) -> F {
         self.trial.cost
     }
@@ -89,15 +90,15 @@ impl<P, F: Copy> Attempt<P, F> {
 /// The map from a step to a trial point.
 pub(crate) trait Path<P, F: ArgminFloat> {
     /// `rejected` is the last point rejected, whose cost serves again if the step ends there.
-    fn attempt(
+    fn try_step(
         &mut self,
         step: F,
-        rejected: Option<&Attempt<P, F>>,
-    ) -> Result<Attempt<P, F>, Error>;
+        rejected: Option<&TrialPoint<P, F>>,
+    ) -> Result<TrialPoint<P, F>, Error>;
 
-    /// The slope along the path at an `attempt`. By default it is that of the parabola through it.
-    fn slope_at(&mut self, attempt: &Attempt<P, F>) -> Result<F, Error> {
-        let trial = &attempt.trial;
+    /// The slope along the path at the point `tried`. By default it is that of the parabola through it.
+    fn slope_at(&mut self, tried: &TrialPoint<P, F>) -> Result<F, Error> {
+        let trial = &tried.trial;
         Ok(if trial.lost_in_noise() {
             F::zero()
         } else {
@@ -105,7 +106,7 @@ pub(crate) trait Path<P, F: ArgminFloat> {
         })
     }
 
-    /// Most searches never ask.
+    /// The norms at the start. Most searches never ask for them.
     fn norms(&self) -> Norms<F>;
 }
 
@@ -117,17 +118,24 @@ pub(crate) struct Norms<F> {
     pub direction: F,
 }
 
+/// A path from two closures, one for each required method.
 impl<P, F: ArgminFloat, A, N> Path<P, F> for (A, N)
 where
-    A: FnMut(F, Option<&Attempt<P, F>>) -> Result<Attempt<P, F>, Error>,
+    A: FnMut(F, Option<&TrialPoint<P, F>>) -> Result<TrialPoint<P, F>, Error>,
     N: Fn() -> Norms<F>,
 {
-    fn attempt(&mut self, step: F, last: Option<&Attempt<P, F>>) -> Result<Attempt<P, F>, Error> {
-        self.0(step, last)
+    fn try_step(
+        &mut self,
+        step: F,
+        last: Option<&TrialPoint<P, F>>,
+    ) -> Result<TrialPoint<P, F>, Error> {
+        let (try_step, _) = self;
+        try_step(step, last)
     }
 
     fn norms(&self) -> Norms<F> {
-        self.1()
+        let (_, norms) = self;
+        norms()
     }
 }
 

@@ -1,46 +1,52 @@
 //! The trials of one search: how many there were, and what the rejected ones have shown.
 
-use super::{Attempt, Path, Trial};
+use super::{Path, Trial, TrialPoint};
 use argmin::core::{ArgminFloat, Error};
 
 /// A backstop for ρ very near 1; other searches end long before.
 const MAX_TRIALS: u64 = 10_000;
 
+/// The steps that a search may try.
+#[derive(Clone, Copy)]
+pub(crate) struct StepRange<F> {
+    pub shortest: F,
+    pub longest: F,
+}
+
 pub(super) struct Trials<'a, P, F, T> {
     pub path: &'a mut T,
     pub count: u64,
     /// The last trial that was rejected.
-    pub rejected: Option<Attempt<P, F>>,
+    pub rejected: Option<TrialPoint<P, F>>,
     /// The largest decrease that a parabola through a rejected trial has promised.
     pub promised: F,
-    shortest: F,
-    longest: F,
+    range: StepRange<F>,
     /// The least decrease that the caller has a use for.
     worthwhile: F,
 }
 
 impl<'a, P, F: ArgminFloat, T: Path<P, F>> Trials<'a, P, F, T> {
-    pub fn new(path: &'a mut T, (shortest, longest): (F, F), worthwhile: F) -> Self {
-        Self { path, count: 0, rejected: None, promised: F::zero(), shortest, longest, worthwhile }
+    pub fn new(path: &'a mut T, range: StepRange<F>, worthwhile: F) -> Self {
+        Self { path, count: 0, rejected: None, promised: F::zero(), range, worthwhile }
     }
 
     /// The nearest step that the bounds allow.
     pub fn allowed(&self, step: F) -> F {
-        step.max(self.shortest).min(self.longest)
+        step.max(self.range.shortest).min(self.range.longest)
     }
 
     /// Evaluates the cost at `step`, or at the nearest step that is allowed.
     #[inline]
-    pub fn attempt(&mut self, step: F) -> Result<Attempt<P, F>, Error> {
-        let mut attempt = self.path.attempt(self.allowed(step), self.rejected.as_ref())?;
-        attempt.trial.shortest_rejected = self.rejected_step();
+    pub fn try_step(&mut self, step: F) -> Result<TrialPoint<P, F>, Error> {
+        let mut tried = self.path.try_step(self.allowed(step), self.rejected.as_ref())?;
+        tried.trial.shortest_rejected = self.rejected_step();
         self.count += 1;
-        Ok(attempt)
+        Ok(tried)
     }
 
-    pub fn reject(&mut self, attempt: Attempt<P, F>) {
-        self.promised = self.promised.max(attempt.trial.promise());
-        self.rejected = Some(attempt);
+    pub fn reject(&mut self, tried: TrialPoint<P, F>) {
+        self.promised = self.promised.max(tried.trial.promise());
+        self.rejected = Some(tried);
     }
 
     pub fn rejected_step(&self) -> Option<F> {
@@ -52,11 +58,12 @@ impl<'a, P, F: ArgminFloat, T: Path<P, F>> Trials<'a, P, F, T> {
         !(self.is_worthless(rejected) || self.is_shortest(rejected) || self.count >= MAX_TRIALS)
     }
 
+    /// Whether the caller has no use for even the decrease that the `trial` expected.
     pub fn is_worthless(&self, trial: &Trial<F>) -> bool {
         F::zero() < trial.expected && trial.expected < self.worthwhile
     }
 
     pub fn is_shortest(&self, trial: &Trial<F>) -> bool {
-        trial.step <= self.shortest
+        trial.step <= self.range.shortest
     }
 }

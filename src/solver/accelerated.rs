@@ -1,6 +1,6 @@
 use super::fista::Momentum;
 use super::{Fista, Iteration, SolverState};
-use crate::check::positive;
+use crate::base::check::positive;
 use crate::prox::NoPenalty;
 use crate::{AdaptiveBacktracking, Condition, Criterion, DescentLemma, ReportsCriterion, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};

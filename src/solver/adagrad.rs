@@ -1,13 +1,13 @@
-use super::path::Base;
+use super::path::StepOrigin;
 use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
-use crate::check::missing_param;
+use crate::base::check::missing_param;
+use crate::base::vector::{pairs, zip_with};
 use crate::prox::NoPenalty;
 use crate::search::{Backtracking, Secant};
 use crate::stopping::{
-    Criterion, Method, Objective, ReportsCriterion, Smooth, Step, Stopping, usable_gradient,
+    Criterion, Method, Objective, ReportsCriterion, Step, Stopping, usable_gradient,
 };
-use crate::vector::{pairs, zip_with};
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 
@@ -70,14 +70,14 @@ impl<P, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
 }
 
 impl<P: Vector<F>, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
-    fn step<O: Smooth<P, F>>(
+    fn step(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
     ) -> Result<Step<P, F>, Error> {
         let gradient = usable_gradient(objective, state, &NoPenalty, None)?.gradient;
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let base = Base::new(x, state.cost, &gradient)?;
+        let base = StepOrigin::new(x, state.cost, &gradient)?;
 
         let scales = match &self.scales {
             Some(scales) => zip_with(scales, &gradient, F::hypot),
@@ -115,7 +115,8 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        (self.scales, self.last_gradient) = (None, None);
+        self.scales = None;
+        self.last_gradient = None;
         self.stopping.restart();
         self.search.reset();
         start(problem, state, &NoPenalty)

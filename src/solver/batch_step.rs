@@ -1,6 +1,6 @@
 //! The first trial on a mini-batch.
 
-use crate::check::{float, wide};
+use crate::base::check::{float, to_f64};
 use argmin::core::ArgminFloat;
 
 /// The published constants of PoNoS: Polyak's c, and a guard against a gradient of 0.
@@ -167,7 +167,7 @@ impl<F: ArgminFloat> AutoPolyak<F> {
     /// long as the cost stays above its best.
     fn decay(&self, progress: &Progress<F>) -> f64 {
         let milestone = self.milestone.unwrap_or(progress.best_cost);
-        let gain = wide(milestone / progress.best_cost).ln().max(LEAST_GAIN);
+        let gain = to_f64(milestone / progress.best_cost).ln().max(LEAST_GAIN);
         // One slow epoch is left out, since it may be chance.
         let usual_gain = USUAL_GAIN * self.slow_epochs.saturating_sub(1) as f64;
         (usual_gain / gain).max(1.0 + progress.epochs_since_best as f64)

@@ -1,6 +1,6 @@
-use super::{Iteration, SolverState, lender};
+use super::{Iteration, SolverState, inner_problem};
 use crate::Vector;
-use crate::check::{at_least_one, missing_param};
+use crate::base::check::{at_least_one, missing_param};
 use crate::prox::{Penalty, Separable};
 use crate::stopping::{Certificate, Criterion, DualityGap, Ending, ReportsCriterion};
 use argmin::core::{
@@ -11,7 +11,7 @@ use argmin::core::{
 /// of its own.
 const PATIENCE: u64 = 1000;
 
-/// A solver that is stopped by the [`DualityGap`] that its problem lends.
+/// A solver that is stopped by the [`DualityGap`] that its problem provides.
 ///
 /// It takes this crate's solvers, and those of argmin's whose state holds no matrix: `SteepestDescent`,
 /// `NonlinearConjugateGradient` and `LBFGS`, but not `BFGS`, `DFP` or `SR1`.
@@ -61,6 +61,7 @@ impl<S, R: Separable<F>, F: ArgminFloat> Certified<S, R, F> {
         Ok(Self { period: at_least_one("the period", iterations)? as u64, ..self })
     }
 
+    /// Applies the certificate to the result of an iteration, if a check is due.
     fn checked<O, P>(
         &mut self,
         problem: &Problem<O>,
@@ -78,18 +79,16 @@ impl<S, R: Separable<F>, F: ArgminFloat> Certified<S, R, F> {
         let ending = state
             .get_termination_reason()
             .map(|reason| Ending::of_reason(reason, Some(Criterion::Gain)));
-        let stuck = matches!(ending, Some(Ending::Converged(_) | Ending::Stalled(_)));
+        let is_stuck = matches!(ending, Some(Ending::Converged(_) | Ending::Stalled(_)));
         // A solver that exits may have taken the point and the problem with it.
         let is_whole = state.param.is_some() && problem.problem.is_some();
-        if !is_whole
-            || !(state.iter.is_multiple_of(self.period)
-                || state.terminated()
-                || state.iter + 1 == state.max_iters)
-        {
+        let is_last = state.terminated() || state.iter + 1 == state.max_iters;
+        let is_due = is_last || state.iter.is_multiple_of(self.period);
+        if !(is_whole && is_due) {
             return Ok((state, kv));
         }
         let (state, gap) =
-            self.certificate.judge((lender(problem)?, &self.penalty), state, stuck)?;
+            self.certificate.judge(inner_problem(problem)?, &self.penalty, state, is_stuck)?;
         let mut kv = kv.unwrap_or_default();
         if let Some(gap) = gap {
             kv.insert("gap", gap.into());
@@ -116,7 +115,7 @@ where
         if !state.cost.is_finite() {
             // Steepest descent leaves it unset, which would be reported if the start is optimal.
             let x = state.param.as_ref().ok_or_else(missing_param)?;
-            state.cost = lender(problem)?.cost(x)? + self.penalty.value(x);
+            state.cost = inner_problem(problem)?.cost(x)? + self.penalty.value(x);
         }
         self.checked(problem, state, kv)
     }
@@ -127,13 +126,13 @@ where
     }
 
     fn terminate(&mut self, _state: &SolverState<P, F>) -> TerminationStatus {
-        // The solver's own verdict was heard with its iteration.
+        // `checked` has asked the solver already.
         TerminationStatus::NotTerminated
     }
 }
 
 impl<S, R, F> ReportsCriterion for Certified<S, R, F> {
     fn criterion(&self) -> Option<Criterion> {
-        self.certificate.accounts.criterion
+        self.certificate.bookkeeping.criterion
     }
 }

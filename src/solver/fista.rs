@@ -1,15 +1,19 @@
-use super::path::Base;
+use super::path::StepOrigin;
 use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
-use crate::check::{float, missing_param};
+use crate::base::check::{float, missing_param};
+use crate::base::vector::{pairs, same, sum, zip_with};
 use crate::prox::Penalty;
-use crate::search::{Attempt, Backtracking, Found, Outcome, noise};
+use crate::search::{Backtracking, Outcome, SearchResult, TrialPoint, noise};
 use crate::stopping::{
-    Criterion, Method, Objective, ReportsCriterion, Smooth, Step, Stopping, usable_gradient,
+    Criterion, Evaluated, Method, Objective, ReportsCriterion, Step, Stopping, usable_gradient,
 };
-use crate::vector::{pairs, same, sum, zip_with};
 use crate::{AdaptiveBacktracking, Condition, DescentLemma, FirstTrial, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
+
+/// Each first trial of `auto()` over the last step. It lets a step that has shrunk recover, and is so near
+/// 1 that few trials fail.
+const AUTO_GROWTH: f64 = 1.1;
 
 /// The fast iterative shrinkage-thresholding algorithm, for f + ψ with f smooth and convex.
 ///
@@ -59,19 +63,26 @@ pub struct Fista<P, R, C, F> {
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Momentum<F> {
+    /// Beck and Teboulle's t-sequence.
     Sequence,
+    /// That sequence, begun anew whenever the momentum points uphill.
     Restarted,
-    Constant { strong_convexity: F },
+    Constant {
+        strong_convexity: F,
+    },
 }
 
-/// The step from y, with the gradient there; or else the trials wasted.
-type Stepped<P, F> = Result<(Found<P, F>, P), u64>;
+/// What came of a search from the extrapolated point y.
+enum Extrapolated<P, F> {
+    Moved { found: SearchResult<P, F>, gradient: P },
+    Useless { trials: u64 },
+}
 
 impl<P, R, F: ArgminFloat> Fista<P, R, DescentLemma, F> {
     /// Needs no tuning: each first trial is 1.1 times the last step, and the momentum restarts
     /// whenever it points uphill.
     pub fn auto(penalty: R) -> Self {
-        let search = Backtracking::untuned(DescentLemma, FirstTrial::Grown(float(1.1)));
+        let search = Backtracking::untuned(DescentLemma, FirstTrial::Grown(float(AUTO_GROWTH)));
         Self::from_core(penalty, search, Momentum::Restarted)
     }
 }
@@ -109,7 +120,8 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
     /// β, the weight of the last move in the next extrapolation.
     fn next_weight(&mut self, step: F) -> F {
         if let Momentum::Constant { strong_convexity } = self.momentum {
-            let (root_l, root_m) = (step.recip().sqrt(), strong_convexity.sqrt());
+            let root_l = step.recip().sqrt();
+            let root_m = strong_convexity.sqrt();
             return (root_l - root_m) / (root_l + root_m);
         }
         let t = self.t;
@@ -120,12 +132,12 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
 
 impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
     /// Searches from `y`. `known` is x with its cost, which a trial may land on.
-    fn search_from<O: Smooth<P, F>>(
+    fn search_from(
         &mut self,
-        objective: &mut Objective<O, P, F>,
-        y: &Base<P, F>,
-        known: (&P, F),
-    ) -> Result<Found<P, F>, Error> {
+        objective: &mut Objective<P, F>,
+        y: &StepOrigin<P, F>,
+        known: Evaluated<&P, F>,
+    ) -> Result<SearchResult<P, F>, Error> {
         let step = y.first_step(&mut self.search, None, None);
         let path =
             y.proximal(&self.penalty, Some(known), |point| objective.cost(point, &self.penalty));
@@ -133,67 +145,72 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R
     }
 
     /// No verdict is drawn from the extrapolated `y`, which may lie where f means nothing.
-    fn step_from_extrapolated<O: Smooth<P, F>>(
+    fn step_from_extrapolated(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        objective: &mut Objective<P, F>,
         y: &P,
-        known: (&P, F),
-    ) -> Result<Stepped<P, F>, Error> {
+        known: Evaluated<&P, F>,
+    ) -> Result<Extrapolated<P, F>, Error> {
         let smooth = objective.cost(y, &self.penalty)?;
-        if noise::is_outside(smooth, known.1, self.search.progress(known.1)) {
-            return Ok(Err(0));
+        if noise::is_outside(smooth, known.cost, self.search.progress(known.cost)) {
+            return Ok(Extrapolated::Useless { trials: 0 });
         }
         let gradient = objective.gradient(y)?;
         let penalty = self.penalty.value(y);
         let cost = if penalty.is_finite() { smooth + penalty } else { smooth };
-        let Ok(base) = Base::new(y, cost, &gradient) else { return Ok(Err(0)) };
+        let Ok(base) = StepOrigin::new(y, cost, &gradient) else {
+            return Ok(Extrapolated::Useless { trials: 0 });
+        };
         let before = self.search.steps;
         let found = self.search_from(objective, &base, known)?;
         if matches!(found.outcome, Outcome::Moved(_)) {
-            return Ok(Ok((found, gradient)));
+            return Ok(Extrapolated::Moved { found, gradient });
         }
         self.search.steps = before;
-        Ok(Err(found.trials))
+        Ok(Extrapolated::Useless { trials: found.trials })
     }
 
-    fn step<O: Smooth<P, F>>(
+    /// The search from y, or from x if there is no y or that search fails.
+    fn step(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
     ) -> Result<Step<P, F>, Error> {
-        let known = (state.param.as_ref().ok_or_else(missing_param)?, state.cost);
-        let mut y = self.extrapolated.take();
-        let extrapolated = y.as_ref().map(|y| self.step_from_extrapolated(objective, y, known));
-        let (found, gradient) = match extrapolated.transpose()?.unwrap_or(Err(0)) {
-            Ok(stepped) => stepped,
-            Err(wasted) => {
-                if y.take().is_some() {
-                    self.restart();
+        let mut wasted = 0;
+        if let Some(y) = self.extrapolated.take() {
+            let x = state.param.as_ref().ok_or_else(missing_param)?;
+            let known = Evaluated { point: x, cost: state.cost };
+            match self.step_from_extrapolated(objective, &y, known)? {
+                Extrapolated::Moved { found, gradient } => {
+                    return Ok(self.extrapolate(x, &y, found, gradient));
                 }
-                let terms = self.penalty.as_separable();
-                let gradient = usable_gradient(objective, state, &self.penalty, terms)?.gradient;
-                let x = state.param.as_ref().ok_or_else(missing_param)?;
-                let found = self.search_from(
-                    objective,
-                    &Base::new(x, state.cost, &gradient)?,
-                    (x, state.cost),
-                )?;
-                (found.after(wasted), gradient)
+                Extrapolated::Useless { trials } => wasted = trials,
             }
-        };
+            self.restart();
+        }
 
+        let terms = self.penalty.as_separable();
+        let gradient = usable_gradient(objective, state, &self.penalty, terms)?.gradient;
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        if let Outcome::Moved(Attempt { point: next, .. }) = &found.outcome {
-            let moves = pairs(next, x).zip(y.as_ref().unwrap_or(x).entries());
-            let uphill = || sum(moves.map(|((p, x), &y)| (y - p) * (p - x)));
+        let origin = StepOrigin::new(x, state.cost, &gradient)?;
+        let known = Evaluated { point: x, cost: state.cost };
+        let found = self.search_from(objective, &origin, known)?.after(wasted);
+        Ok(self.extrapolate(x, x, found, gradient))
+    }
+
+    /// Sets the next y after a search from `y`, and returns the step for the stopping rule.
+    fn extrapolate(&mut self, x: &P, y: &P, found: SearchResult<P, F>, gradient: P) -> Step<P, F> {
+        if let Outcome::Moved(TrialPoint { point: next, .. }) = &found.outcome {
+            let moves = pairs(next, x).zip(y.entries());
+            let uphill = || sum(moves.map(|((next, x), &y)| (y - next) * (next - x)));
             if matches!(self.momentum, Momentum::Restarted) && uphill() > F::zero() {
                 self.restart();
             }
             let weight = self.next_weight(found.step);
-            self.extrapolated =
-                Some(zip_with(next, x, |p, x| p + weight * (p - x))).filter(|y| !same(y, next));
+            let next_y = zip_with(next, x, |next, x| next + weight * (next - x));
+            self.extrapolated = Some(next_y).filter(|next_y| !same(next_y, next));
         }
-        Ok(Step { residual: found.residual(), found: Some(found), gradient })
+        Step { residual: found.residual(), found: Some(found), gradient }
     }
 }
 
@@ -210,7 +227,9 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        (self.t, self.restarts, self.extrapolated) = (F::one(), 0, None);
+        self.t = F::one();
+        self.restarts = 0;
+        self.extrapolated = None;
         self.stopping.restart();
         self.search.reset();
         start(problem, state, &self.penalty)

@@ -1,4 +1,8 @@
-//! The solvers. Each says how to get a trial point from a step, and calls the one loop.
+//! The solvers, a file or a folder for each. `proximal_gradient` is the shortest, and the one to read first.
+//!
+//! An iteration of each takes the gradient, builds a path from steps to trial points (`path`), lets
+//! `search` choose a step on it, and hands the result to `stopping`. They may use `search`,
+//! `stopping`, `prox` and `problem`, and know no problem of the zoo.
 
 mod accelerated;
 mod adagrad;
@@ -25,14 +29,14 @@ pub use working_set::{Subproblem, WorkingSet};
 
 pub(crate) use levenberg_marquardt::jacobian;
 
-use crate::check::invalid;
+use crate::base::check::invalid;
 use crate::stopping::SolverState;
 use argmin::core::{Error, KV, Problem};
 
 type Iteration<P, F> = Result<(SolverState<P, F>, Option<KV>), Error>;
 
-/// The problem itself, for what it lends beside costs and gradients.
-fn lender<O>(problem: &Problem<O>) -> Result<&O, Error> {
+/// The problem itself, for what it provides beside costs and gradients.
+fn inner_problem<O>(problem: &Problem<O>) -> Result<&O, Error> {
     problem.problem.as_ref().ok_or_else(taken)
 }
 

@@ -1,14 +1,17 @@
 //! The two maps from a step to a trial point: a ray, and a proximal path.
 
-use crate::check::{self, float};
+use crate::base::check::{self, float};
+use crate::base::vector::{dot, norm, pairs, same, zip_with};
 use crate::prox::Penalty;
-use crate::search::{Aim, Attempt, Backtracking, Found, Norms, Outcome, Path, Ray, Secant};
-use crate::vector::{dot, norm, pairs, same, zip_with};
+use crate::search::{
+    Backtracking, Exactness, Norms, Outcome, Path, Ray, SearchResult, Secant, TrialPoint,
+};
+use crate::stopping::Evaluated;
 use crate::{Condition, Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 
 /// The point that a step starts from.
-pub(super) struct Base<'a, P, F> {
+pub(super) struct StepOrigin<'a, P, F> {
     param: &'a P,
     /// f + ψ, or f alone where an extrapolated point lies outside the constraint set.
     cost: F,
@@ -16,7 +19,7 @@ pub(super) struct Base<'a, P, F> {
     pub gradient_squared: F,
 }
 
-impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
+impl<'a, P: Vector<F>, F: ArgminFloat> StepOrigin<'a, P, F> {
     pub fn new(param: &'a P, cost: F, gradient: &'a P) -> Result<Self, Error> {
         check::same_length(param, gradient)?;
         let cost = check::start_cost(cost)?;
@@ -49,27 +52,28 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
         let (slope, length_squared) =
             ascent.map_or((squared, squared), |u| (dot(u, self.gradient), dot(u, u)));
         let ray = Ray { start_cost: self.cost, slope: -slope, length_squared, steepest: true };
-        let attempt = move |step: F, _: Option<&Attempt<P, F>>| {
+        let try_step = move |step: F, _: Option<&TrialPoint<P, F>>| {
             let point = zip_with(self.param, ascent.unwrap_or(self.gradient), |x, u| x - step * u);
             let moved = !same(&point, self.param);
             let cost = if moved { cost(step, &point)? } else { self.cost };
-            Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
+            Ok(TrialPoint { point, trial: ray.trial(step, cost, moved) })
         };
-        (attempt, move || self.norms(ascent))
+        (try_step, move || self.norms(ascent))
     }
 
     /// prox(x − α∇f). `cost` is f. `known` is another point, with its f + ψ.
     pub fn proximal(
         &self,
         penalty: &impl Penalty<P, F>,
-        known: Option<(&P, F)>,
+        known: Option<Evaluated<&P, F>>,
         mut cost: impl FnMut(&P) -> Result<F, Error>,
     ) -> impl Path<P, F> {
         let base_penalty = Some(penalty.value(self.param)).filter(|value| value.is_finite());
-        let attempt = move |step: F, rejected: Option<&Attempt<P, F>>| {
+        let try_step = move |step: F, rejected: Option<&TrialPoint<P, F>>| {
             let mut point = zip_with(self.param, self.gradient, |x, g| x - step * g);
             penalty.prox(&mut point, step)?;
-            let (mut slope, mut distance_squared) = (F::zero(), F::zero());
+            let mut slope = F::zero();
+            let mut distance_squared = F::zero();
             for ((p, x), &g) in pairs(&point, self.param).zip(self.gradient.entries()) {
                 slope = slope + g * (p - x);
                 distance_squared = distance_squared + (p - x) * (p - x);
@@ -77,11 +81,12 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
 
             // Different steps often end in the same corner of a set.
             let moved = !same(&point, self.param);
-            let rejected = rejected.map(|attempt| (&attempt.point, attempt.trial.cost));
-            let mut seen = [Some((self.param, self.cost)), known, rejected].into_iter().flatten();
+            let start = Evaluated { point: self.param, cost: self.cost };
+            let rejected = rejected.map(|last| Evaluated { point: &last.point, cost: last.cost() });
+            let mut seen = [Some(start), known, rejected].into_iter().flatten();
             let point_penalty = penalty.value(&point);
-            let cost = match seen.find(|(other, _)| same(&point, other)) {
-                Some((_, cost)) => cost,
+            let cost = match seen.find(|other| same(&point, other.point)) {
+                Some(other) => other.cost,
                 None => cost(&point)? + point_penalty,
             };
 
@@ -103,9 +108,9 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
                 shortest_rejected: None,
                 end_slope: None,
             };
-            Ok(Attempt { point, trial })
+            Ok(TrialPoint { point, trial })
         };
-        (attempt, || self.norms(None))
+        (try_step, || self.norms(None))
     }
 
     /// One iteration's search from `step`.
@@ -114,17 +119,17 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Base<'a, P, F> {
         search: &mut Backtracking<C, F>,
         step: F,
         mut path: impl Path<P, F>,
-    ) -> Result<Found<P, F>, Error> {
+    ) -> Result<SearchResult<P, F>, Error> {
         search.begin(self.cost);
-        search.search(step, Aim::Any, &mut path)
+        search.search(step, Exactness::Any, &mut path)
     }
 }
 
-impl<P, F: ArgminFloat> Found<P, F> {
+impl<P, F: ArgminFloat> SearchResult<P, F> {
     /// ‖p − x‖ / α, the norm of the gradient mapping; without a penalty, of the gradient.
     pub(super) fn residual(&self) -> F {
         match &self.outcome {
-            Outcome::Moved(Attempt { trial, .. }) => {
+            Outcome::Moved(TrialPoint { trial, .. }) => {
                 (float::<F>(2.0) * trial.quadratic / trial.step).sqrt()
             }
             _ => F::zero(),

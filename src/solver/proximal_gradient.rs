@@ -1,13 +1,13 @@
-use super::path::Base;
+use super::path::StepOrigin;
 use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
-use crate::check::missing_param;
+use crate::base::check::missing_param;
+use crate::base::vector::pairs;
 use crate::prox::Penalty;
 use crate::search::{Backtracking, Secant};
 use crate::stopping::{
-    Criterion, Method, Objective, ReportsCriterion, Smooth, Step, Stopping, usable_gradient,
+    Criterion, Method, Objective, ReportsCriterion, Step, Stopping, usable_gradient,
 };
-use crate::vector::pairs;
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 
@@ -68,15 +68,15 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
 }
 
 impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
-    fn step<O: Smooth<P, F>>(
+    fn step(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
     ) -> Result<Step<P, F>, Error> {
         let penalty = &self.penalty;
         let gradient = usable_gradient(objective, state, penalty, penalty.as_separable())?.gradient;
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let base = Base::new(x, state.cost, &gradient)?;
+        let base = StepOrigin::new(x, state.cost, &gradient)?;
 
         let last = state.prev_param.as_ref().zip(self.last_gradient.take());
         let secant = last.map(|(last_x, last_gradient)| {

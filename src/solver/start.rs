@@ -2,7 +2,7 @@
 
 use super::{Iteration, SolverState};
 use crate::Vector;
-use crate::check::{self, missing_param};
+use crate::base::check::{self, missing_param};
 use crate::prox::{Penalty, feasible};
 use argmin::core::{ArgminFloat, CostFunction, Error, Problem};
 

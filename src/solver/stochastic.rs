@@ -1,15 +1,24 @@
 use super::batch_step::{AutoPolyak, BatchStep, Progress, Schedule};
-use super::path::Base;
+use super::path::StepOrigin;
 use super::start::{resume_counts, take_start};
 use super::{Iteration, SolverState, taken};
-use crate::check::{self, at_least_one, float, missing_param, positive, violated};
-use crate::random::Random;
-use crate::search::{Aim, Backtracking, Outcome};
-use crate::stopping::{check_scale, hosted};
+use crate::base::check::{self, at_least_one, float, missing_param, positive, violated};
+use crate::base::random::Random;
+use crate::search::{Backtracking, Exactness, Outcome};
+use crate::stopping::{check_scale, embedded};
 use crate::{AdaptiveBacktracking, Armijo, Condition, MiniBatch, Vector, ZhangHager};
 use argmin::core::{ArgminFloat, Error, Problem, Solver, State, TerminationReason};
 use argmin::kv;
 
+/// The published constants of the paper's variant, of PoNoS and of SLS. The first two share their c.
+const PAPERS_C: f64 = 0.5;
+const PAPERS_RHO: f64 = 0.9;
+const PAPERS_EPSILON: f64 = 0.5;
+const PONOS_RHO: f64 = 0.5;
+const SLS_C: f64 = 0.1;
+const SLS_RHO: f64 = 0.9;
+/// That of all three papers.
+const DEFAULT_BATCH_SIZE: usize = 128;
 /// The rise above the best cost, over the first cost, at which a slow run forgets the costs before.
 const SETBACK: f64 = 0.02;
 /// The weight of earlier moves in a move above a floor. Half is enough to cancel a zigzag across a valley.
@@ -74,16 +83,18 @@ impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
     pub fn auto() -> Self {
         let rule = BatchStep::Auto(AutoPolyak::new());
         Self::from_core(
-            Backtracking::new(Self::nonmonotone().keeping_peaks()).adaptive(0.9, 0.5),
+            Backtracking::new(Self::nonmonotone().keeping_peaks())
+                .adaptive(PAPERS_RHO, PAPERS_EPSILON),
             rule,
         )
     }
 
     /// The paper's variant of PoNoS, as printed.
     pub fn paper() -> Self {
-        let rule = BatchStep::Polyak { c: float(0.5), max: F::max_value() };
+        let rule = BatchStep::Polyak { c: float(PAPERS_C), max: F::max_value() };
         Self::from_core(
-            Backtracking::new(Self::nonmonotone().keeping_peaks()).adaptive(0.9, 0.5),
+            Backtracking::new(Self::nonmonotone().keeping_peaks())
+                .adaptive(PAPERS_RHO, PAPERS_EPSILON),
             rule,
         )
     }
@@ -91,20 +102,20 @@ impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
     /// The Polyak nonmonotone stochastic method of Galli et al.
     pub fn ponos() -> Self {
         Self::from_core(
-            Backtracking::new(Self::nonmonotone()).regular(0.5),
+            Backtracking::new(Self::nonmonotone()).regular(PONOS_RHO),
             BatchStep::Discounted { discount: 0 },
         )
     }
 
     fn nonmonotone() -> ZhangHager<F> {
-        ZhangHager::unchecked(Armijo { c: float(0.5) }, F::one())
+        ZhangHager::unchecked(Armijo { c: float(PAPERS_C) }, F::one())
     }
 }
 
 impl<F: ArgminFloat> StochasticLineSearch<Armijo<F>, F> {
     /// The stochastic line search of Vaswani et al.
     pub fn sls() -> Self {
-        let search = Backtracking::new(Armijo { c: float(0.1) }).regular(0.9);
+        let search = Backtracking::new(Armijo { c: float(SLS_C) }).regular(SLS_RHO);
         Self::from_core(search, BatchStep::Doubling)
     }
 }
@@ -133,7 +144,7 @@ impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
     }
 
     fn from_core(search: Backtracking<C, F>, rule: BatchStep<F>) -> Self {
-        Self { search, rule, batch_size: 128, seed: 0 }
+        Self { search, rule, batch_size: DEFAULT_BATCH_SIZE, seed: 0 }
     }
 }
 
@@ -226,7 +237,7 @@ impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
         for (index, batch) in order.chunks(self.batch_size).enumerate() {
             count("batch_gradient_count");
             let (cost, gradient, mut cost_along) = model.batch_ray(&epoch.param, batch)?;
-            let base = Base::new(&epoch.param, cost, &gradient)?;
+            let base = StepOrigin::new(&epoch.param, cost, &gradient)?;
             check_scale(&epoch.param, &gradient, scale)?;
             if cost < F::zero() {
                 return Err(violated(format!("a batch costs {cost}, but no cost may be negative")));
@@ -239,11 +250,12 @@ impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
                 cost_along(step, point)
             });
             self.search.begin(cost);
-            let found = hosted::search_and_scan(&mut self.search, step, Aim::Any, &mut { path })?;
+            let found =
+                embedded::search_and_scan(&mut self.search, step, Exactness::Any, &mut { path })?;
             drop(cost_along);
 
             let accepted = match found.outcome {
-                Outcome::Moved(attempt) => attempt.point,
+                Outcome::Moved(tried) => tried.point,
                 Outcome::Failed(fault) => return Err(fault.into()),
                 _ => continue,
             };

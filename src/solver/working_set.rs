@@ -1,15 +1,17 @@
 use super::start::{resume_counts, start};
-use super::{Iteration, SolverState, lender};
-use crate::check::{float, invalid, missing_param};
+use super::{Iteration, SolverState, inner_problem};
+use crate::base::check::{float, invalid, missing_param};
+use crate::base::vector::{norm, pairs, same, sum, zip_with};
 use crate::prox::{Penalty, Separable};
-use crate::search::{Aim, Attempt, Backtracking, Found, Norms, Outcome, Ray};
+use crate::search::{Backtracking, Exactness, Norms, Outcome, Ray, SearchResult, TrialPoint};
 use crate::stopping::{
     Certificate, Criterion, DualityGap, Ending, Objective, ReportsCriterion, Smooth,
-    usable_gradient,
+    UsableGradient, usable_gradient,
 };
-use crate::vector::{norm, pairs, same, sum, zip_with};
 use crate::{AdaptiveBacktracking, Auto, Vector};
-use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver, State};
+use argmin::core::{
+    ArgminFloat, CostFunction, Error, Gradient, Problem, Solver, State, TerminationStatus,
+};
 use argmin::kv;
 use std::cmp::Ordering;
 
@@ -20,8 +22,10 @@ const FIRST_SET: usize = 100;
 const FIRST_SHARE: usize = 50;
 /// For so many free entries, the set takes one more that is still held.
 const SPARE_SHARE: usize = 8;
-/// The accuracy of a model's minimum while the set still changes, and the finest once it does not.
-const ACCURACY: (f64, f64) = (0.3, 1e-4);
+/// The accuracy of a model's minimum while the set still changes, when more would be wasted.
+const ROUGHEST_ACCURACY: f64 = 0.3;
+/// The finest accuracy short of an exact solve. Beyond it the model's own error is the larger.
+const FINEST_ACCURACY: f64 = 1e-4;
 /// The share of the tolerance that a step aims at, so that it seldom just misses.
 const MARGIN: f64 = 0.3;
 /// The share of the gap that a step on a settled set may leave, or the next is exact.
@@ -31,6 +35,7 @@ const SLOW: f64 = 0.5;
 const SLOPE_LEFT: f64 = 0.5;
 /// A parabola is trusted to lengthen a step by this factor at once.
 const MAX_GROWTH: f64 = 10.0;
+/// The gap of the paper's experiments. In f32 it is raised to what rounding allows.
 const DEFAULT_TOLERANCE: f64 = 1e-9;
 
 /// A problem that can minimise its quadratic model on a few entries, for [`WorkingSet`].
@@ -98,7 +103,7 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
     /// Needs no tuning.
     pub fn auto(penalty: R) -> Self {
         let mut search = AdaptiveBacktracking::<(), _, F>::auto().into_core();
-        search.parts.bounds = Some((F::min_positive_value(), F::one()));
+        search.extensions.bounds = Some((F::min_positive_value(), F::one()));
         let tolerance = float::<F>(DEFAULT_TOLERANCE).max(F::epsilon().powf(float(2.0 / 3.0)));
         Self { search, penalty, certificate: Certificate::new(tolerance, PATIENCE), exact: false }
     }
@@ -112,13 +117,14 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
     /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
     /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
     pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
-        self.certificate.accounts.budget.set_limit(limit)?;
+        self.certificate.bookkeeping.budget.set_limit(limit)?;
         Ok(self)
     }
 
-    /// The working set, and the share of it that the gradient pulls off a bound or kink.
-    fn choose<P: Vector<F>>(&self, x: &P, gradient: &P) -> (Vec<usize>, F) {
-        let (mut set, mut held) = (Vec::new(), Vec::new());
+    /// The entries that are free, and the held ones that come nearest to moving.
+    fn choose<P: Vector<F>>(&self, x: &P, gradient: &P) -> Set<F> {
+        let mut set = Vec::new();
+        let mut held = Vec::new();
         for (at, (x, slope)) in pairs(x, gradient).enumerate() {
             match self.penalty.term(at) {
                 term if term.is_smooth_at(x) => set.push(at),
@@ -138,8 +144,8 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         }
         set.extend(held.iter().take(joining).map(|(_, at)| at));
         set.sort_unstable();
-        let share = float(pulled as f64 / set.len().max(1) as f64);
-        (set, share)
+        let pulled = float(pulled as f64 / set.len().max(1) as f64);
+        Set { entries: set, pulled }
     }
 
     /// No finer than the tolerance needs, or than a set that is still changing deserves.
@@ -149,28 +155,35 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         // a step it is in proportion to them.
         let distance = if is_first { distance.sqrt() } else { distance };
         let enough = (float::<F>(MARGIN) * tolerance / distance).max(pulled.powi(2));
-        if self.exact { F::zero() } else { enough.min(float(ACCURACY.0)).max(float(ACCURACY.1)) }
+        if self.exact {
+            F::zero()
+        } else {
+            enough.min(float(ROUGHEST_ACCURACY)).max(float(FINEST_ACCURACY))
+        }
     }
 
-    fn search_towards<O, P>(
+    /// Backtracks from the model's minimum `target` towards the state's point.
+    fn search_towards<P>(
         &mut self,
-        objective: &mut Objective<O, P, F>,
-        (x, cost, gradient): (&P, F, &P),
+        objective: &mut Objective<P, F>,
+        state: &SolverState<P, F>,
+        gradient: &P,
         target: &P,
-    ) -> Result<Found<P, F>, Error>
+    ) -> Result<SearchResult<P, F>, Error>
     where
-        O: Smooth<P, F>,
         P: Vector<F>,
         R: Penalty<P, F>,
     {
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let cost = state.cost;
         let moves = pairs(x, target).zip(gradient.entries()).enumerate();
         let moves = moves.filter(|(_, ((x, to), _))| x != to);
         let slope = sum(moves.map(|(at, ((x, to), &g))| self.penalty.term(at).change(x, to, g)));
         if !(slope < F::zero() && slope.is_finite()) {
-            return Ok(Found { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
+            return Ok(SearchResult { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
         }
         let ray = Ray { start_cost: cost, slope, length_squared: -slope, steepest: false };
-        let attempt = |step: F, _: Option<&Attempt<P, F>>| {
+        let try_step = |step: F, _: Option<&TrialPoint<P, F>>| {
             // A whole step ends exactly on the target's zeros and bounds.
             let point =
                 zip_with(x, target, |x, to| if step < F::one() { x + step * (to - x) } else { to });
@@ -180,41 +193,40 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
             } else {
                 cost
             };
-            Ok(Attempt { point, trial: ray.trial(step, cost, moved) })
+            Ok(TrialPoint { point, trial: ray.trial(step, cost, moved) })
         };
         let norms = || Norms { param: norm(x), gradient: norm(gradient), direction: F::one() };
         self.search.begin(cost);
-        self.search.search(F::one(), Aim::under(SLOPE_LEFT, MAX_GROWTH), &mut (attempt, norms))
+        self.search.search(
+            F::one(),
+            Exactness::under(SLOPE_LEFT, MAX_GROWTH),
+            &mut (try_step, norms),
+        )
     }
 
-    /// A step towards the model's minimum, and how the set was made up.
-    fn step<O, P>(
+    /// Lets `work` evaluate the problem within the budget. If that runs out, the state has ended, and
+    /// the result is `None`.
+    fn within_budget<P: Vector<F>, T>(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        problem: &mut Problem<impl Smooth<P, F>>,
         state: &mut SolverState<P, F>,
-    ) -> Result<SetStep<P, F>, Error>
-    where
-        O: Smooth<P, F> + Subproblem<P, F>,
-        P: Vector<F>,
-        R: Penalty<P, F>,
-    {
-        let gradient =
-            usable_gradient(objective, state, &self.penalty, Some(&self.penalty))?.gradient;
-        let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let (set, pulled) = self.choose(x, &gradient);
-        let accuracy = self.accuracy(pulled, state.iter == 0);
-        let values =
-            lender(objective.problem())?.minimise_model(x, &set, &self.penalty, accuracy)?;
-        let target = replaced(x, &set, values)?;
-        let found = self.search_towards(objective, (x, state.cost, &gradient), &target)?;
-        Ok(SetStep { found, size: set.len(), pulled })
+        work: impl FnOnce(&mut Self, &mut Objective<P, F>, &mut SolverState<P, F>) -> Result<T, Error>,
+    ) -> Result<Option<T>, Error> {
+        let mut objective = Objective::new(problem, self.certificate.bookkeeping.budget);
+        let result = work(self, &mut objective, state);
+        self.certificate.bookkeeping.budget = objective.budget;
+        result.map(Some).or_else(|error| {
+            let ending = objective.ending_after(error, state)?;
+            state.termination_status = TerminationStatus::Terminated(ending.reason());
+            Ok(None)
+        })
     }
 }
 
-struct SetStep<P, F> {
-    found: Found<P, F>,
-    size: usize,
-    /// The share of the set that the gradient pulls off a bound or kink.
+/// The entries that one iteration works on.
+struct Set<F> {
+    entries: Vec<usize>,
+    /// The share of them that the gradient pulls off a bound or kink.
     pulled: F,
 }
 
@@ -224,11 +236,13 @@ fn replaced<P: Vector<F>, F: ArgminFloat>(
     indices: &[usize],
     values: Vec<F>,
 ) -> Result<P, Error> {
-    let (given, wanted) = (values.len(), indices.len());
+    let given = values.len();
+    let wanted = indices.len();
     if given != wanted {
         return Err(invalid(format!("the model gave {given} values for {wanted} entries")));
     }
-    let (mut point, mut changes) = (x.clone(), indices.iter().zip(values).peekable());
+    let mut point = x.clone();
+    let mut changes = indices.iter().zip(values).peekable();
     for (at, entry) in point.entries_mut().enumerate() {
         *entry = changes.next_if(|(index, _)| **index == at).map_or(*entry, |(_, value)| value);
     }
@@ -254,7 +268,9 @@ where
         self.certificate.reset();
         self.exact = false;
         let (state, kv) = start(problem, state, &self.penalty)?;
-        Ok((self.certificate.judge((lender(problem)?, &self.penalty), state, false)?.0, kv))
+        let (state, _) =
+            self.certificate.judge(inner_problem(problem)?, &self.penalty, state, false)?;
+        Ok((state, kv))
     }
 
     fn next_iter(
@@ -263,19 +279,27 @@ where
         mut state: SolverState<P, F>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let mut objective = Objective::new(problem, self.certificate.accounts.budget);
-        let step = self.step(&mut objective, &mut state);
-        self.certificate.accounts.budget = objective.budget;
-        let SetStep { found: Found { outcome, step, trials }, size, pulled } = match step {
-            Ok(step) => step,
-            Err(error) => {
-                let ending = objective.ending_after(error, &mut state)?;
-                return Ok((state.terminate_with(ending.reason()), None));
-            }
-        };
-        let stuck = !matches!(outcome, Outcome::Moved(_));
+        let gradient = self.within_budget(problem, &mut state, |solver, objective, state| {
+            usable_gradient(objective, state, &solver.penalty, Some(&solver.penalty))
+        })?;
+        let Some(UsableGradient { gradient, .. }) = gradient else { return Ok((state, None)) };
+
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let set = self.choose(x, &gradient);
+        let accuracy = self.accuracy(set.pulled, state.iter == 0);
+        let values =
+            inner_problem(problem)?.minimise_model(x, &set.entries, &self.penalty, accuracy)?;
+        let target = replaced(x, &set.entries, values)?;
+
+        let found = self.within_budget(problem, &mut state, |solver, objective, state| {
+            solver.search_towards(objective, state, &gradient, &target)
+        })?;
+        let Some(SearchResult { outcome, step, trials }) = found else { return Ok((state, None)) };
+        let has_moved = matches!(outcome, Outcome::Moved(_));
         match outcome {
-            Outcome::Moved(Attempt { point, trial }) => state = state.param(point).cost(trial.cost),
+            Outcome::Moved(TrialPoint { point, trial }) => {
+                state = state.param(point).cost(trial.cost)
+            }
             Outcome::Failed(fault) => return Err(fault.into()),
             Outcome::Unbounded => {
                 return Ok((state.terminate_with(Ending::Unbounded.reason()), None));
@@ -284,14 +308,14 @@ where
         }
 
         let before = self.certificate.distance;
-        let (state, gap) = self.certificate.judge(
-            (lender(problem)?, &self.penalty),
-            state,
-            stuck && self.exact,
-        )?;
-        self.exact =
-            stuck || (pulled == F::zero() && self.certificate.distance > before * float(SLOW));
-        let mut kv = kv!("step" => step; "trials" => trials; "working_set" => size as u64;);
+        let is_stuck = !has_moved && self.exact;
+        let (state, gap) =
+            self.certificate.judge(inner_problem(problem)?, &self.penalty, state, is_stuck)?;
+        let is_slow = set.pulled == F::zero() && self.certificate.distance > before * float(SLOW);
+        self.exact = !has_moved || is_slow;
+
+        let size = set.entries.len() as u64;
+        let mut kv = kv!("step" => step; "trials" => trials; "working_set" => size;);
         if let Some(gap) = gap {
             kv.insert("gap", gap.into());
         }
@@ -301,6 +325,6 @@ where
 
 impl<R, F> ReportsCriterion for WorkingSet<R, F> {
     fn criterion(&self) -> Option<Criterion> {
-        self.certificate.accounts.criterion
+        self.certificate.bookkeeping.criterion
     }
 }

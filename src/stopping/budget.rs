@@ -1,8 +1,8 @@
 //! The limit on evaluations, and the problem as seen through it.
 
-use super::point::move_to;
-use super::{Ending, Limit, SolverState};
-use crate::check::invalid;
+use super::ending::{Ending, Limit};
+use super::state::{Evaluated, SolverState, move_to};
+use crate::base::check::invalid;
 use crate::prox::Penalty;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem};
 use std::fmt;
@@ -56,15 +56,25 @@ pub(crate) fn is_out_of_evaluations(error: &Error) -> bool {
     error.is::<OutOfEvaluations>()
 }
 
-/// A point, and f + ψ there.
-pub(crate) struct Evaluated<P, F> {
-    pub point: P,
-    pub cost: F,
+/// argmin's `Problem` without its type, so that the solvers are compiled once for all problems.
+trait AnyProblem<P, F> {
+    fn cost(&mut self, point: &P) -> Result<F, Error>;
+    fn gradient(&mut self, point: &P) -> Result<P, Error>;
 }
 
-/// The problem for the length of one iteration.
-pub(crate) struct Objective<'a, O, P, F> {
-    problem: &'a mut Problem<O>,
+impl<O: Smooth<P, F>, P, F> AnyProblem<P, F> for Problem<O> {
+    fn cost(&mut self, point: &P) -> Result<F, Error> {
+        Problem::cost(self, point)
+    }
+
+    fn gradient(&mut self, point: &P) -> Result<P, Error> {
+        Problem::gradient(self, point)
+    }
+}
+
+/// The problem for the length of one iteration. It counts each call against the budget.
+pub(crate) struct Objective<'a, P, F> {
+    problem: &'a mut dyn AnyProblem<P, F>,
     pub budget: Budget,
     /// The calls for the cost in this iteration.
     pub costs: u64,
@@ -72,8 +82,8 @@ pub(crate) struct Objective<'a, O, P, F> {
     lowest: Option<Evaluated<P, F>>,
 }
 
-impl<'a, O: Smooth<P, F>, P: Clone, F: ArgminFloat> Objective<'a, O, P, F> {
-    pub fn new(problem: &'a mut Problem<O>, budget: Budget) -> Self {
+impl<'a, P: Clone, F: ArgminFloat> Objective<'a, P, F> {
+    pub fn new(problem: &'a mut Problem<impl Smooth<P, F>>, budget: Budget) -> Self {
         Self { problem, budget, costs: 0, lowest: None }
     }
 
@@ -89,10 +99,6 @@ impl<'a, O: Smooth<P, F>, P: Clone, F: ArgminFloat> Objective<'a, O, P, F> {
             }
         }
         Ok(smooth)
-    }
-
-    pub fn problem(&self) -> &Problem<O> {
-        self.problem
     }
 
     pub fn gradient(&mut self, point: &P) -> Result<P, Error> {

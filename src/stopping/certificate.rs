@@ -1,18 +1,21 @@
-//! The part of the stopping rule that a problem's duality gap sharpens.
+//! Stopping by a duality gap. A gap proves how far the cost is above its minimum, so where a problem
+//! has one it takes the place of the test for convergence.
 
-use super::point::is_level;
+use super::state::is_level;
 use super::{Budget, Criterion, Ending, Limit, SolverState, Stall};
 use crate::Vector;
-use crate::check::{missing_param, non_negative, wide};
+use crate::base::check::{missing_param, non_negative, to_f64};
 use crate::prox::{Separable, steepness};
 use crate::search::noise;
 use argmin::core::{ArgminFloat, Error, Gradient, State, TerminationReason};
 
-/// The iterations after which a run's patience has doubled.
+/// A run's patience grows by its first value with each so many iterations.
 const YOUNG: u64 = 100;
 /// A cost has settled once it has stayed within its noise for `YOUNG` iterations, and for one in so
 /// many of the run's.
 const WINDOW_SHARE: u64 = 16;
+/// Between two estimates lie one in so many of the run's iterations, which keeps their number small.
+const ESTIMATE_PAUSE_SHARE: u64 = 4;
 
 /// What a problem f knows of how far f + ψ lies above its minimum, for [`Certified`](crate::Certified)
 /// and [`WorkingSet`](crate::WorkingSet).
@@ -31,11 +34,11 @@ pub trait DualityGap<P, F> {
     }
 }
 
-/// What `V3` has added to a stored certificate, and carries inside its tag.
+/// The fields that the format `V3` has added to a stored certificate, and carries inside its tag.
 #[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde1", serde(from = "Format", into = "Format"))]
-pub(crate) struct Accounts {
+pub(crate) struct Bookkeeping {
     /// That of a solver with no other stopping rule.
     pub budget: Budget,
     pub criterion: Option<Criterion>,
@@ -58,7 +61,7 @@ enum Format {
 }
 
 #[cfg(feature = "serde1")]
-impl From<Format> for Accounts {
+impl From<Format> for Bookkeeping {
     fn from(format: Format) -> Self {
         match format {
             Format::V2 => Self::default(),
@@ -68,8 +71,8 @@ impl From<Format> for Accounts {
 }
 
 #[cfg(feature = "serde1")]
-impl From<Accounts> for Format {
-    fn from(Accounts { budget, criterion, window }: Accounts) -> Self {
+impl From<Bookkeeping> for Format {
+    fn from(Bookkeeping { budget, criterion, window }: Bookkeeping) -> Self {
         Self::V3(budget, criterion, window)
     }
 }
@@ -78,7 +81,7 @@ impl From<Accounts> for Format {
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Certificate<F> {
     #[cfg_attr(feature = "serde1", serde(rename = "format"))]
-    pub accounts: Accounts,
+    pub bookkeeping: Bookkeeping,
     pub tolerance: F,
     /// The iterations without a gain after which a young run has stalled.
     patience: u64,
@@ -94,10 +97,11 @@ pub(crate) struct Certificate<F> {
 
 impl<F: ArgminFloat> Certificate<F> {
     pub fn new(tolerance: F, patience: u64) -> Self {
-        let (distance, least_distance, largest_gradient) =
-            (F::max_value(), F::max_value(), F::zero());
+        let distance = F::max_value();
+        let least_distance = F::max_value();
+        let largest_gradient = F::zero();
         Self {
-            accounts: Accounts::default(),
+            bookkeeping: Bookkeeping::default(),
             tolerance,
             patience,
             distance,
@@ -109,10 +113,10 @@ impl<F: ArgminFloat> Certificate<F> {
     }
 
     pub fn reset(&mut self) {
-        let budget = self.accounts.budget;
+        let budget = self.bookkeeping.budget;
         *self = Self::new(self.tolerance, self.patience);
-        self.accounts.budget = budget;
-        self.accounts.budget.restart();
+        self.bookkeeping.budget = budget;
+        self.bookkeeping.budget.restart();
     }
 
     pub fn set_tolerance(&mut self, tolerance: F) -> Result<(), Error> {
@@ -120,13 +124,14 @@ impl<F: ArgminFloat> Certificate<F> {
         Ok(())
     }
 
-    /// Ends the run if the state's point is near enough, or if the solver is `stuck` or has long
+    /// Ends the run if the state's point is near enough, or if the solver `is_stuck` or has long
     /// gained nothing. Returns the gap too.
     pub fn judge<O, P>(
         &mut self,
-        (problem, penalty): (&O, &impl Separable<F>),
+        problem: &O,
+        penalty: &impl Separable<F>,
         mut state: SolverState<P, F>,
-        stuck: bool,
+        is_stuck: bool,
     ) -> Result<(SolverState<P, F>, Option<F>), Error>
     where
         O: Gradient<Param = P, Gradient = P> + DualityGap<P, F>,
@@ -136,69 +141,84 @@ impl<F: ArgminFloat> Certificate<F> {
             self.last_gain = state.iter;
         }
         self.last_gain = self.last_gain.max(state.last_best_iter);
-        // Slow solvers ripple for long without a gain, so patience grows with the run.
-        let stuck =
-            stuck || state.iter > self.last_gain + self.patience * (1 + self.last_gain / YOUNG);
-        if stuck && state.cost > state.best_cost && !is_level(&state) {
-            (state.param, state.cost) = (state.best_param.clone(), state.best_cost);
+        let is_stuck = is_stuck || self.is_out_of_patience(state.iter);
+        if is_stuck && state.cost > state.best_cost && !is_level(&state) {
+            state.param = state.best_param.clone();
+            state.cost = state.best_cost;
         }
 
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let gap = problem.duality_gap(x, penalty)?;
+        if gap.is_none() && self.bookkeeping.budget.spend().is_err() {
+            let reason = Ending::Limit(Limit::Evaluations).reason();
+            return Ok((state.terminate_with(reason), None));
+        }
         self.distance = match gap {
             Some(gap) => gap,
-            None if self.accounts.budget.spend().is_err() => {
-                return Ok((
-                    state.terminate_with(Ending::Limit(Limit::Evaluations).reason()),
-                    None,
-                ));
-            }
             None => self.relative_gradient(problem, penalty, x)?,
         };
         if self.distance < self.least_distance {
-            (self.least_distance, self.last_gain) = (self.distance, state.iter);
+            self.least_distance = self.distance;
+            self.last_gain = state.iter;
         }
-        let is_near = self.distance <= self.tolerance;
-        let criterion = if is_near && gap.is_some() {
-            Some(Criterion::DualityGap)
-        } else if stuck
-            || ((is_near || self.has_settled(&state)) && state.iter >= self.next_estimate)
-        {
-            // A small gradient proves little: along nearly dependent columns much may be left.
-            self.next_estimate = state.iter + state.iter / 4;
-            match problem.estimated_gap(x, penalty)? {
-                Some(estimate) => (estimate <= self.tolerance).then_some(Criterion::DualityGap),
-                // Rounding in the cost can hide the second half of the gradient's digits.
-                None => {
-                    let is_hidden = stuck && self.least_distance.powi(2) <= self.tolerance;
-                    (gap.is_none() && (is_near || is_hidden)).then_some(Criterion::GradientNorm)
-                }
-            }
-        } else {
-            None
-        };
 
-        self.accounts.criterion = criterion;
-        if criterion.is_some() {
-            (state.best_param, state.best_cost) = (state.param.clone(), state.cost);
+        let estimate = || problem.estimated_gap(x, penalty);
+        self.bookkeeping.criterion = self.criterion(&state, gap.is_some(), is_stuck, estimate)?;
+        if self.bookkeeping.criterion.is_some() {
+            state.best_param = state.param.clone();
+            state.best_cost = state.cost;
             state.last_best_iter = state.iter;
             state = state.terminate_with(TerminationReason::SolverConverged);
-        } else if stuck {
+        } else if is_stuck {
             state = state.terminate_with(Ending::Stalled(Stall::OpenGap).reason());
         }
         Ok((state, gap))
     }
 
+    /// Slow solvers ripple for long without a gain, so the patience grows with the run.
+    fn is_out_of_patience(&self, iteration: u64) -> bool {
+        iteration > self.last_gain + self.patience * (1 + self.last_gain / YOUNG)
+    }
+
+    /// The test that the state's point passes, if any. The problem's `estimate` of the gap is dear, and
+    /// is asked for only once the run seems to be over.
+    fn criterion<P>(
+        &mut self,
+        state: &SolverState<P, F>,
+        has_gap: bool,
+        is_stuck: bool,
+        estimate: impl FnOnce() -> Result<Option<F>, Error>,
+    ) -> Result<Option<Criterion>, Error> {
+        let is_near = self.distance <= self.tolerance;
+        if is_near && has_gap {
+            return Ok(Some(Criterion::DualityGap));
+        }
+        let is_estimate_due =
+            is_stuck || ((is_near || self.has_settled(state)) && state.iter >= self.next_estimate);
+        if !is_estimate_due {
+            return Ok(None);
+        }
+
+        // A small gradient proves little: along nearly dependent columns much may be left.
+        self.next_estimate = state.iter + state.iter / ESTIMATE_PAUSE_SHARE;
+        if let Some(estimate) = estimate()? {
+            return Ok((estimate <= self.tolerance).then_some(Criterion::DualityGap));
+        }
+        // Rounding in the cost can hide the second half of the gradient's digits.
+        let is_hidden = is_stuck && self.least_distance.powi(2) <= self.tolerance;
+        Ok((!has_gap && (is_near || is_hidden)).then_some(Criterion::GradientNorm))
+    }
+
     /// Whether a window has just ended without a gain. Rounding can keep a gap open long after that.
     fn has_settled<P>(&mut self, state: &SolverState<P, F>) -> bool {
         let now =
-            Window { iteration: state.iter, best_cost: wide(state.best_cost.min(state.cost)) };
-        let start = *self.accounts.window.get_or_insert(now);
+            Window { iteration: state.iter, best_cost: to_f64(state.best_cost.min(state.cost)) };
+        let start = *self.bookkeeping.window.get_or_insert(now);
         if now.iteration < start.iteration + YOUNG.max(now.iteration / WINDOW_SHARE) {
             return false;
         }
-        self.accounts.window = Some(now);
-        start.best_cost - now.best_cost <= wide(noise::assumed(state.best_cost))
+        self.bookkeeping.window = Some(now);
+        start.best_cost - now.best_cost <= to_f64(noise::assumed(state.best_cost))
     }
 
     fn relative_gradient<O, P>(

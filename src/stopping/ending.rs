@@ -1,6 +1,6 @@
 //! The reasons for which a run ends.
 
-use crate::check::with_last_error;
+use crate::base::check::with_last_error;
 use argmin::core::{ArgminError, Error, OptimizationResult, State, TerminationReason};
 use std::fmt;
 

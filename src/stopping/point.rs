@@ -1,14 +1,13 @@
-//! The state's point: whether its gradient is of use, and whether it is the best.
+//! The gradient at the state's point, and what is done if it is not finite or underflows.
 
-use super::SolverState;
-use super::budget::{Evaluated, Objective, Smooth};
+use super::budget::Objective;
 use super::sizes::largest_entry;
-use super::thresholds::fine;
+use super::state::SolverState;
+use super::thresholds::epsilon_two_thirds;
 use crate::Vector;
-use crate::check::{self, float, missing_param, violated};
+use crate::base::check::{self, float, missing_param, violated};
+use crate::base::vector::{dot, zip_with};
 use crate::prox::{Penalty, Separable};
-use crate::search::noise;
-use crate::vector::{dot, zip_with};
 use argmin::core::{ArgminFloat, Error};
 
 /// How often a move is halved in search of a finite gradient.
@@ -24,8 +23,8 @@ pub(crate) struct UsableGradient<P, F> {
 ///
 /// An infinite slope that presses a variable against its bound, as that of √x at 0, is harmless. If
 /// the gradient is not finite otherwise, the state goes back towards its previous point.
-pub(crate) fn usable_gradient<O: Smooth<P, F>, P: Vector<F>, F: ArgminFloat>(
-    objective: &mut Objective<O, P, F>,
+pub(crate) fn usable_gradient<P: Vector<F>, F: ArgminFloat>(
+    objective: &mut Objective<P, F>,
     state: &mut SolverState<P, F>,
     penalty: &dyn Penalty<P, F>,
     terms: Option<&dyn Separable<F>>,
@@ -84,11 +83,12 @@ pub(crate) fn check_scale<P: Vector<F>, F: ArgminFloat>(
     cost: F,
 ) -> Result<(), Error> {
     let root = F::min_positive_value().sqrt();
-    let is_tiny = |value: F| value.abs() * fine() < root;
+    let is_tiny = |value: F| value.abs() * epsilon_two_thirds() < root;
     if !is_tiny(cost) {
         return Ok(());
     }
-    let (slope, size) = (largest_entry(gradient), largest_entry(x));
+    let slope = largest_entry(gradient);
+    let size = largest_entry(x);
     // A tiny x explains a tiny cost and gradient: it has converged to an optimum at 0.
     if F::zero() < slope && slope < root && !(size > F::zero() && is_tiny(size)) {
         return Err(violated(format!(
@@ -97,25 +97,4 @@ pub(crate) fn check_scale<P: Vector<F>, F: ArgminFloat>(
         )));
     }
     Ok(())
-}
-
-/// Whether the state's cost is the best but for noise.
-pub(super) fn is_level<P, F: ArgminFloat>(state: &SolverState<P, F>) -> bool {
-    state.cost <= state.best_cost + noise::assumed(state.best_cost)
-}
-
-/// Among points whose costs differ by noise, the gradient tells which is best. The executor goes by
-/// the cost alone, so this overrules it for a point that the gradient prefers.
-pub(super) fn prefer_if_level<P: Clone, F: ArgminFloat>(state: &mut SolverState<P, F>) {
-    if state.cost >= state.best_cost && is_level(state) {
-        state.best_param.clone_from(&state.param);
-        state.best_cost = state.cost;
-        state.last_best_iter = state.iter;
-    }
-}
-
-/// As `IterState::param` and `cost` do, on a state that is only borrowed.
-pub(super) fn move_to<P, F>(state: &mut SolverState<P, F>, to: Evaluated<P, F>) {
-    state.prev_param = state.param.replace(to.point);
-    state.prev_cost = std::mem::replace(&mut state.cost, to.cost);
 }

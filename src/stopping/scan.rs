@@ -5,8 +5,8 @@
 //! as α². If there is a stretch where it grows as α, the cost has another slope than the gradient.
 
 use crate::Trial;
-use crate::check::float;
-use crate::search::{Attempt, Norms, Path, noise};
+use crate::base::check::float;
+use crate::search::{Path, TrialPoint, noise};
 use argmin::core::{ArgminFloat, Error};
 
 /// Each step over the one before.
@@ -19,6 +19,8 @@ const CURVED_STEPS: u32 = 3;
 const CAUTION: f64 = 8.0;
 /// The share of the line's reach within which the cost is expected to look like a parabola.
 const LOCAL: f64 = 0.01;
+/// A linear excess counts only within so many steps of the largest one.
+const TELLING_STEPS: i32 = 4;
 /// One sample of the noise can fall this far short of its spread.
 const SPREAD: f64 = 16.0;
 /// How many steps of a forward difference away a gradient may belong, and still count as right.
@@ -28,7 +30,7 @@ pub(super) const NEARBY: f64 = 10.0;
 
 pub(super) enum Finding<P, F> {
     /// A point whose cost is lower by more than the noise.
-    Lower(Attempt<P, F>),
+    Lower(TrialPoint<P, F>),
     /// The cost agrees with the gradient, and can fall by no more than this noise.
     Level { noise: F },
     /// The cost has another slope than the gradient, as far out as this trial.
@@ -39,6 +41,7 @@ pub(super) enum Finding<P, F> {
     Overflow,
 }
 
+/// The steps to try, and what to compare their costs with.
 pub(super) struct Scan<F> {
     pub first_step: F,
     pub longest_step: F,
@@ -49,25 +52,28 @@ pub(super) struct Scan<F> {
     pub negligible: F,
 }
 
+/// Tries ever longer steps along the `line`, until the cost rises as a parabola or leaves its domain.
 pub(super) fn scan<P, F: ArgminFloat>(
-    line: &mut impl Path<P, F>,
+    line: &mut dyn Path<P, F>,
     Scan { first_step, longest_step, cost, progress, negligible }: Scan<F>,
 ) -> Result<Finding<P, F>, Error> {
-    let norms @ Norms { param: size, direction: speed, .. } = line.norms();
+    let norms = line.norms();
+    let size = norms.param;
     let floor = noise::at_point(cost, norms);
     if !floor.is_finite() {
         return Ok(Finding::Overflow);
     }
     let reach = size.max(F::one());
-    let longest = longest_step.min(reach / speed / F::epsilon());
+    let longest = longest_step.min(reach / norms.direction / F::epsilon());
 
     let mut step = first_step;
     let mut seen = Vec::<Trial<F>>::new();
-    let mut lowest = None::<Attempt<P, F>>;
-    let (mut curved, mut at_edge) = (0, false);
+    let mut lowest = None::<TrialPoint<P, F>>;
+    let mut curved = 0;
+    let mut at_edge = false;
     while step <= longest && step.is_normal() {
-        let attempt = line.attempt(step, None)?;
-        let trial = attempt.trial;
+        let tried = line.try_step(step, None)?;
+        let trial = tried.trial;
         step = step * float(RATIO);
         if noise::is_outside(trial.cost, cost, progress) {
             let gain_nearby = trial.expected / trial.distance() * noise::near::<F>() * reach;
@@ -75,9 +81,9 @@ pub(super) fn scan<P, F: ArgminFloat>(
                 && seen.iter().all(|trial| trial.rise() <= floor);
             break;
         }
-        let to_beat = lowest.as_ref().map_or(cost - floor.max(negligible), Attempt::cost);
+        let to_beat = lowest.as_ref().map_or(cost - floor.max(negligible), TrialPoint::cost);
         if trial.cost < to_beat && (lowest.is_some() || is_real_gain(&trial, &seen)) {
-            lowest = Some(attempt);
+            lowest = Some(tried);
         } else if lowest.is_some() && trial.rise() >= F::zero() {
             break;
         } else if trial.moved {
@@ -120,7 +126,8 @@ fn linear_excess<F: ArgminFloat>(seen: &[Trial<F>], floor: F, reach: F) -> Optio
     // Between the jumps of a coarse term the cost is smooth and has a wrong slope, so steps far
     // shorter than those where the excess is largest prove nothing. Far off, any shape is possible.
     let local = seen.windows(2).take_while(|trials| trials[1].distance() < reach * float(LOCAL));
-    let telling = local.map(linear_part).fold(F::zero(), F::max) / float::<F>(RATIO).powi(4);
+    let largest = local.map(linear_part).fold(F::zero(), F::max);
+    let telling = largest / float::<F>(RATIO).powi(TELLING_STEPS);
     let mut noise = seen.iter().map(grain).fold(floor, F::max);
     let clear = seen.windows(3).filter(|trials| {
         noise = noise.max(misfit(trials) * float(SPREAD));
@@ -132,7 +139,8 @@ fn linear_excess<F: ArgminFloat>(seen: &[Trial<F>], floor: F, reach: F) -> Optio
 /// The term aα of the excess aα + bα² through two trials, at the first, if it is the larger term.
 fn linear_part<F: ArgminFloat>(trials: &[Trial<F>]) -> F {
     let ratio = float::<F>(RATIO);
-    let (near, far) = (trials[0].excess(), trials[1].excess());
+    let near = trials[0].excess();
+    let far = trials[1].excess();
     let linear = (near * ratio - far / ratio) / (ratio - F::one());
     if linear >= (near - linear).abs() { linear } else { F::zero() }
 }

@@ -1,7 +1,7 @@
 //! The sizes that a run has shown, which stand in for the units of its variables and its cost.
 
 use super::thresholds::Thresholds;
-use crate::check::{float, wide};
+use crate::base::check::{float, to_f64};
 use crate::{Trial, Vector};
 use argmin::core::ArgminFloat;
 
@@ -26,7 +26,7 @@ impl<F> Sizes<F> {
 }
 
 fn narrow<F: ArgminFloat>(size: F) -> f32 {
-    (wide(size) as f32).min(f32::MAX)
+    (to_f64(size) as f32).min(f32::MAX)
 }
 
 pub(super) fn largest_entry<F: ArgminFloat>(vector: &impl Vector<F>) -> F {

@@ -1,11 +1,13 @@
 //! What counts as negligible. Every threshold is a share of the cost or of a variable, so that none
 //! depends on units.
 
-use super::Criterion;
-use crate::check::float;
+use super::ending::Criterion;
+use crate::base::check::float;
 use crate::search::noise;
 use argmin::core::ArgminFloat;
 
+/// Up to this many variables a Hessian costs less than the run before it, in calls and in time.
+pub(crate) const FEW_VARIABLES: usize = 30;
 /// The share of the cost's scale under which a gain is negligible. The last Newton step then leaves
 /// about its square.
 const NEGLIGIBLE_GAIN: f64 = 1e-8;
@@ -28,7 +30,7 @@ const RISE_OVER_NOISE: f64 = 100.0;
 
 /// ε^⅔: a relative change that is far above rounding, and far below any nonlinearity.
 #[inline]
-pub(super) fn fine<F: ArgminFloat>() -> F {
+pub(crate) fn epsilon_two_thirds<F: ArgminFloat>() -> F {
     // Written out, since `powf` would show in the time of a small iteration.
     let is_single = F::epsilon() > float(f64::EPSILON);
     float(if is_single { 2.422_181_7e-5 } else { 3.666_852_862_501_036e-11 })
@@ -41,7 +43,7 @@ pub(crate) struct Thresholds<F> {
     pub(super) cost: F,
     /// How far the cost has fallen since the start.
     pub(super) progress: F,
-    /// Whether the user has set a tolerance. Nothing but rounding may then end the run short of it.
+    /// Whether the user has set a tolerance on the gradient. Nothing but rounding may then end the run short of it.
     pub(super) is_strict: bool,
     /// The gain that the user calls negligible.
     pub(super) cost_tolerance: Option<F>,
@@ -104,7 +106,8 @@ impl<F: ArgminFloat> Thresholds<F> {
 
     /// The rise sᵀHs that a difference of the gradient over a step s aims at.
     pub(super) fn probe_rise(&self) -> F {
-        let usual = fine::<F>() * self.scale().max(self.cost * float(LEAST_PROBED_SCALE));
+        let usual =
+            epsilon_two_thirds::<F>() * self.scale().max(self.cost * float(LEAST_PROBED_SCALE));
         let usual = usual.max(self.measured_noise * float(RISE_OVER_NOISE));
         usual.max((self.cost * float(RISE_NEAR_ZERO)).min(self.progress * F::epsilon()))
     }

@@ -1,12 +1,15 @@
-use super::entries;
-use super::recent::Recent;
 use crate::DualityGap;
-use crate::check::invalid;
-use crate::matrix::{Matrix, SparseRows, dot, join};
-use crate::random::Random;
+use crate::base::check::invalid;
+use crate::base::random::Random;
+use crate::linear::arguments::entries;
+use crate::linear::matrix::{Matrix, SparseRows, dot, join};
+use crate::linear::recent::Recent;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::linalg::general_mat_mul;
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, s};
+
+/// Up to this many terms, a plain sum is about as accurate as a pairwise one.
+const PLAIN_SUM: usize = 128;
 
 /// Matrix factorization, F(U, V) = ½‖UVᵀ − A‖², for a sparse m × n matrix A whose missing entries
 /// count as zeros.
@@ -85,7 +88,7 @@ fn in_memory(matrix: ArrayView2<'_, f64>) -> &[f64] {
 
 /// Pairwise summation, since the cost is a small difference of such sums.
 fn accurate_dot(a: &[f64], b: &[f64]) -> f64 {
-    if a.len() <= 128 {
+    if a.len() <= PLAIN_SUM {
         return dot(a, b);
     }
     let half = a.len() / 2;

@@ -1,9 +1,12 @@
-use super::Score;
-use super::linear::{Evaluation, Linear, Loss};
-use super::subproblem::Weights;
-use crate::check::non_negative;
-use crate::matrix::{Features, Matrix, dot};
+use crate::base::check::non_negative;
+use crate::linear::curvature::{inverse, inverse_price, softened};
+use crate::linear::matrix::{Features, Matrix, dot};
+use crate::linear::model::{Evaluation, Linear, Loss};
+use crate::linear::score::Score;
+use crate::linear::subproblem::Weights;
+use crate::linear::traits::impl_gap_and_subproblem;
 use crate::prox::L1;
+use crate::{Curvature, Inverse};
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::Array1;
 use std::sync::Arc;
@@ -14,11 +17,11 @@ use std::sync::Arc;
 /// the product Ax. Clones share the data.
 #[derive(Clone, Debug)]
 pub struct LeastSquares {
-    pub(super) linear: Linear<Squared>,
+    linear: Linear<Squared>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Squared;
+struct Squared;
 
 impl Loss for Squared {
     const IS_MEAN: bool = false;
@@ -32,7 +35,7 @@ impl Loss for Squared {
         Weights::Ones
     }
 
-    fn slack(at: &Evaluation, (scale, dual): (f64, &[f64]), _paired: f64) -> f64 {
+    fn slack(at: &Evaluation, scale: f64, dual: &[f64], _paired: f64) -> f64 {
         0.5 * at.residuals.iter().zip(dual).map(|(r, dual)| (r - scale * dual).powi(2)).sum::<f64>()
     }
 
@@ -97,3 +100,25 @@ impl Gradient for LeastSquares {
         self.linear.gradient_at(param, |_, gradient| gradient.to_vec().into())
     }
 }
+
+impl Curvature<Array1<f64>, f64> for LeastSquares {
+    fn diagonal(&self, _param: &Array1<f64>) -> Result<Array1<f64>, Error> {
+        Ok(softened(self.hessian_diagonal()))
+    }
+
+    fn inverse_price(&self, entries: usize) -> f64 {
+        inverse_price(&self.linear.matrix, entries)
+    }
+
+    fn inverse(
+        &self,
+        _: &Array1<f64>,
+        entries: &[(usize, f64)],
+    ) -> Result<Option<Inverse<f64>>, Error> {
+        inverse(&self.linear.matrix.gram(&vec![1.0; self.shape().0])?, entries)
+    }
+}
+
+impl_gap_and_subproblem!(LeastSquares,
+    /// Relative to the cost with its penalty, whose scale is that of the targets.
+);

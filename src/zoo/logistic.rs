@@ -1,10 +1,14 @@
-use super::curvature::suits_newton;
-use super::linear::Linear;
-use super::log_loss::{LogLoss, log_loss};
-use super::{Score, check_batch, check_length, entries};
-use crate::check::{invalid, non_negative};
-use crate::matrix::{BLOCK, Features, Matrix};
-use crate::{MiniBatch, prox::L1};
+use crate::base::check::{invalid, non_negative};
+use crate::linear::arguments::{check_batch, check_length, entries};
+use crate::linear::curvature::{inverse, inverse_price, softened, suits_newton};
+use crate::linear::log_loss::{LogLoss, log_loss};
+use crate::linear::matrix::{BLOCK, Features, Matrix};
+use crate::linear::model::Linear;
+use crate::linear::newton::EVEN_ODDS;
+use crate::linear::score::Score;
+use crate::linear::traits::impl_gap_and_subproblem;
+use crate::prox::L1;
+use crate::{Curvature, Inverse, MiniBatch};
 use argmin::core::{CostFunction, Error, Gradient, Hessian};
 use ndarray::{Array1, Array2};
 use std::sync::{Arc, OnceLock};
@@ -24,7 +28,7 @@ use std::sync::{Arc, OnceLock};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Logistic {
-    pub(super) linear: Linear<LogLoss>,
+    linear: Linear<LogLoss>,
     smoothness: OnceLock<f64>,
 }
 
@@ -54,8 +58,8 @@ impl Logistic {
         let signs = &self.linear.targets;
         let positive = signs.iter().filter(|&&sign| sign > 0.0).count();
         self.linear.at(param, |at| {
-            let right =
-                at.residuals.iter().filter(|&&residual| -0.5 < residual && residual <= 0.5).count();
+            let is_right = |residual: &&f64| -EVEN_ODDS < **residual && **residual <= EVEN_ODDS;
+            let right = at.residuals.iter().filter(is_right).count();
             Score::of_classes(&[signs.len() - positive, positive], right, at.loss)
         })
     }
@@ -125,7 +129,7 @@ impl Logistic {
     /// Whether [`WorkingSet`](crate::WorkingSet) is the better solver under this `l1`, and not
     /// [`QuasiNewton::preconditioned`](crate::QuasiNewton::preconditioned), going by the data's shape.
     pub fn suits_newton(&self, l1: f64) -> bool {
-        suits_newton(self.shape().1, 1, (l1, self.l2()))
+        suits_newton(self.shape().1, 1, l1, self.l2())
     }
 
     /// Roughly how many evaluations of cost and gradient take as long as forming the Hessian and
@@ -220,3 +224,25 @@ impl MiniBatch for Logistic {
         Ok((cost, self.mean_gradient(param, &sum, batch.len() as f64)))
     }
 }
+
+impl Curvature<Array1<f64>, f64> for Logistic {
+    fn diagonal(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
+        self.hessian_diagonal(param).map(softened)
+    }
+
+    fn inverse_price(&self, entries: usize) -> f64 {
+        inverse_price(&self.linear.matrix, entries)
+    }
+
+    fn inverse(
+        &self,
+        param: &Array1<f64>,
+        entries: &[(usize, f64)],
+    ) -> Result<Option<Inverse<f64>>, Error> {
+        inverse(&self.hessian(param)?, entries)
+    }
+}
+
+impl_gap_and_subproblem!(Logistic,
+    /// In the units of the cost.
+);

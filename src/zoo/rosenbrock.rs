@@ -1,5 +1,5 @@
-use super::entries;
 use crate::DualityGap;
+use crate::linear::arguments::entries;
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::{Array1, array};
 
@@ -15,7 +15,8 @@ impl CostFunction for Rosenbrock {
 
     fn cost(&self, param: &Array1<f64>) -> Result<f64, Error> {
         let x = entries(param, 2)?;
-        let (u, v) = (x[0], x[1]);
+        let u = x[0];
+        let v = x[1];
         Ok(100.0 * (u - v * v).powi(2) + (1.0 - v).powi(2))
     }
 }
@@ -26,7 +27,8 @@ impl Gradient for Rosenbrock {
 
     fn gradient(&self, param: &Array1<f64>) -> Result<Array1<f64>, Error> {
         let x = entries(param, 2)?;
-        let (u, v) = (x[0], x[1]);
+        let u = x[0];
+        let v = x[1];
         Ok(array![200.0 * (u - v * v), -400.0 * v * (u - v * v) - 2.0 * (1.0 - v)])
     }
 }

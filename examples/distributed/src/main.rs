@@ -98,9 +98,11 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
         &args.shards,
         &args.label.iter().fold(Reader::new(), |reader, label| reader.label(label)),
     )?);
-    let (read_seconds, clock) = (reading.elapsed().as_secs_f64(), Instant::now());
+    let read_seconds = reading.elapsed().as_secs_f64();
+    let clock = Instant::now();
 
-    let (l1, l2) = (args.l1, args.l2.map_or_else(|| shards.papers_l2(ranks), Ok)?);
+    let l1 = args.l1;
+    let l2 = args.l2.map_or_else(|| shards.papers_l2(ranks), Ok)?;
     let setup_rounds = ranks.rounds.take();
     ctrlc::set_handler(|| SIGNALLED.store(true, Ordering::Relaxed))?;
     let is_late = || args.timeout.is_some_and(|limit| clock.elapsed().as_secs_f64() >= limit);
@@ -120,8 +122,10 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
             "{} x {}, l1 {l1:.6e}, l2 {l2:.6e}, tol {:e}",
             shards.rows, shards.columns, args.tol
         );
-        let (max_iters, seconds_between) = (args.max_iters, args.checkpoint_every);
-        let (data, all) = (shards.clone(), ranks.clone());
+        let max_iters = args.max_iters;
+        let seconds_between = args.checkpoint_every;
+        let data = shards.clone();
+        let all = ranks.clone();
         let cost = move |x: &Vector| Ok(all.sum(&[data.evaluate(x, l2)?.0])[0] + penalty.value(x));
         executor = executor.checkpointing(OnRoot {
             cost: Box::new(cost),

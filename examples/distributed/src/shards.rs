@@ -52,7 +52,8 @@ impl Shards {
             own.map(read).collect::<Result<_, _>>()?;
 
         let all = exchange(ranks, &own)?;
-        let (classes, rows) = (classes(&all)?, all.iter().map(|shard| shard.rows).sum::<usize>());
+        let classes = classes(&all)?;
+        let rows = all.iter().map(|shard| shard.rows).sum::<usize>();
         check_columns(&all)?;
         let first = all.iter().filter_map(|shard| shard.first_index).min().unwrap_or(0);
         let columns = |shard: &Summary| {
@@ -80,7 +81,8 @@ impl Shards {
     /// This rank's share of the mean loss + (`l2`/2)‖x‖², and of its gradient.
     pub fn evaluate(&self, x: &Vector, l2: f64) -> Result<(f64, Vector), Error> {
         let share: f64 = self.own.iter().map(|shard| shard.share).sum();
-        let (mut cost, mut gradient) = (0.5 * share * l2 * x.dot(x), share * l2 * x);
+        let mut cost = 0.5 * share * l2 * x.dot(x);
+        let mut gradient = share * l2 * x;
         for Shard { problem, share, columns } in &self.own {
             let part = x.slice(s![columns.clone()]).to_owned();
             cost += share * problem.cost(&part)?;
@@ -110,7 +112,8 @@ impl Shards {
 }
 
 fn summarise(file: &std::path::Path, dataset: &Dataset) -> Summary {
-    let ((rows, columns), names) = (dataset.features().shape(), dataset.schema().names());
+    let (rows, columns) = dataset.features().shape();
+    let names = dataset.schema().names();
     let is_libsvm = matches!(dataset.features(), Features::Sparse(_));
     let header = (!is_libsvm).then(|| Vec::from_iter((0..columns).map(|column| names.get(column))));
     Summary {

@@ -43,12 +43,9 @@ impl<O, S: Solver<O, State>> Solver<O, State> for Together<S> {
     }
 
     fn terminate(&mut self, state: &State) -> TerminationStatus {
-        match self.1.stopping.get() {
-            true => TerminationStatus::Terminated(TerminationReason::SolverExit(
+        if self.1.stopping.get() { TerminationStatus::Terminated(TerminationReason::SolverExit(
                 "stopped by --timeout or a signal".into(),
-            )),
-            false => self.0.terminate(state),
-        }
+            )) } else { self.0.terminate(state) }
     }
 }
 
@@ -106,7 +103,8 @@ impl<S: Serialize + DeserializeOwned> Checkpoint<Together<S>, State> for OnRoot 
             }
             read => read.and_then(Result::ok).unwrap_or_default(),
         };
-        let (root, mut length) = (self.ranks.world.process_at_rank(0), bytes.len() as u64);
+        let root = self.ranks.world.process_at_rank(0);
+        let mut length = bytes.len() as u64;
         root.broadcast_into(&mut length);
         if length == 0 {
             return Ok(None);

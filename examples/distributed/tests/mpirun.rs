@@ -21,7 +21,8 @@ fn rows() -> Vec<String> {
 }
 
 fn folder() -> TempDir {
-    let (folder, rows) = (tempfile::tempdir().unwrap(), rows());
+    let folder = tempfile::tempdir().unwrap();
+    let rows = rows();
     for (name, range) in
         [("all", 0..100), ("a", 0..10), ("b", 10..20), ("c", 20..30), ("d", 30..100)]
     {

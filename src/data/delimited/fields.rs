@@ -6,6 +6,11 @@ use csv_core::{ReadFieldResult, ReaderBuilder};
 
 use crate::data::error::{Result, refuse};
 
+/// A field costs about this much memory, far more than the one byte that it may take of a line.
+const BYTES_PER_FIELD: usize = 64;
+/// A low limit on a line's length need not lower that on its fields.
+const LEAST_FIELD_LIMIT: usize = 1 << 20;
+
 /// The fields of a line, trimmed and unquoted.
 #[derive(Default)]
 pub(super) struct Fields {
@@ -48,8 +53,11 @@ pub(super) struct Splitter {
 impl Splitter {
     pub fn new(separator: u8, max_line_bytes: usize) -> Self {
         let parser = ReaderBuilder::new().delimiter(separator).build();
-        // A field costs far more memory than the one byte that it may take of a line.
-        Self { separator, parser, max_fields: (max_line_bytes / 64).max(1 << 20) }
+        Self {
+            separator,
+            parser,
+            max_fields: (max_line_bytes / BYTES_PER_FIELD).max(LEAST_FIELD_LIMIT),
+        }
     }
 
     pub fn split(&mut self, line: &[u8], fields: &mut Fields) -> Result<()> {
@@ -82,7 +90,8 @@ impl Splitter {
         }
 
         let quoted = text.clone();
-        let (mut rest, mut end) = (&quoted[..], 0);
+        let mut rest = &quoted[..];
+        let mut end = 0;
         self.parser.reset();
         while !rest.is_empty() {
             let (outcome, read, mut written) = self.parser.read_field(rest, &mut text[end..]);
@@ -95,7 +104,8 @@ impl Splitter {
                 written = raw.len();
                 text[end..end + written].copy_from_slice(raw);
             }
-            (rest, end) = (&rest[read..], end + written);
+            rest = &rest[read..];
+            end += written;
             end_field(end, 0)?;
         }
         Ok(())

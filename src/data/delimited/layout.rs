@@ -4,14 +4,17 @@
 
 use super::fields::{Fields, Splitter};
 use super::records::{Record, records, surplus_of_numbers, usual_width};
-use crate::data::Reader;
 use crate::data::cell::Cell;
+use crate::data::cell::number::{is_missing, parse_either};
 use crate::data::error::{Result, refuse};
-use crate::data::lines::Line;
-use crate::data::number::{is_missing, parse_either};
-use crate::data::text::decode;
+use crate::data::options::Reader;
+use crate::data::strings::decode;
+use crate::data::text::line_reader::Line;
 
-pub(in crate::data) struct Layout {
+/// So many fields that count 0, 1, 2 are seldom data.
+const CLEAR_COUNT: usize = 3;
+
+pub(crate) struct Layout {
     /// A name for each column, or none.
     pub header: Vec<String>,
     /// The number of columns, at least 1.
@@ -75,16 +78,9 @@ impl Top<'_> {
             if !options.mixed {
                 refuse!("there are no data rows with numbers");
             }
-            // In a table of words, a header shows itself by names that do not come again below.
             let first =
-                (0..records.len()).find(|&at| self.names_every_column(&records[at])).unwrap_or(0);
-            let recurs = |column: &usize| {
-                self.below(first)
-                    .any(|row| row.fields.get(*column) == records[first].fields.get(*column))
-            };
-            let is_header = options
-                .header
-                .unwrap_or_else(|| 2 * (0..self.width).filter(recurs).count() < self.width);
+                records.iter().position(|record| self.names_every_column(record)).unwrap_or(0);
+            let is_header = options.header.unwrap_or_else(|| self.has_words_of_its_own(first));
             return if is_header { header_at(first) } else { data_at(first) };
         };
         let is_title = |at: usize| self.is_title(&records[at], &records[data]);
@@ -108,6 +104,15 @@ impl Top<'_> {
         }
         // With no header to fence them off, lines above the data may be broken rows.
         (0..data).find(|&at| !is_title(at)).map_or(data_at(data), data_at)
+    }
+
+    /// Whether most words of a line do not come again below. In a table of words that marks the header.
+    fn has_words_of_its_own(&self, at: usize) -> bool {
+        let recurs = |&column: &usize| {
+            let word = self.records[at].fields.get(column);
+            self.below(at).any(|row| row.fields.get(column) == word)
+        };
+        2 * (0..self.width).filter(recurs).count() < self.width
     }
 
     fn looks_like_data(&self, at: usize) -> bool {
@@ -211,15 +216,17 @@ impl Top<'_> {
             return Ok(false);
         }
         if index == 1 {
-            return Ok(counted >= 3 || (counted >= 1 && self.has_index_below(at)));
+            return Ok(counted >= CLEAR_COUNT || (counted >= 1 && self.has_index_below(at)));
         }
-        if counted >= 3 && names_label && !is_word(next) {
+        if counted >= CLEAR_COUNT && names_label && !is_word(next) {
             return Ok(true);
         }
         let is_class =
             names_label && self.below(at).any(|r| r.fields.get(last) == fields.get(last));
         let is_above_fraction = !next.get(0).iter().all(u8::is_ascii_digit);
-        if !is_class && (counted >= 3 || (counted == 2 && !names_label && is_above_fraction)) {
+        if !is_class
+            && (counted >= CLEAR_COUNT || (counted == 2 && !names_label && is_above_fraction))
+        {
             refuse!(line.number => "ambiguous first row: it counts 0, 1, … as the header of pandas \
                 does; pass --header yes or --header no");
         }

@@ -7,17 +7,17 @@ mod separator;
 
 pub(super) use layout::Layout;
 
-use super::Reader;
+use super::cell::number::{DecimalMark, Numbers, mark_shown, not_a_number, parse_either};
 use super::cell::signed_number;
 use super::error::{Refusal, Result, refuse};
-use super::lines::Lines;
-use super::number::{DecimalMark, Numbers, mark_shown, not_a_number, parse_either};
-use super::quotes::{Joiner, Joins};
-use super::text::quote;
+use super::options::Reader;
+use super::strings::quote;
+use super::text::lines::Lines;
+use super::text::quotes::{Joiner, Joins};
 use fields::{Fields, Splitter};
 
 /// A file whose separator and layout are known, and whose rows are yet to be read.
-pub(super) struct Delimited {
+pub(crate) struct Delimited {
     pub layout: Layout,
     pub separator: u8,
     /// The decimal mark, if an option or the first lines show it.
@@ -70,7 +70,8 @@ impl Delimited {
             };
             outcome
                 .map_err(|refusal| if is_empty { row.advise_on_first(refusal) } else { refusal })?;
-            (is_empty, row.empty_above) = (false, 0);
+            is_empty = false;
+            row.empty_above = 0;
             Ok(())
         })?;
         if is_empty {
@@ -81,7 +82,7 @@ impl Delimited {
 }
 
 /// One data row.
-pub(super) struct Row {
+pub(crate) struct Row {
     pub line: u64,
     /// The rows of bare separators between this one and the last.
     pub empty_above: usize,

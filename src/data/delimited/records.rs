@@ -4,10 +4,10 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::fields::{Fields, Splitter};
+use crate::data::cell::number::{is_missing, parse, parse_either};
 use crate::data::error::Result;
-use crate::data::lines::Line;
-use crate::data::number::{is_missing, parse, parse_either};
-use crate::data::text::decode;
+use crate::data::strings::decode;
+use crate::data::text::line_reader::Line;
 
 /// A line of the head with at least one field, or several lines if a quoted name spans them.
 pub(super) struct Record<'a> {
@@ -33,7 +33,8 @@ pub(super) fn records<'a>(head: &'a [Line], splitter: &mut Splitter) -> Result<V
     while let Some(line) = lines.next() {
         let comment = line.text.strip_prefix(b"# ");
         let mut text = comment.unwrap_or(&line.text).to_vec();
-        let (mut fields, mut last_line) = (Fields::default(), line.number);
+        let mut fields = Fields::default();
+        let mut last_line = line.number;
         while let Err(refusal) = splitter.split(&text, &mut fields) {
             match lines.next_if(|next| comment.is_none() && surplus_of_numbers(&next.text) < 0) {
                 Some(next) => {
@@ -53,13 +54,22 @@ pub(super) fn records<'a>(head: &'a [Line], splitter: &mut Splitter) -> Result<V
 
 /// The commonest width among rows with numbers, then among all rows, then the earliest.
 pub(super) fn usual_width(records: &[Record]) -> Option<usize> {
-    let mut tally = HashMap::new();
-    for (position, record) in records.iter().enumerate().filter(|(_, r)| !r.is_comment) {
-        let counts = tally.entry(record.fields.width()).or_insert((0, 0, Reverse(position)));
-        counts.0 += usize::from(record.has_number());
-        counts.1 += 1;
+    let mut tallies = HashMap::new();
+    for (position, record) in records.iter().enumerate().filter(|(_, record)| !record.is_comment) {
+        let first = WidthTally { with_numbers: 0, all: 0, first_position: Reverse(position) };
+        let tally = tallies.entry(record.fields.width()).or_insert(first);
+        tally.with_numbers += usize::from(record.has_number());
+        tally.all += 1;
     }
-    tally.into_iter().max_by_key(|&(_, counts)| counts).map(|(width, _)| width)
+    tallies.into_iter().max_by_key(|&(_, tally)| tally).map(|(width, _)| width)
+}
+
+/// The rows of one width. The fields are compared in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct WidthTally {
+    with_numbers: usize,
+    all: usize,
+    first_position: Reverse<usize>,
 }
 
 /// Values minus words, whatever separates them.

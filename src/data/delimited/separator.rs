@@ -1,10 +1,13 @@
 //! Which character separates the columns.
 
 use super::fields::{Fields, Splitter};
-use crate::data::Reader;
-use crate::data::lines::Line;
-use crate::data::number::parse_either;
-use crate::data::quotes::Joiner;
+use crate::data::cell::number::parse_either;
+use crate::data::options::Reader;
+use crate::data::text::line_reader::Line;
+use crate::data::text::quotes::Joiner;
+
+/// Enough lines to outvote a footer or a few odd rows.
+const VOTING_LINES: usize = 32;
 
 /// The separator that Excel's `sep=` line declares, which is then removed. Otherwise the likeliest.
 pub(super) fn detect(head: &mut Vec<Line>, candidates: &[u8], options: &Reader) -> u8 {
@@ -25,7 +28,9 @@ pub(super) fn detect(head: &mut Vec<Line>, candidates: &[u8], options: &Reader) 
 /// The rows above the first quote that stays open, if they are most of the head. Lines of prose
 /// inside quotes would vote for the space.
 fn whole_rows(head: &[Line], mut joiner: Joiner) -> Option<Vec<Line>> {
-    let (mut lines, mut rows, mut left) = (head.iter().cloned(), Vec::new(), head.len());
+    let mut lines = head.iter().cloned();
+    let mut rows = Vec::new();
+    let mut left = head.len();
     while let Some(Ok(row)) = lines.next().map(|line| joiner.complete(line, || Ok(lines.next()))) {
         rows.push(row);
         left = lines.len();
@@ -42,7 +47,7 @@ fn vote(head: &[Line], candidates: &[u8], max_line_bytes: usize) -> u8 {
     let mut votes = vec![[0; 2]; candidates.len()];
     let mut fields = Fields::default();
     let rows = head.iter().rev().filter(|line| !line.text.starts_with(b"# "));
-    for line in rows.take(32) {
+    for line in rows.take(VOTING_LINES) {
         let fits = splitters.iter_mut().enumerate().filter_map(|(candidate, splitter)| {
             splitter.split(&line.text, &mut fields).ok().filter(|()| fields.len() > 1)?;
             // Between commas, `5 200` is more likely the middle of `1,5 200,5` than a number.

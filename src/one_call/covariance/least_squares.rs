@@ -2,7 +2,7 @@
 
 use super::{Covariance, MAX_ITERATIONS, inside, not_finite};
 use crate::Vector;
-use crate::check::wide;
+use crate::base::check::to_f64;
 use crate::prox::BoxConstraint;
 use crate::solver::jacobian::{ScaledColumn, column_of, triangular_factor};
 use crate::stopping::Evaluated;
@@ -38,7 +38,7 @@ pub(crate) fn of_least_squares<P: Vector<F>, F: ArgminFloat>(
     let zero = ERROR_MARGIN * relative_error * (free.len() as f64).sqrt();
     let rank = svd.singular_values.iter().filter(|&&value| value > zero).count();
     let degrees_of_freedom = jacobian.nrows().saturating_sub(rank);
-    let deviation = (wide(best.cost) / degrees_of_freedom as f64).sqrt();
+    let deviation = (to_f64(best.cost) / degrees_of_freedom as f64).sqrt();
     let root = DMatrix::from_fn(free.len(), rank, |row, at| {
         deviation * vectors[(row, at)] / svd.singular_values[at] / columns[row].scale
     });

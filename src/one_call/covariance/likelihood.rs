@@ -7,8 +7,8 @@
 
 use super::{Covariance, MAX_ITERATIONS, inside, not_finite};
 use crate::Vector;
-use crate::check::{float, wide};
-use crate::differences::{Differences, scalar, widened};
+use crate::base::check::{float, to_f64};
+use crate::problem::differences::{Differences, scalar, widened};
 use crate::prox::{BoxConstraint, Separable};
 use crate::search::noise;
 use crate::stopping::Evaluated;
@@ -43,7 +43,7 @@ struct Surface<'a, P, F> {
     cost: Function<'a, P, F>,
     gradient: Function<'a, P, Option<P>>,
     free: Vec<usize>,
-    aim: f64,
+    target: f64,
 }
 
 /// `gradient` gives `None` if there is none.
@@ -56,15 +56,16 @@ pub(crate) fn of_likelihood<P: Vector<F>, F: ArgminFloat>(
     let mut differences = Differences::new::<F>();
     let columns =
         differences.columns(&best.point, &scalar(best.cost), bounds, |x| cost(x).map(scalar))?;
-    let cost_noise = wide(noise::rounding(best.cost)).max(differences.noise());
+    let cost_noise = to_f64(noise::rounding(best.cost)).max(differences.noise());
     // A likelihood that is near 0 by chance still rises by as much over the steps for its slopes.
     let over_steps = columns.iter().map(|column| column.change).fold(0.0, f64::max);
-    let size = wide(best.cost).abs().max(over_steps / wide(F::epsilon()).powf(2.0 / 3.0));
-    let aim = USUAL_RISE.min(RISE_OVER_COST * size).max(RISE_OVER_NOISE * cost_noise);
+    let size = to_f64(best.cost).abs().max(over_steps / to_f64(F::epsilon()).powf(2.0 / 3.0));
+    let target = USUAL_RISE.min(RISE_OVER_COST * size).max(RISE_OVER_NOISE * cost_noise);
 
     let mut covariance = Covariance::on_bounds(columns.len());
-    let mut surface = Surface { best, bounds, cost, gradient, free: Vec::new(), aim };
-    let (mut free, mut lengths) = (Vec::new(), Vec::new());
+    let mut surface = Surface { best, bounds, cost, gradient, free: Vec::new(), target };
+    let mut free = Vec::new();
+    let mut lengths = Vec::new();
     for index in inside(&best.point, bounds) {
         surface.free = vec![index];
         match surface.length_along_axis(columns[index].step)? {
@@ -95,7 +96,7 @@ impl<P: Vector<F>, F: ArgminFloat> Surface<'_, P, F> {
         for (index, entry) in point.entries_mut().enumerate() {
             if let Some((_, offset)) = moves.next_if(|(free, _)| **free == index) {
                 let term = self.bounds.term(index);
-                *entry = float::<F>(wide(*entry) + offset).max(term.lower).min(term.upper);
+                *entry = float::<F>(to_f64(*entry) + offset).max(term.lower).min(term.upper);
             }
         }
         point
@@ -106,7 +107,7 @@ impl<P: Vector<F>, F: ArgminFloat> Surface<'_, P, F> {
         let x = widened(&self.best.point);
         let room = |(&index, rate): (&usize, &f64)| {
             let term = self.bounds.term(index);
-            0.5 * (wide(term.upper) - x[index]).min(x[index] - wide(term.lower)) / rate.abs()
+            0.5 * (to_f64(term.upper) - x[index]).min(x[index] - to_f64(term.lower)) / rate.abs()
         };
         self.free.iter().zip(vector).map(room).fold(f64::INFINITY, f64::min)
     }
@@ -118,14 +119,15 @@ impl<P: Vector<F>, F: ArgminFloat> Surface<'_, P, F> {
         for offset in [vector.clone(), -vector] {
             let outside = |_| (self.cost)(&self.best.point).map(|_| F::infinity());
             let cost = (self.cost)(&self.point(&offset)).or_else(outside)?;
-            rise += wide(cost) - wide(self.best.cost);
+            rise += to_f64(cost) - to_f64(self.best.cost);
         }
         Ok(if rise.is_finite() { rise } else { f64::INFINITY })
     }
 
     /// The factor that brings a `vector` with this `rise` to the aim, as far as the bounds allow.
     fn rescaling(&self, vector: &DVector<f64>, rise: f64) -> f64 {
-        let factor = (self.aim / rise.abs()).sqrt().max(MAX_RESCALING.recip()).min(MAX_RESCALING);
+        let factor =
+            (self.target / rise.abs()).sqrt().max(MAX_RESCALING.recip()).min(MAX_RESCALING);
         factor.min(self.room(vector))
     }
 
@@ -146,7 +148,7 @@ impl<P: Vector<F>, F: ArgminFloat> Surface<'_, P, F> {
 
     /// Whether a rise that a bound may have kept short of the aim still stands above the noise.
     fn is_clear(&self, rise: f64) -> bool {
-        rise > (self.aim / RISE_OVER_NOISE).min(wide(noise::assumed(self.best.cost)))
+        rise > (self.target / RISE_OVER_NOISE).min(to_f64(noise::assumed(self.best.cost)))
     }
 
     /// BᵀHB for a `basis` B: from differences of the gradient, or else from second differences.
@@ -159,8 +161,8 @@ impl<P: Vector<F>, F: ArgminFloat> Surface<'_, P, F> {
         for i in 0..basis.ncols() {
             hessian[(i, i)] = self.rise(&basis.column(i).into_owned())?;
             for j in 0..i {
-                let (sum, difference) =
-                    (basis.column(i) + basis.column(j), basis.column(i) - basis.column(j));
+                let sum = basis.column(i) + basis.column(j);
+                let difference = basis.column(i) - basis.column(j);
                 hessian[(i, j)] = 0.25 * (self.rise(&sum)? - self.rise(&difference)?);
                 hessian[(j, i)] = hessian[(i, j)];
             }

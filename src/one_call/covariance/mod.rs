@@ -7,7 +7,7 @@ pub(super) use least_squares::of_least_squares;
 pub(super) use likelihood::of_likelihood;
 
 use crate::Vector;
-use crate::check::{float, violated, wide};
+use crate::base::check::{float, to_f64, violated};
 use crate::prox::{BoxConstraint, Separable};
 use crate::stopping::Evaluated;
 use argmin::core::{ArgminFloat, Error};
@@ -32,7 +32,7 @@ pub enum Uncertainty<F> {
 impl<F: ArgminFloat> fmt::Display for Uncertainty<F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::StandardError(error) => f.pad(&format!("{:.4e}", wide(*error))),
+            Self::StandardError(error) => f.pad(&format!("{:.4e}", to_f64(*error))),
             Self::OnBound => f.pad("on a bound"),
             Self::Undetermined => f.pad("not determined"),
         }
@@ -125,7 +125,10 @@ impl<'a, P, F: ArgminFloat> Lazy<'a, P, F> {
 /// The indices of the parameters that lie on no bound.
 fn inside<F: ArgminFloat>(x: &impl Vector<F>, bounds: &BoxConstraint<F>) -> Vec<usize> {
     let entries = x.entries().enumerate();
-    entries.filter(|&(index, &x)| bounds.term(index).is_smooth_at(x)).map(|own| own.0).collect()
+    entries
+        .filter(|&(index, &x)| bounds.term(index).is_smooth_at(x))
+        .map(|(index, _)| index)
+        .collect()
 }
 
 fn not_finite() -> Error {

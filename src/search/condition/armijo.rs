@@ -1,5 +1,5 @@
 use super::{Condition, Trial};
-use crate::check::fraction;
+use crate::base::check::fraction;
 use argmin::core::{ArgminFloat, Error};
 
 /// The Armijo condition of sufficient decrease, F(x + αd) ≤ F(x) + cα⟨∇F, d⟩.

@@ -1,6 +1,11 @@
 use super::{Condition, Trial};
-use crate::check::float;
+use crate::base::check::float;
 use argmin::core::ArgminFloat;
+
+/// The paper's ρ for FISTA.
+const DEFAULT_RHO: f64 = 1.0 / 1.1;
+/// A step that was cut by more than this factor, and passes by as much, was cut too far.
+const OVERSHOOT: f64 = 100.0;
 
 /// The descent lemma, f(p) ≤ f(x) + ⟨∇f(x), p − x⟩ + ‖p − x‖² / 2α.
 ///
@@ -40,13 +45,13 @@ impl<F: ArgminFloat> Condition<F> for DescentLemma {
     }
 
     fn too_short(&self, trial: &Trial<F>) -> bool {
-        let overshoot = float::<F>(100.0);
+        let overshoot = float::<F>(OVERSHOOT);
         trial.shortest_rejected.is_some_and(|rejected| trial.step * overshoot < rejected)
             && (!trial.moved || self.violation(trial) > overshoot)
     }
 
     fn default_rho(&self) -> F {
-        float(1.0 / 1.1)
+        float(DEFAULT_RHO)
     }
 
     fn default_epsilon(&self) -> F {

@@ -1,5 +1,5 @@
 use super::{Armijo, Condition, Trial};
-use crate::check::{float, within};
+use crate::base::check::{float, within};
 use argmin::core::{ArgminFloat, Error};
 
 /// The Goldstein conditions, (1 − c)α⟨∇F, d⟩ ≤ F(x + αd) − F(x) ≤ cα⟨∇F, d⟩.

@@ -1,5 +1,5 @@
 use super::{Armijo, Condition, Trial};
-use crate::check::at_least_one;
+use crate::base::check::at_least_one;
 use argmin::core::{ArgminFloat, Error};
 use std::collections::VecDeque;
 

@@ -1,4 +1,6 @@
-//! The conditions that a step can be asked to meet.
+//! The conditions that a step can be asked to meet, a file for each. `armijo` is the one to read first.
+//!
+//! To add one, implement [`Condition`] in a new file, and export it here, in `search/mod.rs` and in `lib.rs`.
 
 mod armijo;
 mod descent_lemma;
@@ -15,8 +17,12 @@ pub use wolfe::{StrongWolfe, Wolfe};
 pub use zhang_hager::ZhangHager;
 
 use super::Trial;
-use crate::check::float;
+use crate::base::check::float;
 use argmin::core::ArgminFloat;
+
+/// The paper's ρ and ε for gradient descent.
+const DEFAULT_RHO: f64 = 0.3;
+const DEFAULT_EPSILON: f64 = 0.01;
 
 /// A test of a trial point, written as v(α) ≥ 1. Only `violation` is required.
 ///
@@ -70,11 +76,11 @@ pub trait Condition<F: ArgminFloat> {
 
     /// ρ, unless the search sets another. The default is 0.3.
     fn default_rho(&self) -> F {
-        float(0.3)
+        float(DEFAULT_RHO)
     }
 
     /// ε, unless the search sets another. The default is 0.01.
     fn default_epsilon(&self) -> F {
-        float(0.01)
+        float(DEFAULT_EPSILON)
     }
 }

@@ -1,5 +1,5 @@
 use super::{Armijo, Condition, Trial};
-use crate::check::{float, within};
+use crate::base::check::{float, within};
 use crate::search::noise;
 use argmin::core::{ArgminFloat, Error};
 

@@ -1,5 +1,5 @@
 use super::{Armijo, Condition, Trial};
-use crate::check::within;
+use crate::base::check::within;
 use argmin::core::{ArgminFloat, Error};
 
 /// The nonmonotone condition of Zhang and Hager: [`Armijo`], with a running average C of the costs

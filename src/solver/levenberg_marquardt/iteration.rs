@@ -1,17 +1,17 @@
-//! One iteration: the model, the search within the trust region, and the stopping rule's reply.
+//! One iteration: the model, the search within the trust region, and the stopping rule.
 
 use super::model::{Free, Model};
 use super::path::{Candidate, Origin};
 use super::squares::{Residuals, SumOfSquares};
 use super::{LevenbergMarquardt, Scale};
-use crate::check::{float, missing_param, wide};
-use crate::differences::Values;
+use crate::base::check::{float, missing_param, to_f64};
+use crate::base::vector::pairs;
+use crate::problem::differences::Values;
 use crate::prox::{Penalty, Separable, steepness};
-use crate::search::{Aim, Attempt, Found, Outcome, noise};
+use crate::search::{Exactness, Outcome, SearchResult, TrialPoint, noise};
 use crate::solver::start::resume_counts;
 use crate::solver::{Iteration, SolverState};
-use crate::stopping::{Criterion, Method, Move, Objective, Range, Smooth, Step, usable_gradient};
-use crate::vector::pairs;
+use crate::stopping::{Criterion, Method, Move, Objective, Range, Step, usable_gradient};
 use crate::{Condition, Trial, Vector};
 use argmin::core::{ArgminFloat, Error, Problem};
 use nalgebra::DMatrix;
@@ -39,7 +39,7 @@ enum Proposal<P, F> {
     /// A step for the stopping rule to judge, and the residuals where it ends.
     Step(Step<P, F>, Option<Values>),
     /// The model bounds the gain that is left, and its last step has confirmed it.
-    Converged(Criterion, Option<Attempt<P, F>>),
+    Converged(Criterion, Option<TrialPoint<P, F>>),
 }
 
 impl<P, R, C, F> LevenbergMarquardt<P, R, C, F>
@@ -90,10 +90,11 @@ where
         Ok((advanced.state, advanced.kv))
     }
 
+    /// Linearises the residuals, and searches on the radius unless the model predicts no gain.
     fn propose<O: Residuals<P, F>>(
         &mut self,
         squares: &SumOfSquares<O, P, F>,
-        objective: &mut Objective<impl Smooth<P, F>, P, F>,
+        objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
     ) -> Result<Proposal<P, F>, Error> {
         if state.cost == F::zero() && self.stopping.ends_early() {
@@ -108,11 +109,12 @@ where
         let linearisation = squares.take_linearisation();
         let model = linearisation.as_ref().and_then(|(residuals, jacobian)| {
             self.update_scales(jacobian);
-            Model::new(jacobian, residuals, self.free_variables(x, &gradient), wide(F::epsilon()))
+            Model::new(jacobian, residuals, self.free_variables(x, &gradient), to_f64(F::epsilon()))
         });
-        let question = |gradient| Proposal::Step(Step { found: None, residual, gradient }, None);
+        let ask_for_test =
+            |gradient| Proposal::Step(Step { found: None, residual, gradient }, None);
         let (Some((residuals, jacobian)), Some(model)) = (&linearisation, &model) else {
-            return Ok(question(gradient));
+            return Ok(ask_for_test(gradient));
         };
         let origin =
             Origin { x, cost: state.cost, residuals, jacobian, model, bounds: &self.bounds };
@@ -125,31 +127,27 @@ where
             let last = may_confirm.then(|| confirm(&origin, squares)).transpose()?.flatten();
             return Ok(match last {
                 Some(last) => Proposal::Converged(criterion, Some(last)),
-                None => question(gradient),
+                None => ask_for_test(gradient),
             });
         }
 
         let first_radius = || origin.size().max(LEAST_FIRST_RADIUS * residuals.norm());
         let radius = self.radius.unwrap_or_else(first_radius).min(model.gauss_newton_step().norm());
         if !radius.is_normal() {
-            return Ok(question(gradient));
+            return Ok(ask_for_test(gradient));
         }
         let negligible = if self.stopping.ends_early() { thresholds.gain() } else { F::zero() };
         let mut path = origin.path(radius, |point| squares.evaluate(point));
-        let Found { outcome, step, trials } =
-            self.search.search_for(negligible, F::one(), Aim::Any, &mut path)?;
-        let (outcome, residuals) = match outcome {
-            Outcome::Moved(Attempt { point: candidate, trial }) => {
-                self.radius = Some(next_radius(&candidate, &trial));
-                (
-                    Outcome::Moved(Attempt { point: candidate.point, trial }),
-                    Some(candidate.residuals),
-                )
-            }
-            _ => (Outcome::Stalled, None),
+        let SearchResult { outcome, step, trials } =
+            self.search.search_for(negligible, F::one(), Exactness::Any, &mut path)?;
+        let Outcome::Moved(TrialPoint { point: candidate, trial }) = outcome else {
+            let found = Some(SearchResult { outcome: Outcome::Stalled, step, trials });
+            return Ok(Proposal::Step(Step { found, residual, gradient }, None));
         };
-        let found = Some(Found { outcome, step, trials });
-        Ok(Proposal::Step(Step { found, residual, gradient }, residuals))
+        self.radius = Some(next_radius(&candidate, &trial));
+        let outcome = Outcome::Moved(TrialPoint { point: candidate.point, trial });
+        let found = Some(SearchResult { outcome, step, trials });
+        Ok(Proposal::Step(Step { found, residual, gradient }, Some(candidate.residuals)))
     }
 
     /// A variable's unit is the largest norm that its column has had (Moré, 1978).
@@ -171,7 +169,7 @@ where
         let free = |(index, ((x, slope), scale)): (usize, ((F, F), &Scale))| {
             let term = self.bounds.term(index);
             term.slope(x, slope).filter(|_| scale.now > 0.0)?;
-            let room = |bound: F| (wide(bound) - wide(x)) * scale.largest;
+            let room = |bound: F| (to_f64(bound) - to_f64(x)) * scale.largest;
             let range = Range { lower: room(term.lower), upper: room(term.upper) };
             Some(Free { index, scale: scale.largest, range })
         };
@@ -181,7 +179,7 @@ where
     /// Whether the model's gain can be trusted. Along a direction in which the residuals do not change
     /// to first order, the point may be a saddle or a plateau, which the stopping rule must explore.
     fn bounds_the_gain(&self, origin: &Origin<P, R, F>) -> bool {
-        let least_share = RANK_MARGIN * wide(F::epsilon()).sqrt();
+        let least_share = RANK_MARGIN * to_f64(F::epsilon()).sqrt();
         let is_fixed = |index| self.bounds.term(index).lower == self.bounds.term(index).upper;
         let has_effect = |scale: &Scale| scale.now > least_share * scale.largest;
         let full_rank = origin.model.free.len().min(self.residual_count);
@@ -194,24 +192,25 @@ where
 fn confirm<O: Residuals<P, F>, P: Vector<F>, R: Separable<F>, F: ArgminFloat>(
     origin: &Origin<P, R, F>,
     squares: &SumOfSquares<O, P, F>,
-) -> Result<Option<Attempt<P, F>>, Error> {
-    let Attempt { point: last, trial } =
-        origin.attempt(F::one(), f64::INFINITY, &|point| squares.evaluate(point))?;
+) -> Result<Option<TrialPoint<P, F>>, Error> {
+    let TrialPoint { point: last, trial } =
+        origin.try_step(F::one(), f64::INFINITY, &|point| squares.evaluate(point))?;
     let norm = origin.residuals.norm();
-    let rounding = wide(noise::assumed(float::<F>(origin.size() + norm)));
+    let rounding = to_f64(noise::assumed(float::<F>(origin.size() + norm)));
     let agrees = last.error <= AGREEMENT * last.change + rounding;
-    let is_flatter = -wide(trial.rise()) > FLATTER * last.predicted + 2.0 * norm * rounding;
-    Ok((agrees && !is_flatter).then_some(Attempt { point: last.point, trial }))
+    let is_flatter = -to_f64(trial.rise()) > FLATTER * last.predicted + 2.0 * norm * rounding;
+    Ok((agrees && !is_flatter).then_some(TrialPoint { point: last.point, trial }))
 }
 
 /// The radius after a step that was taken.
 fn next_radius<P, F: ArgminFloat>(step: &Candidate<P>, trial: &Trial<F>) -> f64 {
-    let achieved = -wide(trial.rise()) / step.predicted;
+    let achieved = -to_f64(trial.rise()) / step.predicted;
     let factor = if achieved < POOR_STEP {
         SHRINKING
     } else if achieved > GOOD_STEP {
         // The model's relative error grows in proportion to the step.
-        (TOLERATED_ERROR * step.change / step.error).max(GROWTH).min(MAX_GROWTH)
+        let growth = TOLERATED_ERROR * step.change / step.error;
+        if growth.is_nan() { GROWTH } else { growth.clamp(GROWTH, MAX_GROWTH) }
     } else {
         1.0
     };

@@ -1,6 +1,6 @@
 //! The matrix types that can hold a Jacobian, and the QR factorization of a tall one.
 
-use crate::check::{invalid, wide};
+use crate::base::check::{invalid, to_f64};
 use argmin::core::{ArgminFloat, Error};
 use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 
@@ -63,7 +63,7 @@ pub(crate) fn to_dense<F: ArgminFloat>(
         let mut count = 0;
         for entry in jacobian.row_entries(row) {
             if let Some(place) = by_column.get_mut(count * rows + row) {
-                *place = wide(entry);
+                *place = to_f64(entry);
             }
             count += 1;
         }

@@ -1,3 +1,8 @@
+//! Nonlinear least squares in a trust region. Start reading at `iteration`.
+//!
+//! `model` minimises the linearised residuals within a radius, and `path` lets the search backtrack on
+//! that radius. `squares` shows the residuals to the stopping rule as a cost with a gradient.
+
 mod iteration;
 pub(crate) mod jacobian;
 mod model;
@@ -8,8 +13,8 @@ pub use jacobian::JacobianMatrix;
 
 use super::start::take_start;
 use super::{Iteration, SolverState};
-use crate::check::{self, float, invalid};
-use crate::differences::widened;
+use crate::base::check::{self, float, invalid};
+use crate::problem::differences::widened;
 use crate::prox::{Penalty, Separable, feasible};
 use crate::search::Backtracking;
 use crate::stopping::{Budget, Criterion, ReportsCriterion, Stopping};

@@ -45,8 +45,10 @@ impl Model {
         epsilon: f64,
     ) -> Option<Self> {
         let count = Some(free.len()).filter(|&count| count > 0)?;
-        let scaled =
-            |own: &Free| ScaledColumn { entries: column_of(jacobian, own.index), scale: own.scale };
+        let scaled = |variable: &Free| ScaledColumn {
+            entries: column_of(jacobian, variable.index),
+            scale: variable.scale,
+        };
         let mut columns = Vec::from_iter(free.iter().map(scaled));
         // With r as a last column, the last column of R is Qᵀr.
         columns.push(ScaledColumn { entries: residuals.as_slice(), scale: 1.0 });
@@ -80,9 +82,8 @@ impl Model {
 
     /// The step with this damping, in the basis V.
     fn coefficients(&self, damping: f64) -> DVector<f64> {
-        self.singular_values.zip_map(&self.projections, |value, projection| match value > 0.0 {
-            true => -projection / (value + damping / value),
-            false => 0.0,
+        self.singular_values.zip_map(&self.projections, |value, projection| {
+            if value > 0.0 { -projection / (value + damping / value) } else { 0.0 }
         })
     }
 
@@ -111,7 +112,7 @@ impl Model {
         }
 
         let step = &self.right_vectors * coefficients;
-        let mut ranges = self.free.iter().map(|own| own.range).zip(&step);
+        let mut ranges = self.free.iter().map(|variable| variable.range).zip(&step);
         let is_inside = ranges.all(|(range, &entry)| range.lower <= entry && entry <= range.upper);
         let step = if is_inside { step } else { self.step_in_box(damping).unwrap_or(step) };
         DampedStep { step, damping }
@@ -119,11 +120,12 @@ impl Model {
 
     /// Stops each variable at its bound, and lets the others make up for that.
     fn step_in_box(&self, damping: f64) -> Option<DVector<f64>> {
-        let (values, vectors) = (&self.singular_values, &self.right_vectors);
+        let values = &self.singular_values;
+        let vectors = &self.right_vectors;
         let curvatures = DMatrix::from_diagonal(&values.map(|value| value * value + damping));
         let hessian = vectors * curvatures * vectors.transpose();
         let gradient = vectors * values.component_mul(&self.projections);
-        let ranges = Vec::from_iter(self.free.iter().map(|own| own.range));
+        let ranges = Vec::from_iter(self.free.iter().map(|variable| variable.range));
         minimise_in_box(&hessian, &gradient, &ranges)
     }
 
@@ -134,13 +136,14 @@ impl Model {
         error: &DVector<f64>,
         damping: f64,
     ) -> DVector<f64> {
-        let slopes = self.free.iter().map(|own| jacobian.column(own.index).dot(error) / own.scale);
+        let slopes = self
+            .free
+            .iter()
+            .map(|variable| jacobian.column(variable.index).dot(error) / variable.scale);
         let slopes = self.right_vectors.tr_mul(&DVector::from_iterator(self.free.len(), slopes));
-        let coefficients =
-            slopes.zip_map(&self.singular_values, |slope, value| match value > 0.0 {
-                true => -slope / (value * value + damping),
-                false => 0.0,
-            });
+        let coefficients = slopes.zip_map(&self.singular_values, |slope, value| {
+            if value > 0.0 { -slope / (value * value + damping) } else { 0.0 }
+        });
         &self.right_vectors * coefficients
     }
 }

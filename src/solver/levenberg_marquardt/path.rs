@@ -1,11 +1,11 @@
 //! The map from a share of the trust region's radius to a trial point.
 
 use super::model::{DampedStep, Model};
-use crate::check::{float, wide};
-use crate::differences::{Values, widened};
+use crate::base::check::{float, to_f64};
+use crate::base::vector::same;
+use crate::problem::differences::{Values, widened};
 use crate::prox::Separable;
-use crate::search::{Attempt, Norms, Path};
-use crate::vector::same;
+use crate::search::{Norms, Path, TrialPoint};
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 use nalgebra::{DMatrix, DVector};
@@ -44,8 +44,8 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
     /// A `step` in the model's units as a change in each variable.
     pub fn unscaled(&self, step: &DVector<f64>) -> Vec<F> {
         let mut changes = vec![F::zero(); self.jacobian.ncols()];
-        for (own, entry) in self.model.free.iter().zip(step) {
-            changes[own.index] = float(entry / own.scale);
+        for (variable, entry) in self.model.free.iter().zip(step) {
+            changes[variable.index] = float(entry / variable.scale);
         }
         changes
     }
@@ -55,14 +55,17 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         let mut point = self.x.clone();
         let mut moves = self.model.free.iter().zip(step).peekable();
         for (index, entry) in point.entries_mut().enumerate() {
-            let Some((own, &step)) = moves.next_if(|(own, _)| own.index == index) else { continue };
+            let Some((variable, &step)) = moves.next_if(|(variable, _)| variable.index == index)
+            else {
+                continue;
+            };
             let term = self.bounds.term(index);
-            *entry = if step <= own.range.lower {
+            *entry = if step <= variable.range.lower {
                 term.lower
-            } else if step >= own.range.upper {
+            } else if step >= variable.range.upper {
                 term.upper
             } else {
-                float::<F>(wide(*entry) + step / own.scale).max(term.lower).min(term.upper)
+                float::<F>(to_f64(*entry) + step / variable.scale).max(term.lower).min(term.upper)
             };
         }
         point
@@ -74,20 +77,21 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
     }
 
     /// The step for a `radius`, as a trial of the search at `share`.
-    pub fn attempt(
+    pub fn try_step(
         &self,
         share: F,
         radius: f64,
         evaluate: &impl Fn(&P) -> Result<Values, Error>,
-    ) -> Result<Attempt<Candidate<P>, F>, Error> {
+    ) -> Result<TrialPoint<Candidate<P>, F>, Error> {
         let damped = self.model.step_within(radius);
         let point = self.moved(&damped.step);
         let change = self.linear_change(self.x, &point);
         let linear = 2.0 * self.residuals.dot(&change);
         let moved = !same(&point, self.x);
-        let residuals = match moved && point.entries().all(|entry| entry.is_finite()) {
-            true => evaluate(&point)?,
-            false => self.residuals.clone(),
+        let residuals = if moved && point.entries().all(|entry| entry.is_finite()) {
+            evaluate(&point)?
+        } else {
+            self.residuals.clone()
         };
 
         let error = &residuals - self.residuals - &change;
@@ -119,7 +123,7 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             shortest_rejected: None,
             end_slope: None,
         };
-        Ok(Attempt { point: candidate, trial })
+        Ok(TrialPoint { point: candidate, trial })
     }
 
     /// A trial's `error` is the second-order term of the residuals along its step. A further step that
@@ -127,24 +131,29 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
     /// (Transtrum and Sethna, 2012), with the trial itself for the second derivative.
     fn corrected(&self, trial: &Candidate<P>, step: &DampedStep, error: &Values) -> Option<P> {
         let trial_cost = trial.residuals.norm_squared();
-        let gain = wide(self.cost) - trial_cost;
+        let gain = to_f64(self.cost) - trial_cost;
         if !(gain < CORRECTED_UNDER * trial.predicted && trial_cost.is_finite()) {
             return None;
         }
         let correction = self.model.correction(self.jacobian, error, step.damping);
-        if !(correction.norm() <= LONGEST_CORRECTION * step.step.norm()) {
+        let is_short = correction.norm() <= LONGEST_CORRECTION * step.step.norm();
+        if !is_short {
             return None;
         }
         let point = self.moved(&(&step.step + correction));
         let promised = (&trial.residuals + self.linear_change(&trial.point, &point)).norm_squared();
-        let to_beat = trial_cost.min(wide(self.cost)) - LEAST_IMPROVEMENT * trial.predicted;
+        let to_beat = trial_cost.min(to_f64(self.cost)) - LEAST_IMPROVEMENT * trial.predicted;
         (promised < to_beat).then_some(point)
     }
 
     /// ‖Dx‖ over the free variables.
     pub fn size(&self) -> f64 {
         let x = widened(self.x);
-        self.model.free.iter().map(|own| x[own.index] * own.scale).fold(0.0, f64::hypot)
+        self.model
+            .free
+            .iter()
+            .map(|variable| x[variable.index] * variable.scale)
+            .fold(0.0, f64::hypot)
     }
 
     /// The steps for all shares of `radius`.
@@ -153,8 +162,8 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         radius: f64,
         evaluate: impl Fn(&P) -> Result<Values, Error>,
     ) -> impl Path<Candidate<P>, F> {
-        let attempt = move |share: F, _: Option<&Attempt<Candidate<P>, F>>| {
-            self.attempt(share, wide(share) * radius, &evaluate)
+        let try_step = move |share: F, _: Option<&TrialPoint<Candidate<P>, F>>| {
+            self.try_step(share, to_f64(share) * radius, &evaluate)
         };
         let norms = move || Norms {
             param: float(self.size()),
@@ -162,6 +171,6 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             gradient: float(2.0 * self.residuals.norm()),
             direction: float(radius),
         };
-        (attempt, norms)
+        (try_step, norms)
     }
 }

@@ -2,10 +2,10 @@
 
 use super::jacobian::{JacobianMatrix, check_rows, to_dense};
 use crate::Vector;
-use crate::check::float;
-use crate::differences::{Values, same_count, widened};
+use crate::base::check::float;
+use crate::base::vector::same;
+use crate::problem::differences::{Values, same_count, widened};
 use crate::stopping::Budget;
-use crate::vector::same;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Jacobian, Operator, Problem};
 use nalgebra::DMatrix;
 use std::cell::RefCell;

@@ -1,10 +1,10 @@
 //! The diagonal that a run starts from, chosen so that no step depends on the variables' units.
 
 use crate::Vector;
-use crate::check::{float, wide};
+use crate::base::check::{float, to_f64};
+use crate::base::vector::quantile;
 use crate::search::noise;
 use crate::stopping::FEW_VARIABLES;
-use crate::vector::quantile;
 use argmin::core::ArgminFloat;
 
 /// A variable's size is its value, moved this far (in logarithms) towards the distance over which it
@@ -34,9 +34,9 @@ pub(super) fn inverse_diagonal<P: Vector<F>, F: ArgminFloat>(
     cost: F,
     slopes: &[F],
 ) -> Vec<F> {
-    let cost = wide(cost);
+    let cost = to_f64(cost);
     let variables =
-        || x.entries().zip(slopes).map(|(&x, &slope)| (wide(x).abs(), wide(slope).abs()));
+        || x.entries().zip(slopes).map(|(&x, &slope)| (to_f64(x).abs(), to_f64(slope).abs()));
     let all_effects = variables().map(|(value, slope)| value * slope).fold(0.0, f64::hypot);
     let all_effects =
         [all_effects, cost.abs()].into_iter().find(|size| size.is_normal()).unwrap_or(1.0);
@@ -45,7 +45,7 @@ pub(super) fn inverse_diagonal<P: Vector<F>, F: ArgminFloat>(
     let goes_by_value = |value: f64| value > 0.0 && slopes.len() <= FEW_VARIABLES;
     let size = |value: f64, slope: f64| {
         let distance = all_effects / slope;
-        let is_rounding = slope <= steepest * wide(noise::assumed(F::one()));
+        let is_rounding = slope <= steepest * to_f64(noise::assumed(F::one()));
         if !goes_by_value(value) && distance.is_normal() && !is_rounding {
             CAUTION * distance
         } else if value > 0.0 {
@@ -56,16 +56,19 @@ pub(super) fn inverse_diagonal<P: Vector<F>, F: ArgminFloat>(
     };
 
     // The step is −t·sizeᵢ²·slopeᵢ, and it lowers the cost at the rate t·descent.
-    let (mut descent, mut largest_move) = (0.0, 0.0f64);
+    let mut descent = 0.0;
+    let mut largest_move = 0.0f64;
     for (value, slope) in variables() {
         let size = size(value, slope);
-        let own = if goes_by_value(value) { value } else { size };
+        let reference = if goes_by_value(value) { value } else { size };
         descent += (size * slope).powi(2);
-        largest_move = largest_move.max(size * slope * (size / own));
+        largest_move = largest_move.max(size * slope * (size / reference));
     }
     // Most costs are sums of squares or the like, so t aims at a parabola that ends at 0.
     let to_zero = if cost > 0.0 { 2.0 * cost / descent } else { f64::INFINITY };
     let t = to_zero.min(LONGEST_FIRST_MOVE / largest_move);
     let inverse = |(value, slope)| float::<F>(t * size(value, slope).powi(2));
-    variables().map(|own| inverse(own).max(F::min_positive_value()).min(F::max_value())).collect()
+    variables()
+        .map(|variable| inverse(variable).max(F::min_positive_value()).min(F::max_value()))
+        .collect()
 }

@@ -1,12 +1,12 @@
-//! One iteration: the model's direction, the search along it, and the stopping rule's reply.
+//! One iteration: the model's direction, the search along it, and the stopping rule.
 
 use super::preconditioned::Factor;
 use super::region::{Origin, Region};
 use super::secants::Secants;
 use super::{QuasiNewton, first_model};
-use crate::check::{float, missing_param};
+use crate::base::check::{float, missing_param};
 use crate::prox::{Penalty, Separable};
-use crate::search::{Aim, Attempt, Directions, Fault, Found, Outcome, Path};
+use crate::search::{Directions, Exactness, Fault, Outcome, Path, SearchResult, TrialPoint};
 use crate::solver::start::resume_counts;
 use crate::solver::{Iteration, SolverState};
 use crate::stopping::{
@@ -41,7 +41,7 @@ where
         let mut objective = self.stopping.begin(problem, &state);
         let step = self.step(&mut objective, &mut state, factor);
         if self.open.is_none() {
-            // The stopping rule will measure the curvature, and needs the room.
+            // The stopping rule will measure the curvature, and needs the memory.
             self.region = Region::default();
         }
 
@@ -85,9 +85,10 @@ where
         Ok(())
     }
 
-    fn step<O: Smooth<P, F>>(
+    /// Updates the model with the new gradient, and searches along its direction.
+    fn step(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
         factor: Option<&Factor<F>>,
     ) -> Result<Step<P, F>, Error> {
@@ -100,7 +101,7 @@ where
         self.search.begin_along(state.cost, false);
 
         let found = if residual == F::zero() {
-            Some(Found { outcome: Outcome::Stationary, step: F::one(), trials: 0 })
+            Some(SearchResult { outcome: Outcome::Stationary, step: F::one(), trials: 0 })
         } else if state.iter == 0
             && self.guess_scales(x, state.cost)
             && self.region.slopes.len() > FEW_VARIABLES
@@ -110,7 +111,9 @@ where
         } else {
             self.search_unless_over(objective, state, residual, factor)?
         };
-        if let Some(Found { outcome: Outcome::Moved(Attempt { point, trial }), .. }) = &found {
+        if let Some(SearchResult { outcome: Outcome::Moved(TrialPoint { point, trial }), .. }) =
+            &found
+        {
             self.open_pair(x, point, &gradient, Some(trial));
         }
         Ok(Step { found, residual, gradient })
@@ -118,7 +121,7 @@ where
 
     /// Whether the user has set steps, which are multiples of −∇F in the problem's own units.
     fn has_given_steps(&self) -> bool {
-        self.search.settings.initial_step.is_some() || self.search.parts.bounds.is_some()
+        self.search.settings.initial_step.is_some() || self.search.extensions.bounds.is_some()
     }
 
     /// Gives the model its first diagonal if that is called for, and returns whether it was.
@@ -134,13 +137,13 @@ where
     }
 
     /// The search along the model's direction, or `None` if the model predicts no gain from it.
-    fn search_unless_over<O: Smooth<P, F>>(
+    fn search_unless_over(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        objective: &mut Objective<P, F>,
         state: &SolverState<P, F>,
         gradient_norm: F,
         factor: Option<&Factor<F>>,
-    ) -> Result<Option<Found<P, F>>, Error> {
+    ) -> Result<Option<SearchResult<P, F>>, Error> {
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let origin = Origin { x, cost: state.cost, gradient_norm };
         let slope = self.direct(factor);
@@ -166,12 +169,12 @@ where
         }
         if self.stopping.accuracy.is_rough {
             // The gradient is more likely at fault than the pairs.
-            return Ok(Some(Found { outcome: Outcome::Stalled, ..found }));
+            return Ok(Some(SearchResult { outcome: Outcome::Stalled, ..found }));
         }
         self.restarts += 1;
         if !self.has_given_steps() {
             self.secants.pairs.clear();
-            return Ok(Some(Found { outcome: Outcome::Stalled, ..found }));
+            return Ok(Some(SearchResult { outcome: Outcome::Stalled, ..found }));
         }
         self.secants = Secants::new();
         let slope = self.direct(None);
@@ -188,15 +191,15 @@ where
     }
 
     /// Searches along the region's direction, down to steps that expect a `negligible` gain.
-    fn search_from<O: Smooth<P, F>>(
+    fn search_from(
         &mut self,
-        objective: &mut Objective<O, P, F>,
+        objective: &mut Objective<P, F>,
         origin: &Origin<P, F>,
         slope: F,
         negligible: F,
-    ) -> Result<Found<P, F>, Error> {
+    ) -> Result<SearchResult<P, F>, Error> {
         if !(slope < F::zero() && slope.is_finite()) {
-            return Ok(Found { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
+            return Ok(SearchResult { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
         }
         let steepest = self.secants.diagonal.is_empty();
         let is_first = self.search.steps.previous.is_none() && self.secants.pairs.is_empty();
@@ -206,7 +209,7 @@ where
             // Steps along −∇F and along the model's direction say nothing of each other.
             self.search.forget_steps();
         }
-        let first = match (self.search.own_step(steepest), self.search.parts.directions) {
+        let first = match (self.search.own_step(steepest), self.search.extensions.directions) {
             (Some(step), _) => step,
             (_, Directions::Scaled(_)) if self.search.settings.initial_step.is_none() => {
                 let norms = path.norms();
@@ -218,11 +221,13 @@ where
             _ => self.search.first_trial(None, F::one(), || path.norms()),
         };
         // The next pair corrects an inexact step for free, so only one that is far too short is redone.
-        let aim = match self.search.parts.aim {
-            Aim::Near if steepest || is_first => Aim::under(SLOPE_LEFT_AT_FIRST, MAX_GROWTH),
-            Aim::Near => Aim::under(SLOPE_LEFT, MAX_GROWTH),
-            aim => aim,
+        let exactness = match self.search.extensions.exactness {
+            Exactness::Near if steepest || is_first => {
+                Exactness::under(SLOPE_LEFT_AT_FIRST, MAX_GROWTH)
+            }
+            Exactness::Near => Exactness::under(SLOPE_LEFT, MAX_GROWTH),
+            exactness => exactness,
         };
-        self.search.search_for(negligible, first, aim, &mut path)
+        self.search.search_for(negligible, first, exactness, &mut path)
     }
 }

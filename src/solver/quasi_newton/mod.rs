@@ -1,3 +1,9 @@
+//! L-BFGS with bounds and an L1 penalty. Start reading at `iteration`.
+//!
+//! `secants` is the model of the inverse Hessian, which starts from `first_model` and learns from each
+//! move through `pairs`. `region` finds the variables that a bound or a kink holds, and the path that
+//! the others follow.
+
 mod first_model;
 mod iteration;
 mod pairs;
@@ -9,7 +15,7 @@ pub use preconditioned::{Curvature, Inverse, Preconditioned};
 
 use super::start::start;
 use super::{Iteration, SolverState};
-use crate::check::{at_least_one, float};
+use crate::base::check::{at_least_one, float};
 use crate::prox::{Penalty, Separable};
 use crate::search::Backtracking;
 use crate::stopping::{Criterion, ReportsCriterion, Stopping};
@@ -19,6 +25,10 @@ use pairs::OpenPair;
 use region::Region;
 use secants::Secants;
 use std::marker::PhantomData;
+
+/// The least factor by which `auto()` shrinks a rejected step. After a steep wall, interpolation would
+/// otherwise leave a step too short to teach the model anything.
+const LEAST_FACTOR: f64 = 0.2;
 
 /// A limited-memory quasi-Newton method for f + ψ, with f smooth and ψ bounds, an L1 penalty or none.
 ///
@@ -95,7 +105,7 @@ impl<P, R: Separable<F>, F: ArgminFloat> QuasiNewton<P, R, Auto<F>, F> {
     /// is far for the variables' sizes.
     pub fn auto(penalty: R) -> Self {
         let mut solver = Self::new(penalty, AdaptiveBacktracking::auto());
-        solver.search.settings.epsilon = float(0.2);
+        solver.search.settings.epsilon = float(LEAST_FACTOR);
         solver
     }
 }
@@ -172,7 +182,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
         Ok(self)
     }
 
-    /// Lets a problem that knows its [`Curvature`] lend it.
+    /// Lets a problem that knows its [`Curvature`] provide it.
     pub fn preconditioned(self) -> Preconditioned<P, R, C, F> {
         Preconditioned::new(self)
     }

@@ -2,7 +2,7 @@
 
 use super::QuasiNewton;
 use super::secants::Pair;
-use crate::check::float;
+use crate::base::check::float;
 use crate::prox::Separable;
 use crate::search::noise;
 use crate::{Trial, Vector};

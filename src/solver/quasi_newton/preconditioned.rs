@@ -1,9 +1,9 @@
 use super::QuasiNewton;
 use super::secants::Pair;
-use crate::check::{invalid, missing_param};
+use crate::base::check::{invalid, missing_param};
+use crate::base::vector::slice_dot;
 use crate::prox::{Penalty, Separable};
-use crate::solver::{Iteration, SolverState, lender};
-use crate::vector::slice_dot;
+use crate::solver::{Iteration, SolverState, inner_problem};
 use crate::{Condition, Criterion, ReportsCriterion, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 use std::fmt;
@@ -32,7 +32,7 @@ pub trait Curvature<P, F> {
     }
 }
 
-/// [`QuasiNewton`] on top of the [`Curvature`] that its problem lends.
+/// [`QuasiNewton`] on top of the [`Curvature`] that its problem provides.
 ///
 /// It starts from the diagonal. It asks for the Hessian's inverse each time the iterations since the
 /// last have cost as much as that will, so Hessians never take much more than half of the time.
@@ -43,13 +43,16 @@ pub trait Curvature<P, F> {
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Preconditioned<P, R, C, F> {
     solver: QuasiNewton<P, R, C, F>,
+    /// The iterations since the Hessian was last asked for.
     since_renewal: u64,
     /// Where the factor was formed, so that a resumed run can form it again.
-    anchor: Option<P>,
+    #[cfg_attr(feature = "serde1", serde(rename = "anchor"))]
+    factored_at: Option<P>,
     #[cfg_attr(feature = "serde1", serde(skip, default = "Option::default"))]
     factor: Option<Factor<F>>,
 }
 
+/// The inverse Hessian on some `entries`, each with the penalty's curvature.
 #[derive(Clone)]
 pub(crate) struct Factor<F> {
     entries: Vec<(usize, F)>,
@@ -66,9 +69,9 @@ impl<F: ArgminFloat> Factor<F> {
     /// The inverse, scaled to the `newest` pair, on its own entries, and the diagonal on the rest.
     pub(super) fn apply(&self, vector: &mut [F], diagonal: &[F], newest: Option<&Pair<F>>) {
         let gather = |from: &[F]| Vec::from_iter(self.entries.iter().map(|&(at, _)| from[at]));
-        let solved = |mut own: Vec<F>| {
-            (self.inverse)(&mut own);
-            own
+        let solved = |mut free: Vec<F>| {
+            (self.inverse)(&mut free);
+            free
         };
         let scale = newest.map(|Pair { s, y, .. }| {
             let y = gather(y);
@@ -76,16 +79,16 @@ impl<F: ArgminFloat> Factor<F> {
         });
         let scale =
             scale.filter(|scale| scale.is_normal() && *scale > F::zero()).unwrap_or(F::one());
-        let own = solved(gather(vector));
+        let free = solved(gather(vector));
         vector.iter_mut().zip(diagonal).for_each(|(entry, &d)| *entry = *entry * d);
-        self.entries.iter().zip(own).for_each(|(&(at, _), entry)| vector[at] = scale * entry);
+        self.entries.iter().zip(free).for_each(|(&(at, _), entry)| vector[at] = scale * entry);
     }
 }
 
 impl<P, R, C, F> Preconditioned<P, R, C, F> {
     pub(super) fn new(mut solver: QuasiNewton<P, R, C, F>) -> Self {
-        solver.stopping.be_thorough();
-        Self { solver, since_renewal: 0, anchor: None, factor: None }
+        solver.stopping.want_last_digits();
+        Self { solver, since_renewal: 0, factored_at: None, factor: None }
     }
 }
 
@@ -98,14 +101,22 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> Preconditioned<P, R, C, F
         })
     }
 
-    fn factor_at(&self, lender: &impl Curvature<P, F>, x: &P) -> Result<Option<Factor<F>>, Error> {
+    fn factor_at(
+        &self,
+        curvature: &impl Curvature<P, F>,
+        x: &P,
+    ) -> Result<Option<Factor<F>>, Error> {
         let entries = Vec::from_iter(self.free_entries(x));
-        let inverse = if entries.is_empty() { None } else { lender.inverse(x, &entries)? };
+        let inverse = if entries.is_empty() { None } else { curvature.inverse(x, &entries)? };
         Ok(inverse.map(|inverse| Factor { entries, inverse }))
     }
 
-    fn start_from_diagonal(&mut self, lender: &impl Curvature<P, F>, x: &P) -> Result<(), Error> {
-        let diagonal = lender.diagonal(x)?;
+    fn start_from_diagonal(
+        &mut self,
+        curvature: &impl Curvature<P, F>,
+        x: &P,
+    ) -> Result<(), Error> {
+        let diagonal = curvature.diagonal(x)?;
         if diagonal.entries().count() != x.entries().count() {
             return Err(invalid("the curvature's diagonal is not as long as the parameter vector"));
         }
@@ -137,33 +148,37 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        (self.since_renewal, self.anchor, self.factor) = (0, None, None);
+        self.since_renewal = 0;
+        self.factored_at = None;
+        self.factor = None;
         let (state, kv) = self.solver.init(problem, state)?;
         self.start_from_diagonal(
-            lender(problem)?,
+            inner_problem(problem)?,
             state.param.as_ref().ok_or_else(missing_param)?,
         )?;
         Ok((state, kv))
     }
 
     fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        let (x, lender) = (state.param.as_ref().ok_or_else(missing_param)?, lender(problem)?);
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let curvature = inner_problem(problem)?;
         self.since_renewal += 1;
-        let is_due = |entries: usize| self.since_renewal as f64 >= lender.inverse_price(entries);
+        let is_due = |entries: usize| self.since_renewal as f64 >= curvature.inverse_price(entries);
         // Most iterations cannot afford even the least, and are spared the count.
         if is_due(0) && is_due(self.free_entries(x).count()) {
             self.since_renewal = 0;
-            if let Some(factor) = self.factor_at(lender, x)? {
-                (self.anchor, self.factor, self.solver.open) =
-                    (Some(x.clone()), Some(factor), None);
+            if let Some(factor) = self.factor_at(curvature, x)? {
+                self.factored_at = Some(x.clone());
+                self.factor = Some(factor);
+                self.solver.open = None;
                 self.solver.secants.pairs.clear();
                 if self.solver.secants.diagonal.is_empty() {
-                    self.start_from_diagonal(lender, x)?;
+                    self.start_from_diagonal(curvature, x)?;
                 }
             }
         }
-        if let (Some(anchor), None) = (&self.anchor, &self.factor) {
-            self.factor = self.factor_at(lender, anchor)?;
+        if let (Some(point), None) = (&self.factored_at, &self.factor) {
+            self.factor = self.factor_at(curvature, point)?;
         }
         self.solver.iterate(problem, state, self.factor.as_ref())
     }

@@ -1,8 +1,8 @@
 //! The region around a point in which the cost with its penalty is smooth, and the path inside it.
 
+use crate::base::vector::{norm, same, slice_dot};
 use crate::prox::{Penalty, Separable};
-use crate::search::{Attempt, Norms, Path};
-use crate::vector::{norm, same, slice_dot};
+use crate::search::{Norms, Path, TrialPoint};
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 
@@ -73,9 +73,10 @@ impl<F: ArgminFloat> Region<F> {
         penalty: &(impl Penalty<P, F> + Separable<F>),
         mut cost: impl FnMut(&P) -> Result<F, Error>,
     ) -> impl Path<P, F> {
-        let attempt = move |step: F, rejected: Option<&Attempt<P, F>>| {
+        let try_step = move |step: F, rejected: Option<&TrialPoint<P, F>>| {
             let mut point = x.clone();
-            let (mut linear, mut squared) = (F::zero(), F::zero());
+            let mut linear = F::zero();
+            let mut squared = F::zero();
             let entries = point.entries_mut().zip(self.direction.iter().zip(&self.slopes));
             for (at, (entry, (&direction, &slope))) in entries.enumerate() {
                 let (lower, upper) = penalty.term(at).piece(*entry, slope);
@@ -84,8 +85,8 @@ impl<F: ArgminFloat> Region<F> {
                     to if to > upper => upper,
                     to => to,
                 };
-                (linear, squared) =
-                    (linear + slope * (to - *entry), squared + (to - *entry).powi(2));
+                linear = linear + slope * (to - *entry);
+                squared = squared + (to - *entry).powi(2);
                 *entry = to;
             }
             let moved = squared > F::zero() || !same(&point, x);
@@ -111,13 +112,13 @@ impl<F: ArgminFloat> Region<F> {
                 shortest_rejected: None,
                 end_slope: None,
             };
-            Ok(Attempt { point, trial })
+            Ok(TrialPoint { point, trial })
         };
         let norms = move || Norms {
             param: norm(x),
             gradient: gradient_norm,
             direction: slice_dot(&self.direction, &self.direction).sqrt(),
         };
-        (attempt, norms)
+        (try_step, norms)
     }
 }

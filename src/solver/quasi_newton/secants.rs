@@ -1,8 +1,8 @@
 //! The limited-memory model of the inverse Hessian.
 
 use super::region::Region;
-use crate::check::float;
-use crate::vector::{slice_dot, sum_over, total};
+use crate::base::check::float;
+use crate::base::vector::{slice_dot, sum_over, total};
 use argmin::core::ArgminFloat;
 use std::collections::VecDeque;
 
@@ -44,17 +44,18 @@ fn add<F: ArgminFloat>(to: &mut [F], factor: F, from: &[F]) {
 fn add_then_dot<F: ArgminFloat>(vector: &mut [F], factor: F, from: &[F], next: &[F]) -> F {
     /// Twice the usual partial sums, since the additions to them would otherwise set the pace.
     const LANES: usize = 8;
-    let ((whole, rest), from, next) =
-        (vector.as_chunks_mut::<LANES>(), from.as_chunks::<LANES>(), next.as_chunks::<LANES>());
+    let (whole, rest) = vector.as_chunks_mut::<LANES>();
+    let (from, from_rest) = from.as_chunks::<LANES>();
+    let (next, next_rest) = next.as_chunks::<LANES>();
     let mut lanes = [F::zero(); LANES];
-    for ((entries, from), next) in whole.iter_mut().zip(from.0).zip(next.0) {
+    for ((entries, from), next) in whole.iter_mut().zip(from).zip(next) {
         // All loads before any store, or the compiler must assume that they overlap.
         let sums: [F; LANES] = std::array::from_fn(|at| entries[at] + factor * from[at]);
         lanes = std::array::from_fn(|at| lanes[at] + sums[at] * next[at]);
         *entries = sums;
     }
     let mut product = total(std::array::from_fn(|at| lanes[at] + lanes[at + LANES / 2]));
-    for ((entry, &from), &next) in rest.iter_mut().zip(from.1).zip(next.1) {
+    for ((entry, &from), &next) in rest.iter_mut().zip(from_rest).zip(next_rest) {
         *entry = *entry + factor * from;
         product = product + *entry * next;
     }
@@ -79,7 +80,8 @@ impl<F: ArgminFloat> Secants<F> {
             return;
         }
         // The curvature nearer to the new point, where it is needed (after Yuan).
-        let (two, most) = (float::<F>(2.0), float::<F>(MAX_CORRECTION));
+        let two = float::<F>(2.0);
+        let most = float::<F>(MAX_CORRECTION);
         let factor = |excess: F| (two - two * excess / pair.sy).max(most.recip()).min(most);
         let factor = excess.map_or(F::one(), factor);
         self.rescale(&mut pair, factor);
@@ -153,7 +155,9 @@ impl<F: ArgminFloat> Pair<F> {
     /// Where the cost is nearly quadratic, this gives the pairs of exact line searches at no
     /// evaluation, so that a new pair does not undo the last (after Vlček and Lukšan).
     fn make_conjugate_to(&mut self, last: &Self) {
-        let (a, b) = (slice_dot(&self.s, &last.y) / last.sy, slice_dot(&last.s, &self.y) / last.sy);
+        // On a quadratic these two are equal.
+        let a = slice_dot(&self.s, &last.y) / last.sy;
+        let b = slice_dot(&last.s, &self.y) / last.sy;
         let left = self.sy - a * b * last.sy;
         let symmetric = (a - b) * (a - b) * last.sy < self.sy * float(MAX_ASYMMETRY);
         if symmetric && a * b > F::zero() && left > self.sy * F::epsilon().sqrt() {

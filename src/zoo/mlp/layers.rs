@@ -1,7 +1,10 @@
 //! The arithmetic of layers, on a row for each sample.
 
-use crate::matrix::product;
+use crate::linear::matrix::product;
 use ndarray::{Array2, ArrayView2, ArrayViewMut1, s};
+
+/// A smaller weight becomes 0. Its products would be subnormal, and a hundred times slower.
+const LEAST_WEIGHT: f64 = 1e-25;
 
 /// The first layer after a backward pass on a batch.
 pub(super) struct FirstLayer {
@@ -59,8 +62,7 @@ pub(super) fn cross_entropy(mut scores: ArrayViewMut1<f32>, label: usize) -> f64
     for (class, score) in scores.iter_mut().enumerate() {
         let weight = if class == label { 0.0 } else { (f64::from(*score) - top).exp() };
         others += weight;
-        // Subnormal numbers would slow the backward products a hundredfold.
-        *score = if weight < 1e-25 { 0.0 } else { weight as f32 };
+        *score = if weight < LEAST_WEIGHT { 0.0 } else { weight as f32 };
     }
     scores[label] = -scores.sum();
     scores /= (others + (-lead).exp()) as f32;

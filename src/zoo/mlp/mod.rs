@@ -1,10 +1,10 @@
 mod layers;
 
-use super::{check_batch, check_length};
 use crate::MiniBatch;
-use crate::check::invalid;
-use crate::matrix::{multiply, product};
-use crate::random::Random;
+use crate::base::check::invalid;
+use crate::base::random::Random;
+use crate::linear::arguments::{check_batch, check_length};
+use crate::linear::matrix::{multiply, product};
 use argmin::core::{CostFunction, Error, Gradient};
 use layers::{FirstLayer, affine, cross_entropy, forward, rows_of};
 use ndarray::{Array2, ArrayView2, ArrayViewMut1, ArrayViewMut2, Axis, Zip, s};

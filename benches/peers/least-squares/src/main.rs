@@ -5,10 +5,10 @@
 
 mod contestants;
 #[allow(dead_code, reason = "the tests use the rest")]
-#[path = "../../../../tests/suite/dual_number.rs"]
+#[path = "../../../../tests/suite/support/dual_number.rs"]
 mod dual_number;
 #[allow(dead_code, reason = "the tests use the rest")]
-#[path = "../../../../tests/suite/nist_data.rs"]
+#[path = "../../../../tests/suite/support/nist_data.rs"]
 mod nist_data;
 mod problems;
 

@@ -1,0 +1,130 @@
+//! Errors, and the range checks behind every builder.
+
+use crate::Vector;
+use argmin::argmin_error;
+use argmin::core::{ArgminFloat, Error};
+use std::cell::Cell;
+
+/// A constant in the working precision.
+pub(crate) fn float<F: ArgminFloat>(value: f64) -> F {
+    F::from_f64(value).unwrap_or_else(F::nan)
+}
+
+/// A number of the working precision in f64.
+pub(crate) fn to_f64<F: ArgminFloat>(value: F) -> f64 {
+    value.to_f64().unwrap_or(f64::NAN)
+}
+
+pub(crate) fn invalid(text: impl Into<String>) -> Error {
+    argmin_error!(InvalidParameter, text.into())
+}
+
+thread_local! {
+    /// The last error that `ErrorsAsOutside` turned into a cost. It has no other way to reach a
+    /// search, since `LBFGS` hides the problem inside a private type.
+    static SET_ASIDE: Cell<Option<Error>> = const { Cell::new(None) };
+}
+
+/// Keeps an error for the message of a run that fails, or with `None` forgets an earlier run's.
+pub(crate) fn set_aside(error: Option<Error>) {
+    SET_ASIDE.set(error);
+}
+
+pub(crate) fn violated(text: impl Into<String>) -> Error {
+    argmin_error!(ConditionViolated, text.into())
+}
+
+/// `text`, and the last error that was set aside, if there is one.
+pub(crate) fn with_last_error(text: &str) -> String {
+    match SET_ASIDE.take() {
+        Some(error) => format!("{text}; the last error at a trial point was: {error:#}"),
+        None => text.to_owned(),
+    }
+}
+
+/// An error that ends a run.
+pub(crate) fn failed(text: &str) -> Error {
+    violated(with_last_error(text))
+}
+
+pub(crate) fn missing_param() -> Error {
+    argmin_error!(
+        NotInitialized,
+        "no initial parameter vector; set one with `Executor::configure` and `param`"
+    )
+}
+
+/// Passes `value` if it is finite and `inside` the range that `range` spells out.
+pub(crate) fn within<F: ArgminFloat>(
+    name: &str,
+    value: F,
+    range: &str,
+    inside: bool,
+) -> Result<F, Error> {
+    if inside && value.is_finite() {
+        Ok(value)
+    } else {
+        Err(invalid(format!("{name} must be in {range}, but is {value:?}")))
+    }
+}
+
+pub(crate) fn fraction<F: ArgminFloat>(name: &str, value: F) -> Result<F, Error> {
+    within(name, value, "(0, 1)", value > F::zero() && value < F::one())
+}
+
+pub(crate) fn positive<F: ArgminFloat>(name: &str, value: F) -> Result<F, Error> {
+    within(name, value, "(0, inf)", value > F::zero())
+}
+
+pub(crate) fn non_negative<F: ArgminFloat>(name: &str, value: F) -> Result<F, Error> {
+    within(name, value, "[0, inf)", value >= F::zero())
+}
+
+pub(crate) fn at_least_one(name: &str, value: usize) -> Result<usize, Error> {
+    match value {
+        0 => Err(invalid(format!("{name} must be at least 1, but is 0"))),
+        _ => Ok(value),
+    }
+}
+
+/// Passes the cost at the point that a search starts from.
+pub(crate) fn start_cost<F: ArgminFloat>(cost: F) -> Result<F, Error> {
+    if cost.is_finite() {
+        Ok(cost)
+    } else {
+        Err(failed(&format!("the cost at the starting point is not finite: {cost}")))
+    }
+}
+
+/// Passes the squared norm of the gradient at the point that a search starts from.
+pub(crate) fn start_gradient<F: ArgminFloat>(norm_squared: F) -> Result<F, Error> {
+    if norm_squared.is_finite() {
+        Ok(norm_squared)
+    } else {
+        Err(failed(&format!(
+            "the gradient at the start of a step is not finite, or too large to square: \
+             its squared norm is {norm_squared}"
+        )))
+    }
+}
+
+pub(crate) fn same_length<P: Vector<F>, F: 'static>(param: &P, gradient: &P) -> Result<(), Error> {
+    match (param.entries().count(), gradient.entries().count()) {
+        (entries, slopes) if entries != slopes => Err(invalid(format!(
+            "the gradient has {slopes} entries, but the parameter vector has {entries}"
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// Passes one target for each of so many `rows`, if all of them are `allowed`.
+#[cfg(feature = "zoo")]
+pub(crate) fn targets(targets: &[f64], rows: usize, allowed: fn(f64) -> bool) -> Result<(), Error> {
+    if targets.len() != rows {
+        return Err(invalid(format!("{rows} rows but {} targets", targets.len())));
+    }
+    match targets.iter().position(|&target| !allowed(target)) {
+        Some(row) => Err(invalid(format!("the target of row {row} is {}", targets[row]))),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,92 @@
+//! Rows that sum up other rows, as spreadsheets have them. Fitted as data, they would ruin the model.
+
+use super::cells::Cells;
+
+/// The share by which a total may miss the sum, since the numbers shown are rounded. A row without a
+/// name must come closer.
+const NAMED_TOLERANCE: f64 = 5e-3;
+const UNNAMED_TOLERANCE: f64 = 1e-3;
+/// A row without a name must sum up so many rows in so many columns, or it may be chance.
+const FEWEST_ROWS: usize = 5;
+const FEWEST_COLUMNS: usize = 2;
+
+/// What some rows hold in one column.
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    total: f64,
+    largest: f64,
+    count: usize,
+}
+
+#[derive(Clone)]
+struct Sums(Vec<Sum>);
+
+impl Sums {
+    fn add(&mut self, row: &[f64]) {
+        for (sum, value) in self.0.iter_mut().zip(row).filter(|(_, value)| !value.is_nan()) {
+            sum.total += value;
+            sum.largest = sum.largest.max(value.abs());
+            sum.count += 1;
+        }
+    }
+
+    /// The numbers of a `row`, each with the sum of its column.
+    fn beside<'a>(&'a self, row: &'a [f64]) -> impl Iterator<Item = (f64, &'a Sum)> {
+        row.iter().copied().zip(&self.0).filter(|(value, sum)| !value.is_nan() && sum.count > 1)
+    }
+
+    /// Whether at least half of the numbers of a named `row` are sums or means.
+    fn explain_named(&self, row: &[f64]) -> bool {
+        let is_summary = |(value, sum): &(f64, &Sum)| {
+            let is_near = |to: f64| to != 0.0 && (value - to).abs() <= NAMED_TOLERANCE * to.abs();
+            is_near(sum.total) || is_near(sum.total / sum.count as f64)
+        };
+        let summaries = self.beside(row).filter(is_summary).count();
+        summaries > 0 && 2 * summaries >= self.beside(row).count()
+    }
+
+    /// Whether at least half of the numbers of a `row` are sums that no single row comes near.
+    fn explain_unnamed(&self, row: &[f64]) -> bool {
+        let is_total = |(value, sum): &(f64, &Sum)| {
+            (value - sum.total).abs() <= UNNAMED_TOLERANCE * sum.total.abs()
+                && sum.count >= FEWEST_ROWS
+                && value.abs() > sum.largest
+        };
+        let totals = self.beside(row).filter(is_total).count();
+        totals >= FEWEST_COLUMNS && 2 * totals >= self.beside(row).count()
+    }
+}
+
+/// The rows, in rising order, that sum up all the others or those since the last subtotal.
+pub(crate) fn find(cells: &Cells) -> Vec<usize> {
+    let none = Sums(vec![Sum::default(); cells.width()]);
+    let mut rows = cells.numbers.chunks(cells.width()).enumerate();
+    let Some((_, first)) = rows.next() else { return Vec::new() };
+    let is_named = |row: usize| cells.named_totals.binary_search(&row).is_ok();
+
+    // The first row is kept apart, since it may be the total of those below.
+    let mut below_first = none.clone();
+    let mut since_subtotal = none.clone();
+    since_subtotal.add(first);
+    let mut found = Vec::new();
+    for (index, row) in rows {
+        if is_named(index) || index + 1 == cells.rows() {
+            let mut above = below_first.clone();
+            above.add(first);
+            let is_explained = above.explain_named(row) || since_subtotal.explain_named(row);
+            if (is_named(index) && is_explained) || above.explain_unnamed(row) {
+                found.push(index);
+                since_subtotal = none.clone();
+                continue;
+            }
+        }
+        below_first.add(row);
+        if !cells.named_totals.is_empty() {
+            since_subtotal.add(row);
+        }
+    }
+    if (is_named(0) && below_first.explain_named(first)) || below_first.explain_unnamed(first) {
+        found.insert(0, 0);
+    }
+    found
+}

@@ -1,0 +1,29 @@
+//! What the linear models of the zoo have in common: a loss of the product of a data matrix and the
+//! weights. Start reading at `model`.
+//!
+//! | subject | files |
+//! |---|---|
+//! | the data matrix and its products | `matrix` |
+//! | a loss of the products, and its last evaluation | `model`, `log_loss`, `cross_entropy`, `recent` |
+//! | second derivatives for `QuasiNewton` | `curvature` |
+//! | the duality gap | `duality` |
+//! | the Newton step of `WorkingSet` | `newton`, `subproblem` |
+//! | features of mean 0 and variance 1, and the quality of a fit | `standardizer`, `score` |
+//! | the checks and trait implementations that the problems share | `arguments`, `traits` |
+//!
+//! It may use `base` and `prox`, and implements traits of `solver` and `stopping`. It knows no problem of
+//! the zoo, and reads no file.
+
+pub(crate) mod arguments;
+pub(crate) mod cross_entropy;
+pub(crate) mod curvature;
+pub(crate) mod duality;
+pub(crate) mod log_loss;
+pub(crate) mod matrix;
+pub(crate) mod model;
+pub(crate) mod newton;
+pub(crate) mod recent;
+pub(crate) mod score;
+pub(crate) mod standardizer;
+pub(crate) mod subproblem;
+pub(crate) mod traits;

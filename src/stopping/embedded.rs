@@ -1,0 +1,102 @@
+//! The search inside a solver that has a stopping rule of its own, as argmin's have.
+//!
+//! There the search cannot end the run. It can return x unchanged, which most of argmin's solvers
+//! take for convergence, or fail. It knows nothing of the curvature, so it decides by a scan.
+
+use super::ending::{Ending, Stall};
+use super::scan::{Finding, Scan, is_harmless, scan};
+use crate::Condition;
+use crate::base::check::failed;
+use crate::search::{
+    Backtracking, Exactness, Fault, Outcome, Path, Ray, SearchResult, StepRange, TrialPoint,
+};
+use argmin::core::{ArgminFloat, Error};
+
+/// After this many searches in the noise with no gain, x stays, so that the cost repeats.
+const IDLE_SEARCHES: u32 = 10;
+/// `DFP` does not stop then, and its direction is NaN for good. Only an error ends it.
+const HOPELESS_SEARCHES: u32 = 100;
+
+/// The outcome, if the earlier searches tell it without a trial.
+#[inline]
+pub(crate) fn known_outcome<P, C, F: ArgminFloat>(
+    search: &Backtracking<C, F>,
+    ray: &Ray<F>,
+    gradient_squared: F,
+) -> Option<Outcome<P, F>> {
+    if gradient_squared == F::zero() {
+        return Some(Outcome::Stationary);
+    }
+    let last = search.history.last_search?;
+    if last.idle >= HOPELESS_SEARCHES && ray.slope.is_nan() {
+        Some(Outcome::Failed(Fault::NoDirection))
+    } else if last.stationary == Some(gradient_squared) && (ray.steepest || ray.slope.is_nan()) {
+        Some(Outcome::Stationary)
+    } else {
+        let is_due = last.idle % IDLE_SEARCHES == IDLE_SEARCHES - 1;
+        (is_due && !ray.steepest).then_some(Outcome::Stalled)
+    }
+}
+
+/// Searches along `path`, and scans it if that is −∇F and yields no clear decrease. Another
+/// direction may itself be at fault, so there the outcome is `Stalled`.
+#[inline]
+pub(crate) fn search_and_scan<P, C: Condition<F>, F: ArgminFloat>(
+    search: &mut Backtracking<C, F>,
+    first: F,
+    exactness: Exactness<F>,
+    path: &mut impl Path<P, F>,
+) -> Result<SearchResult<P, F>, Error> {
+    let SearchResult { outcome, step, trials } = search.search(first, exactness, path)?;
+    match outcome {
+        Outcome::Inconclusive(best) if best.trial.steepest => resolve(search, best, trials, path),
+        Outcome::Inconclusive(_) => Ok(SearchResult { outcome: Outcome::Stalled, step, trials }),
+        Outcome::Unbounded => Err(failed(Ending::Unbounded.text())),
+        outcome => Ok(SearchResult { outcome, step, trials }),
+    }
+}
+
+/// Decides by a scan what a search along −∇F has left open. Its `best` trial gained next to nothing.
+#[cold]
+fn resolve<P, C: Condition<F>, F: ArgminFloat>(
+    search: &mut Backtracking<C, F>,
+    best: TrialPoint<P, F>,
+    mut trials: u64,
+    path: &mut dyn Path<P, F>,
+) -> Result<SearchResult<P, F>, Error> {
+    let step = best.trial.step;
+    let norms = path.norms();
+    let size = norms.param;
+    let cost = best.trial.start_cost;
+    let progress = search.progress(cost);
+    let StepRange { shortest, longest: longest_step } = search.step_range();
+    let unit = if size > F::zero() { size } else { F::one() };
+    let least = F::epsilon() * unit / norms.direction;
+    let first_step = step.min(least).max(least * F::epsilon()).max(shortest);
+    let plan = Scan { first_step, longest_step, cost, progress, negligible: F::zero() };
+    // A first trial that could not move x was merely too short, and proves nothing against the cost.
+    let is_suspect = trials > 1 || best.trial.moved;
+    let counted = |step: F, _: Option<&TrialPoint<P, F>>| {
+        let tried = path.try_step(step, None)?;
+        trials += u64::from(tried.trial.moved);
+        Ok(tried)
+    };
+    let ending = match scan(&mut (counted, || norms), plan)? {
+        Finding::Lower(lower) => {
+            search.start_from(lower.trial.step);
+            return Ok(search.accept(lower, trials));
+        }
+        Finding::OtherSlope(trial) if !is_harmless(&trial, size, size.min(F::one()), progress) => {
+            Ending::WrongGradient
+        }
+        Finding::Edge => Ending::Stalled(Stall::DomainEdge),
+        Finding::Overflow => Ending::Unbounded,
+        _ if best.trial.moved => return Ok(search.accept(best, trials)),
+        _ => return Ok(SearchResult { outcome: Outcome::Stationary, step, trials }),
+    };
+    if is_suspect {
+        Err(failed(ending.text()))
+    } else {
+        Ok(SearchResult { outcome: Outcome::Stalled, step, trials })
+    }
+}

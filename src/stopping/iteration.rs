@@ -1,0 +1,66 @@
+//! What a solver hands to the stopping rule at the end of an iteration, and what it gets back.
+
+use super::state::SolverState;
+use crate::prox::{Penalty, Separable};
+use crate::search::{Backtracking, SearchResult};
+use argmin::core::KV;
+
+/// What a solver's own step has come to.
+pub(crate) struct Step<P, F> {
+    /// `None` if the solver asks for the convergence test in place of a search.
+    pub found: Option<SearchResult<P, F>>,
+    /// The norm of the gradient mapping where the search began.
+    pub residual: F,
+    /// The gradient there, which must be the state's point unless the search moved.
+    pub gradient: P,
+}
+
+/// The parts of a solver that the rule works with.
+pub(crate) struct Method<'a, P, C, F> {
+    pub search: &'a mut Backtracking<C, F>,
+    pub penalty: &'a dyn Penalty<P, F>,
+    /// The penalty, if it acts entry by entry.
+    pub terms: Option<&'a dyn Separable<F>>,
+    /// The inverse of each variable's curvature, if the solver keeps a model. It may be empty.
+    pub inverse_diagonal: Option<&'a [F]>,
+    pub restarts: u64,
+}
+
+impl<'a, P, C, F> Method<'a, P, C, F> {
+    /// A solver that keeps no model of the curvature.
+    pub fn first_order(
+        search: &'a mut Backtracking<C, F>,
+        penalty: &'a dyn Penalty<P, F>,
+        restarts: u64,
+    ) -> Self {
+        Self { search, penalty, terms: penalty.as_separable(), inverse_diagonal: None, restarts }
+    }
+}
+
+/// How the state came to its point. Unless that was by the search, a solver must drop its momentum.
+pub(crate) enum Move<P> {
+    /// By the solver's own search, from a point with this gradient.
+    Searched(P),
+    /// By a step of the stopping rule, from `prev_param`, which has this gradient.
+    Redirected(P),
+    Other,
+}
+
+impl<P> Move<P> {
+    /// The gradient where the solver's own search began, if that made the move.
+    pub fn searched(self) -> Option<P> {
+        match self {
+            Self::Searched(gradient) => Some(gradient),
+            _ => None,
+        }
+    }
+}
+
+/// The end of an iteration.
+pub(crate) struct Advanced<P, F> {
+    pub state: SolverState<P, F>,
+    pub kv: Option<KV>,
+    pub moved: Move<P>,
+    /// The inverse of each variable's curvature, if that was measured.
+    pub inverse_diagonal: Option<Vec<F>>,
+}

@@ -1,0 +1,6 @@
+//! The examples, run as programs. A plain `cargo test` builds them first.
+
+mod everyday;
+mod paper;
+pub mod programs;
+mod spreadsheets;

@@ -1,0 +1,6 @@
+//! A user's own problem: the adaptors, differences, and a fit in one call.
+
+mod adaptors;
+mod differences;
+mod one_call;
+mod standard_errors;

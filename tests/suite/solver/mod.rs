@@ -1,0 +1,14 @@
+//! This crate's solvers, with their penalties, observers and checkpoints.
+
+#[cfg(feature = "serde1")]
+mod checkpoints;
+mod contract;
+pub mod levenberg_marquardt;
+mod observers;
+#[cfg(feature = "zoo")]
+pub mod paper;
+mod prox;
+pub mod quasi_newton;
+pub mod stochastic;
+#[cfg(feature = "zoo")]
+pub mod working_set;

@@ -1,0 +1,8 @@
+//! How runs end: the point, the verdict, and the calls that they take.
+
+mod endings;
+mod failures;
+mod nist;
+mod units;
+mod verdicts;
+pub mod whole_runs;

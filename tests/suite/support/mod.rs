@@ -1,0 +1,9 @@
+//! What several tests share: small problems, dual numbers for exact gradients, and data.
+
+pub mod common;
+pub mod dual;
+pub mod dual_number;
+pub mod fits;
+pub mod landscapes;
+pub mod nist_data;
+pub mod physical;
