@@ -1,7 +1,7 @@
 //! Adam and SPS, which the paper compares with. Like the library's solver, they run an epoch in each
 //! iteration.
 
-use crate::train::State;
+use crate::State;
 use argmin::core::{CostFunction, Error, KV, Problem, Solver};
 use argmin_abls::MiniBatch;
 use argmin_abls::ndarray::{Zip, aview_mut1, aview1};

@@ -64,6 +64,8 @@ struct Args {
     limits: LimitArgs,
 }
 
+type State = argmin::core::IterState<Vec<f32>, Vec<f32>, (), (), (), f32>;
+
 struct Images {
     /// A row for each image, in [−1, 1].
     pixels: Array2<f32>,

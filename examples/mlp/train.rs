@@ -1,18 +1,17 @@
 //! One training run.
 
+use crate::State;
 use crate::baselines::{Baseline, Update};
 use crate::support::output::name;
 use crate::support::progress_bar;
 use argmin::core::observers::{Observe, ObserverMode};
-use argmin::core::{CostFunction, Error, Executor, IterState, KV, Solver};
+use argmin::core::{CostFunction, Error, Executor, KV, Solver};
 use argmin_abls::StochasticLineSearch;
 use argmin_abls::zoo::Mlp;
 use argmin_observer_slog::SlogLogger;
 use indicatif::ProgressBar;
 use std::sync::mpsc::{Sender, channel};
 use std::time::Instant;
-
-pub type State = IterState<Vec<f32>, Vec<f32>, (), (), (), f32>;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Method {

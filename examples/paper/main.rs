@@ -42,7 +42,7 @@ enum FirstTrial {
 }
 
 /// Reruns "Adaptive Backtracking Line Search" (Cavalcanti, Lessard and Wilson, ICLR 2025). Without
-/// --data it runs what needs no download, in seconds; with every data set it takes hours.
+/// --data it runs what needs no download, in about a minute; with every data set it takes hours.
 #[derive(Parser)]
 #[command(name = "paper")]
 pub struct Args {

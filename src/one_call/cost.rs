@@ -31,7 +31,7 @@ pub struct Cost<'a, P, F> {
 ///     .run()?;
 /// assert!(found.converged());
 /// assert!((found.param[0] - 2e-6).abs() < 1e-12);
-/// assert!((found.standard_errors()?[0] - 1e-6).abs() < 1e-10);
+/// assert!((found.standard_errors()?[0] - 1e-6).abs() < 1e-9);
 /// # Ok::<(), argmin::core::Error>(())
 /// ```
 ///

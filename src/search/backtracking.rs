@@ -15,8 +15,6 @@ use argmin::core::{ArgminFloat, Error};
 
 /// The settings and the memory of a search, free of any vector type.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Deserialize))]
-#[cfg_attr(feature = "serde1", serde(from = "super::stored::Stored<C, F>"))]
 pub(crate) struct Backtracking<C, F> {
     pub settings: Settings<F>,
     pub extensions: Extensions<F>,

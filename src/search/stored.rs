@@ -8,7 +8,7 @@ use super::first_trial::StepMemory;
 use super::history::RunHistory;
 use super::settings::{Extensions, Settings};
 use serde::ser::SerializeStruct;
-use serde::{Deserialize, Serialize, Serializer};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 #[derive(Serialize, Deserialize)]
 enum Format<Extensions, RunHistory> {
@@ -18,22 +18,23 @@ enum Format<Extensions, RunHistory> {
 
 #[derive(Deserialize)]
 #[serde(rename = "Backtracking")]
-pub(super) struct Stored<C, F> {
+struct Stored<C, F> {
     format: Format<Extensions<F>, RunHistory<F>>,
     settings: Settings<F>,
     condition: C,
     steps: StepMemory<F>,
 }
 
-impl<C, F> From<Stored<C, F>> for Backtracking<C, F> {
-    fn from(Stored { format, settings, condition, steps }: Stored<C, F>) -> Self {
+impl<'de, C: Deserialize<'de>, F: Deserialize<'de>> Deserialize<'de> for Backtracking<C, F> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let Stored { format, settings, condition, steps } = Stored::deserialize(deserializer)?;
         let (extensions, history) = match format {
             // One flag stood for all the parts of `auto()`.
             Format::V1 if settings.unit_move => (Extensions::AUTO, RunHistory::NONE),
             Format::V1 => (Extensions::NONE, RunHistory::NONE),
             Format::V2(extensions, history) => (extensions, history),
         };
-        Self { settings, extensions, condition, steps, history }
+        Ok(Self { settings, extensions, condition, steps, history })
     }
 }
 

@@ -64,13 +64,13 @@ pub(crate) fn choose_features(
     let counts = |(at, input): (usize, &Input)| {
         (cells.has_words(at) || input.is_categorical).then(|| ColumnCounts::of(cells.column(at)))
     };
-    let mut censuses = Vec::from_iter(inputs.iter().chain([label]).enumerate().map(counts));
-    if !style.has_header && options.header.is_none() && may_start_with_names(cells, &censuses) {
+    let mut all_counts = Vec::from_iter(inputs.iter().chain([label]).enumerate().map(counts));
+    if !style.has_header && options.header.is_none() && may_start_with_names(cells, &all_counts) {
         refuse!(cells.lines.of(0) => "ambiguous first row: it has numbers, but none of its words comes again; \
             pass --header yes or --header no");
     }
     // Two values are two classes, whatever they are.
-    if censuses.pop().flatten().is_some_and(|counts| counts.has_strays() && counts.distinct() > 2)
+    if all_counts.pop().flatten().is_some_and(|counts| counts.has_strays() && counts.distinct() > 2)
         && let Some(stray) = cells.stray_word(inputs.len(), &label.name)
     {
         return Err(stray.and("; correct it, or name it as a gap with --missing"));
@@ -79,7 +79,7 @@ pub(crate) fn choose_features(
     let mut kept = Vec::new();
     let mut indicators = 0;
     for (at, (mut input, gaps)) in inputs.into_iter().zip(cells.non_numbers()).enumerate() {
-        if let Some(counts) = censuses[at].take() {
+        if let Some(counts) = all_counts[at].take() {
             let is_judged = !input.is_categorical;
             let stray = cells.stray_word(at, &input.name);
             if let Some(stray) = stray.filter(|_| is_judged && counts.has_strays()) {
@@ -125,8 +125,9 @@ pub(crate) fn choose_features(
 }
 
 /// Whether the first row may be a header such as `city,2019,2020`.
-fn may_start_with_names(cells: &Cells, censuses: &[Option<ColumnCounts>]) -> bool {
-    let repeats = |&at: &usize| censuses[at].as_ref().is_some_and(|counts| !counts.is_free_text());
+fn may_start_with_names(cells: &Cells, all_counts: &[Option<ColumnCounts>]) -> bool {
+    let repeats =
+        |&at: &usize| all_counts[at].as_ref().is_some_and(|counts| !counts.is_free_text());
     let lone = Vec::from_iter(
         (0..cells.width()).filter(repeats).filter_map(|at| cells.starts_with_lone_word(at)),
     );

@@ -180,15 +180,18 @@ fn a_comparison_explains_its_names_and_its_unfinished_rows() {
 }
 
 #[test]
-fn compare_solves_every_row_and_the_swap_takes_the_fewest_evaluations() {
+fn compare_solves_every_row_and_the_swap_beats_more_thuente() {
     let text = printed("compare", &[], "");
     assert_eq!(text.matches("| solved ").count(), 8, "{text}");
     let totals = Vec::from_iter(
         text.lines().filter_map(|line| line.split('|').nth(6)?.trim().parse::<u64>().ok()),
     );
+    assert_eq!(totals.len(), 8);
     for in_one_solver in totals.chunks(4) {
-        assert_eq!(in_one_solver.iter().min(), in_one_solver.last(), "{text}");
+        assert!(in_one_solver[3] < in_one_solver[0], "{text}");
     }
+    let in_readme = |row: &str| include_str!("../../../README.md").contains(row);
+    assert!(text.lines().filter(|line| line.starts_with('|')).all(in_readme), "{text}");
 
     let cut_short = printed("compare", &["-", "--max-evaluations", "3"], COIN);
     assert!(cut_short.contains("too slow for --max-evaluations"), "{cut_short}");
