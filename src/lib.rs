@@ -38,8 +38,9 @@
 //! [`ProximalGradient`] honour the executor's `target_cost`, `max_iters` and `timeout`, and their own
 //! `with_max_evaluations`. With none of these they still end by themselves, and [`Ending`] says why:
 //!
-//! - They have converged when a Newton step, from a fresh measurement of the curvature, would gain under
-//!   1e-8 of the cost, or no more than its noise. They then take that step. No units enter this test.
+//! - They have converged when a Newton step, from a fresh measurement of the curvature, would gain
+//!   next to nothing beside the cost or its noise (`docs/stopping.md` has the thresholds). They then take that
+//!   step. No units enter this test.
 //! - With `with_tolerance` they converge instead when the norm of the gradient (with a penalty, of the
 //!   gradient mapping (x − x⁺)/α) is at most the tolerance, or rounding is all that is left. If the
 //!   first such norm is under 1, the tolerance is relative to it.

@@ -1,7 +1,11 @@
 //! What a search can tell of the run around it, which argmin's solvers neither begin nor end for it.
 
 use super::{Backtracking, Condition, noise};
+use crate::base::check::float;
 use argmin::core::ArgminFloat;
+
+/// The factor by which ‖∇F‖² must fall to show progress, since a smaller change may be noise.
+const CLEARLY_FLATTER: f64 = 2.0;
 
 /// What a run has shown besides its last steps.
 #[derive(Clone, Copy, Debug)]
@@ -79,7 +83,8 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             // The least values change only by a clear margin, so that small gains can add up to one.
             let noise = noise::assumed(end_cost);
             let is_lower = end_cost < last.least_cost - noise;
-            let is_flatter = gradient_squared + gradient_squared < last.least_gradient_squared;
+            let is_flatter =
+                gradient_squared * float(CLEARLY_FLATTER) < last.least_gradient_squared;
             if !is_lower {
                 this.least_cost = last.least_cost;
             }

@@ -1,7 +1,8 @@
 //! When a run ends, and why.
 //!
 //! A run has converged when the *gain* is negligible, which is the fall in cost that a Newton step
-//! predicts. Every solver ends each iteration in [`Stopping::advance`], so start reading there.
+//! predicts: ½gᵀH⁻¹g, or half the square of the Newton decrement.
+//! Every solver ends each iteration in [`Stopping::advance`], so start reading there.
 //!
 //! 1. `triggers` decides, at no evaluation, whether it is time to test for convergence.
 //! 2. `test` runs the test, which is in the folder `convergence`, and acts on its verdict.
@@ -255,7 +256,7 @@ impl<F: ArgminFloat> Stopping<F> {
             Some(Outcome::Unbounded) => return Ok(Some(Ending::Unbounded)),
             Some(Outcome::Failed(fault)) => return Err(fault.into()),
             Some(Outcome::Stationary) if self.is_tolerance_set => (Trigger::ToleranceMet, None),
-            _ => (Trigger::Finished, Some(gradient)),
+            _ => (Trigger::SeemsOver, Some(gradient)),
         };
 
         if self.accuracy.is_rough {

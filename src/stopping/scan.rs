@@ -20,7 +20,9 @@ const CAUTION: f64 = 8.0;
 /// The share of the line's reach within which the cost is expected to look like a parabola.
 const LOCAL: f64 = 0.01;
 /// A linear excess counts only within so many steps of the largest one.
-const TELLING_STEPS: i32 = 4;
+const STEPS_UNDER_LARGEST: i32 = 4;
+/// It must also be this many times the noise, as it is a difference of two noisy costs.
+const CLEAR_OF_NOISE: f64 = 2.0;
 /// One sample of the noise can fall this far short of its spread.
 const SPREAD: f64 = 16.0;
 /// How many steps of a forward difference away a gradient may belong, and still count as right.
@@ -122,18 +124,25 @@ fn is_real_gain<F: ArgminFloat>(trial: &Trial<F>, shorter: &[Trial<F>]) -> bool 
 }
 
 /// The longest trial whose excess grows as α and stands clear of the noise, if any does.
+///
+/// Over steps of 1, 4 and 16, excesses of 1, 16 and 256 are curvature. Excesses of 1, 4 and 16 are another
+/// slope, provided that the noise is well under 1.
 fn linear_excess<F: ArgminFloat>(seen: &[Trial<F>], floor: F, reach: F) -> Option<&Trial<F>> {
     // Between the jumps of a coarse term the cost is smooth and has a wrong slope, so steps far
     // shorter than those where the excess is largest prove nothing. Far off, any shape is possible.
     let local = seen.windows(2).take_while(|trials| trials[1].distance() < reach * float(LOCAL));
     let largest = local.map(linear_part).fold(F::zero(), F::max);
-    let telling = largest / float::<F>(RATIO).powi(TELLING_STEPS);
-    let mut noise = seen.iter().map(grain).fold(floor, F::max);
-    let clear = seen.windows(3).filter(|trials| {
-        noise = noise.max(misfit(trials) * float(SPREAD));
-        linear_part(trials) > (noise + noise).max(telling)
-    });
-    clear.fold(None, |_, trials| trials.first())
+    let least_that_counts = largest / float::<F>(RATIO).powi(STEPS_UNDER_LARGEST);
+
+    let mut noise = seen.iter().map(resolution).fold(floor, F::max);
+    let mut longest = None;
+    for trials in seen.windows(3) {
+        noise = noise.max(departure_from_parabola(trials) * float(SPREAD));
+        if linear_part(trials) > (noise * float(CLEAR_OF_NOISE)).max(least_that_counts) {
+            longest = trials.first();
+        }
+    }
+    longest
 }
 
 /// The term aα of the excess aα + bα² through two trials, at the first, if it is the larger term.
@@ -146,14 +155,14 @@ fn linear_part<F: ArgminFloat>(trials: &[Trial<F>]) -> F {
 }
 
 /// How far the first of three trials lies from the excess aα + bα² through the other two.
-fn misfit<F: ArgminFloat>(trials: &[Trial<F>]) -> F {
+fn departure_from_parabola<F: ArgminFloat>(trials: &[Trial<F>]) -> F {
     let ratio = float::<F>(RATIO);
     let [near, middle, far] = [0, 1, 2].map(|at| trials[at].excess());
     (near - (middle * (F::one() + ratio) - far / ratio) / (ratio * ratio)).abs()
 }
 
 /// The expected decrease if it left the cost exactly as it was, which shows the cost's resolution.
-fn grain<F: ArgminFloat>(trial: &Trial<F>) -> F {
+fn resolution<F: ArgminFloat>(trial: &Trial<F>) -> F {
     if trial.cost == trial.start_cost { trial.expected } else { F::zero() }
 }
 

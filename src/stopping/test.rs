@@ -3,11 +3,11 @@
 use super::budget::Objective;
 use super::convergence::{Geometry, Neighbourhood, TestContext, Verdict};
 use super::point::drop_infinite_slopes;
-use super::state::Evaluated;
-use super::state::{move_to, prefer_if_level};
+use super::state::{Evaluated, move_to, prefer_if_level};
+use super::thresholds::CLEAR_SHRINKING;
 use super::triggers::Trigger;
 use super::{Advanced, Criterion, Ending, Method, Move, SolverState, Stall, Stopping};
-use crate::base::check::{missing_param, same_length};
+use crate::base::check::{float, missing_param, same_length};
 use crate::base::vector::{dot, norm, same, zip_with};
 use crate::prox::{Penalty, feasible};
 use crate::search::noise;
@@ -16,6 +16,8 @@ use argmin::core::{ArgminFloat, Error};
 
 /// After so many tests in a row without a gain, only a clear fall in cost keeps the run going.
 const MAX_FRUITLESS: u32 = 2;
+/// The cost may fall this many times as fast as the gradient says, before that counts against it.
+const SLOPE_MARGIN: f64 = 2.0;
 
 /// The tests in a row since which the run has neither lowered the cost nor halved the gain left.
 #[derive(Clone, Debug)]
@@ -40,7 +42,7 @@ impl<F> FailedTests<F> {
 impl<F: ArgminFloat> FailedTests<F> {
     fn note(&mut self, now: Progress<F>, clear_gain: F) {
         let is_better = |before: Progress<F>| {
-            now.cost < before.cost - clear_gain || now.gain + now.gain < before.gain
+            now.cost < before.cost - clear_gain || now.gain * float(CLEAR_SHRINKING) < before.gain
         };
         if self.before.is_none_or(is_better) {
             *self = Self { count: 0, before: Some(now) };
@@ -158,7 +160,7 @@ pub(super) fn confirm_tolerance<P: Vector<F>, C: Condition<F>, F: ArgminFloat>(
 ) -> Result<Option<Ending>, Error> {
     let x = state.param.as_ref().ok_or_else(missing_param)?;
     let near = noise::near::<F>();
-    let explained = (residual + residual) * near * norm(x) + noise::assumed(state.cost);
+    let explained = residual * float(SLOPE_MARGIN) * near * norm(x) + noise::assumed(state.cost);
     for factor in [F::one() - near, F::one() + near] {
         let point = feasible(zip_with(x, x, |x, _| x * factor), method.penalty)?;
         if state.prev_param.is_none() || same(&point, x) {

@@ -11,6 +11,8 @@ pub(crate) const FEW_VARIABLES: usize = 30;
 /// The share of the cost's scale under which a gain is negligible. The last Newton step then leaves
 /// about its square.
 const NEGLIGIBLE_GAIN: f64 = 1e-8;
+/// A gradient or a gain that has shrunk by this factor shows progress, where a smaller change may be noise.
+pub(super) const CLEAR_SHRINKING: f64 = 2.0;
 /// The share of the run's progress under which a cost may be on its way to 0.
 const VANISHED_COST: f64 = 1e-10;
 /// A cost is on its way to 0 only if a Newton step would remove at least this share of it.
@@ -57,7 +59,7 @@ impl<F: ArgminFloat> Thresholds<F> {
         if self.has_vanished() && gain >= self.cost * float(VANISHING_GAIN) && is_short() {
             Some(Criterion::Step)
         } else {
-            (gain <= self.gain()).then_some(Criterion::Gain)
+            (gain <= self.negligible_gain()).then_some(Criterion::Gain)
         }
     }
 
@@ -68,7 +70,7 @@ impl<F: ArgminFloat> Thresholds<F> {
     }
 
     /// The largest gain that is negligible.
-    pub fn gain(&self) -> F {
+    pub fn negligible_gain(&self) -> F {
         let least = self.scale() * F::epsilon().powi(2);
         match self.cost_tolerance {
             Some(tolerance) => tolerance.max(least),
@@ -79,7 +81,7 @@ impl<F: ArgminFloat> Thresholds<F> {
 
     /// The least fall in cost that is neither negligible nor rounding.
     pub(super) fn clear_gain(&self) -> F {
-        self.gain().max(noise::assumed(self.cost))
+        self.negligible_gain().max(noise::assumed(self.cost))
     }
 
     /// Whether the cost seems to fall to 0. The gain that is left is then never negligible beside it.

@@ -1,7 +1,17 @@
 //! What triggers the test for convergence. A trigger costs no evaluation, and ends no run by itself.
+//!
+//! | what has happened | where | trigger |
+//! |---|---|---|
+//! | the solver's own model predicts a negligible gain | `is_predicted` | `SeemsOver` |
+//! | the search finds no step | `Stopping::decide` | `SeemsOver` |
+//! | the gradient is small, or a model's step was cut deeply and gained nothing | `trigger` | `SeemsOver` |
+//! | the cost has barely fallen over a window of iterations | `stagnation` | `SeemsOver` |
+//! | the gradient meets the user's tolerance | `trigger` | `ToleranceMet` |
+//! | the run's length has doubled, or a window did less than the last Newton step | `overdue`, `stagnation` | `Routine` |
+//! | the best point has stood for very long | `overdue` | `Idle` |
 
 use super::state::prefer_if_level;
-use super::thresholds::{Thresholds, epsilon_two_thirds};
+use super::thresholds::{CLEAR_SHRINKING, Thresholds, epsilon_two_thirds};
 use super::{FEW_VARIABLES, Method, SolverState, Stopping};
 use crate::base::check::float;
 use crate::base::vector::norm;
@@ -47,7 +57,7 @@ const PAUSE_SHARE: u64 = 8;
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Trigger {
     /// The run seems to be over.
-    Finished,
+    SeemsOver,
     /// The run may well go on, and could use a Newton step.
     Routine,
     /// The gradient meets the tolerance that the user has set.
@@ -64,13 +74,13 @@ pub(super) struct History<F> {
     least_residual: Option<F>,
     last_step: Option<F>,
     /// The last iteration that lowered the best cost or the least residual.
-    last_gain: u64,
+    last_improvement: u64,
     last_routine: u64,
     last_test: u64,
     window: Option<Window<F>>,
-    /// What the last test's Newton step gained. A first-order solver that gains less in a window gets
-    /// another.
-    gain_to_beat: Option<F>,
+    /// How far the last test's Newton step lowered the cost. A first-order solver that does less in a
+    /// window gets another.
+    fall_to_beat: Option<F>,
 }
 
 /// The start of the iterations over which the cost's fall is judged.
@@ -87,11 +97,11 @@ impl<F> History<F> {
         first_residual: None,
         least_residual: None,
         last_step: None,
-        last_gain: 0,
+        last_improvement: 0,
         last_routine: 0,
         last_test: 0,
         window: None,
-        gain_to_beat: None,
+        fall_to_beat: None,
     };
 }
 
@@ -120,7 +130,7 @@ impl<F: ArgminFloat> Stopping<F> {
         if !self.ends_early() || is_too_soon {
             return false;
         }
-        gain * steps_left <= thresholds.gain()
+        gain * steps_left <= thresholds.negligible_gain()
             || thresholds.underflows()
             || (thresholds.has_vanished() && state.param.as_ref().is_some_and(is_short))
     }
@@ -142,15 +152,16 @@ impl<F: ArgminFloat> Stopping<F> {
             // A step too short to move every entry understates the residual.
             let size = state.param.as_ref().map_or(F::zero(), norm);
             let is_met = self.is_tolerance_set && F::epsilon() * size <= tolerance * trial.step;
-            return Some(if is_met { Trigger::ToleranceMet } else { Trigger::Finished });
+            return Some(if is_met { Trigger::ToleranceMet } else { Trigger::SeemsOver });
         }
-        self.history.note_gain(state, residual);
+        self.history.note_improvement(state, residual);
 
         let best_cost = state.best_cost.min(state.cost);
         let thresholds = self.thresholds(method.search, best_cost);
-        let has_model_failed = trial.step < float(DEEP_CUT) && -trial.rise() <= thresholds.gain();
+        let has_model_failed =
+            trial.step < float(DEEP_CUT) && -trial.rise() <= thresholds.negligible_gain();
         if goes_by_model && has_model_failed {
-            return Some(Trigger::Finished);
+            return Some(Trigger::SeemsOver);
         }
 
         let is_eager = method.search.is_auto() && self.ends_early();
@@ -172,29 +183,29 @@ impl<F: ArgminFloat> History<F> {
     }
 
     /// Notes whether the iteration has lowered the best cost or the least residual.
-    fn note_gain<P: Clone>(&mut self, state: &mut SolverState<P, F>, residual: F) {
+    fn note_improvement<P: Clone>(&mut self, state: &mut SolverState<P, F>, residual: F) {
         let is_flattest = self.least_residual.is_none_or(|least| residual < least);
         if is_flattest {
             self.least_residual = Some(residual);
         }
         if is_flattest || state.cost < state.best_cost {
-            self.last_gain = state.iter;
+            self.last_improvement = state.iter;
             prefer_if_level(state);
         }
     }
 
     /// Starts a new window.
-    pub fn after_test(&mut self, iteration: u64, gain_to_beat: Option<F>) {
-        self.last_gain = iteration;
+    pub fn after_test(&mut self, iteration: u64, fall_to_beat: Option<F>) {
+        self.last_improvement = iteration;
         self.last_test = iteration;
         self.window = None;
-        self.gain_to_beat = gain_to_beat;
+        self.fall_to_beat = fall_to_beat;
     }
 
     /// The trigger for a run that has gone on for long.
     fn overdue(&mut self, iteration: u64, patience: &Patience) -> Option<Trigger> {
-        let since_gain = iteration.saturating_sub(self.last_gain);
-        let is_idle = since_gain > IDLE_ITERATIONS + IDLE_FACTOR * self.last_gain;
+        let since_improvement = iteration.saturating_sub(self.last_improvement);
+        let is_idle = since_improvement > IDLE_ITERATIONS + IDLE_FACTOR * self.last_improvement;
         if is_idle {
             Some(Trigger::Idle)
         } else if iteration >= patience.routine_from.max(2 * self.last_routine) {
@@ -217,7 +228,7 @@ impl<F: ArgminFloat> History<F> {
         let least_residual = self.least_residual.unwrap_or(F::max_value());
         let now = Window { iteration, best_cost, least_residual };
         let start = *self.window.get_or_insert(now);
-        let length = match self.gain_to_beat {
+        let length = match self.fall_to_beat {
             Some(_) => patience.window,
             None => patience.window.max(iteration / WINDOW_SHARE),
         };
@@ -226,17 +237,18 @@ impl<F: ArgminFloat> History<F> {
         }
         self.window = Some(now);
 
-        let gain = start.best_cost - best_cost;
-        if self.gain_to_beat.take().is_some_and(|to_beat| gain < to_beat) {
+        let fall = start.best_cost - best_cost;
+        if self.fall_to_beat.take().is_some_and(|to_beat| fall < to_beat) {
             return Some(Trigger::Routine);
         }
-        let slight = thresholds.gain().max(epsilon_two_thirds::<F>() * thresholds.scale());
+        let slight =
+            thresholds.negligible_gain().max(epsilon_two_thirds::<F>() * thresholds.scale());
         let slight = slight.max(noise::assumed(best_cost));
         // Momentum can swing far above the best cost for long, and then come down under it.
         let swing = trial.expected.max(trial.cost - best_cost);
         let swings = swing > slight.max(epsilon_two_thirds::<F>() * thresholds.progress);
-        let flattens = least_residual + least_residual < start.least_residual;
+        let flattens = least_residual * float(CLEAR_SHRINKING) < start.least_residual;
         let goes_on = patience.waits_for_gradient && (flattens || swings);
-        (gain <= slight && !goes_on).then_some(Trigger::Finished)
+        (fall <= slight && !goes_on).then_some(Trigger::SeemsOver)
     }
 }

@@ -136,7 +136,8 @@ where
         if !radius.is_normal() {
             return Ok(ask_for_test(gradient));
         }
-        let negligible = if self.stopping.ends_early() { thresholds.gain() } else { F::zero() };
+        let negligible =
+            if self.stopping.ends_early() { thresholds.negligible_gain() } else { F::zero() };
         let mut path = origin.path(radius, |point| squares.evaluate(point));
         let SearchResult { outcome, step, trials } =
             self.search.search_for(negligible, F::one(), Exactness::Any, &mut path)?;

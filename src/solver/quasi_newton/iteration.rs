@@ -156,7 +156,8 @@ where
             return Ok(None);
         }
 
-        let negligible = if self.stopping.ends_early() { thresholds.gain() } else { F::zero() };
+        let negligible =
+            if self.stopping.ends_early() { thresholds.negligible_gain() } else { F::zero() };
         let found = self.search_from(objective, &origin, slope, negligible)?;
         let is_useless = matches!(
             found.outcome,

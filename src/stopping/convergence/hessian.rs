@@ -213,9 +213,9 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
                 in_basis.set_row(at, &column.transpose());
             }
         }
-        Ok(eigen(in_basis).map(|epsilon_two_thirds| SymmetricEigen {
-            eigenvectors: rough.eigenvectors * &epsilon_two_thirds.eigenvectors,
-            ..epsilon_two_thirds
+        Ok(eigen(in_basis).map(|refined| SymmetricEigen {
+            eigenvectors: rough.eigenvectors * &refined.eigenvectors,
+            ..refined
         }))
     }
 
@@ -229,7 +229,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
     fn is_drift(&self, direction: &[F], curvature: f64) -> bool {
         let slope = to_f64(self.slope_along(direction)).abs();
         let step = slope / curvature;
-        0.5 * slope * step <= to_f64(self.thresholds.gain())
+        0.5 * slope * step <= to_f64(self.thresholds.negligible_gain())
             && step > FAR * to_f64(self.extent(direction).whole)
     }
 
@@ -238,7 +238,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
     fn least_curvature(&self, direction: &[F]) -> f64 {
         let slope = to_f64(self.slope_along(direction)).abs();
         let whole = to_f64(self.extent(direction).whole);
-        let negligible = to_f64(self.thresholds.gain()) / whole / whole;
+        let negligible = to_f64(self.thresholds.negligible_gain()) / whole / whole;
         (slope / whole).max(negligible).max(f64::MIN_POSITIVE.sqrt())
     }
 }

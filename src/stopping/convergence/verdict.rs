@@ -213,7 +213,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         context: TestContext,
     ) -> Result<Decision<P, F>, Error> {
         let gain = measured.gain;
-        let negligible = self.thresholds.gain();
+        let negligible = self.thresholds.negligible_gain();
         let mut line = self.line(objective, &measured.newton_step);
         let rounding = noise::at_point(self.cost, line.norms());
         // The cost cannot show such a gain, so the step is taken without its evidence.
@@ -252,7 +252,7 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         context: TestContext,
     ) -> Result<Decision<P, F>, Error> {
         let gain = *gain;
-        let negligible = self.thresholds.gain();
+        let negligible = self.thresholds.negligible_gain();
         let mut line = self.line(objective, newton_step);
         let norms = line.norms();
         let rounding = noise::at_point(self.cost, norms);
