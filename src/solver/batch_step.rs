@@ -33,6 +33,9 @@ const LEAST_GAIN: f64 = 0.01;
 /// The last part of an epoch, over which steps above a floor fall to 0. That removes the noise of the
 /// batches from the point at which the epoch ends.
 const COOLDOWN: f64 = 0.15;
+/// The first batches of a run, over which steps above a floor grow from 0. Long steps from a random
+/// start switch units of a network off for good, and a small network has none to spare.
+const WARMUP_BATCHES: usize = 100;
 
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
@@ -58,6 +61,7 @@ pub(super) struct Progress<F> {
     pub batches: usize,
     pub first_cost: F,
     pub best_cost: F,
+    pub epochs: u64,
     pub epochs_since_best: u64,
 }
 
@@ -67,6 +71,7 @@ pub(super) struct Schedule {
     pub batches: usize,
     /// What divides each step, if the cost has a floor above 0.
     decay: Option<f64>,
+    is_first_epoch: bool,
 }
 
 impl Schedule {
@@ -74,7 +79,12 @@ impl Schedule {
     pub fn share_of_step<F: ArgminFloat>(self, index: usize) -> Option<F> {
         let epoch_left = (self.batches - index) as f64 / self.batches as f64;
         let cooling = (epoch_left / COOLDOWN).min(1.0);
-        self.decay.map(|decay| float(cooling / decay))
+        self.decay.map(|decay| float(self.warming(index) * cooling / decay))
+    }
+
+    fn warming(self, index: usize) -> f64 {
+        let length = if self.is_first_epoch { WARMUP_BATCHES.min(self.batches) } else { 1 };
+        ((index + 1) as f64 / length as f64).min(1.0).powi(2)
     }
 }
 
@@ -84,7 +94,7 @@ impl<F: ArgminFloat> BatchStep<F> {
             Self::Auto(auto) if auto.has_floor(progress) => Some(auto.decay(progress)),
             _ => None,
         };
-        Schedule { batches: progress.batches, decay }
+        Schedule { batches: progress.batches, decay, is_first_epoch: progress.epochs == 0 }
     }
 
     /// The first trial on a batch with this `cost`, after one that took the step `previous`.

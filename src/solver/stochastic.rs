@@ -78,8 +78,9 @@ impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
     ///
     /// It takes the cost to have a floor above 0 once c has reached ½. It does so from the start if the
     /// model has under four parameters for each sample, until the cost has fallen a thousandfold. Above
-    /// a floor c is ½, and x moves by a share of the running mean of the accepted moves. The share falls
-    /// in proportion once the epochs gain under a tenth each, and to 0 over the last 15 % of each epoch.
+    /// a floor c is ½, and x moves by a share of the running mean of the accepted moves. The share grows
+    /// from 0 over the run's first 100 batches, or its first epoch. It falls in proportion once the epochs
+    /// gain under a tenth each, and to 0 over the last 15 % of each epoch.
     pub fn auto() -> Self {
         let rule = BatchStep::Auto(AutoPolyak::new());
         Self::from_core(
@@ -187,6 +188,7 @@ where
             batches: order.len().div_ceil(self.batch_size),
             first_cost,
             best_cost: state.best_cost,
+            epochs: state.iter,
             epochs_since_best: state.iter.saturating_sub(state.last_best_iter + 1),
         });
         let epoch = self.run_epoch(problem, start, &order, schedule, state.cost.max(first_cost))?;
