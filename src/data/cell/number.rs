@@ -113,7 +113,18 @@ impl Numbers {
     }
 
     /// The value of `text`, or `None` if it is no finite number.
+    #[inline]
     pub fn parse(&mut self, line: u64, text: &[u8]) -> Result<Option<f64>> {
+        // Nearly every cell is a plain number, and this keeps the rest out of the loop over them.
+        if self.certain == Some(DecimalMark::Point)
+            && let Some(value) = parse(text)
+        {
+            return Ok(Some(value));
+        }
+        self.parse_any(line, text)
+    }
+
+    fn parse_any(&mut self, line: u64, text: &[u8]) -> Result<Option<f64>> {
         let mark = match self.certain {
             Some(mark) => mark,
             None => self.learn(line, text)?,

@@ -9,6 +9,8 @@ const UNNAMED_TOLERANCE: f64 = 1e-3;
 /// A row without a name must sum up so many rows in so many columns, or it may be chance.
 const FEWEST_ROWS: usize = 5;
 const FEWEST_COLUMNS: usize = 2;
+/// So many rows nearly always show that an ordinary row is too small to be a total.
+const SAMPLED_ROWS: usize = 64;
 
 /// What some rows hold in one column.
 #[derive(Clone, Copy, Default)]
@@ -57,8 +59,23 @@ impl Sums {
     }
 }
 
+/// Whether the first or the last row exceeds a sample of the others in enough columns to be their total.
+fn has_large_end(cells: &Cells) -> bool {
+    let mut rows = cells.numbers.chunks(cells.width());
+    let ends = [rows.next(), rows.next_back()];
+    let mut sample = Sums(vec![Sum::default(); cells.width()]);
+    rows.take(SAMPLED_ROWS).for_each(|row| sample.add(row));
+    ends.into_iter().flatten().any(|row| {
+        let larger = row.iter().zip(&sample.0).filter(|(value, sum)| value.abs() > sum.largest);
+        2 * larger.count() >= sample.beside(row).count()
+    })
+}
+
 /// The rows, in rising order, that sum up all the others or those since the last subtotal.
 pub(crate) fn find(cells: &Cells) -> Vec<usize> {
+    if cells.named_totals.is_empty() && !has_large_end(cells) {
+        return Vec::new();
+    }
     let none = Sums(vec![Sum::default(); cells.width()]);
     let mut rows = cells.numbers.chunks(cells.width()).enumerate();
     let Some((_, first)) = rows.next() else { return Vec::new() };
