@@ -35,6 +35,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         loop {
             let tried = trials.try_step(step)?;
             let trial = tried.trial;
+            // `promised` serves only to tell when a step has become too short to show anything.
             let violation = self.violation(&trial, trials.promised);
             if violation >= F::one() {
                 return Ok(Backtracked::Passed(tried));

@@ -9,10 +9,11 @@ use crate::prox::{Separable, steepness};
 use crate::search::noise;
 use argmin::core::{ArgminFloat, Error, Gradient, State, TerminationReason};
 
-/// A run's patience grows by its first value with each so many iterations.
-const YOUNG: u64 = 100;
-/// A cost has settled once it has stayed within its noise for `YOUNG` iterations, and for one in so
-/// many of the run's.
+/// A run's patience grows by its first value with each so many iterations, since slow runs ripple for longer.
+const PATIENCE_PERIOD: u64 = 100;
+/// A cost has settled once it has stayed within its noise for this many iterations, and for one in
+/// `WINDOW_SHARE` of the run's.
+const LEAST_WINDOW: u64 = 100;
 const WINDOW_SHARE: u64 = 16;
 /// Between two estimates lie one in so many of the run's iterations, which keeps their number small.
 const ESTIMATE_PAUSE_SHARE: u64 = 4;
@@ -83,31 +84,29 @@ pub(crate) struct Certificate<F> {
     #[cfg_attr(feature = "serde1", serde(rename = "format"))]
     pub bookkeeping: Bookkeeping,
     pub tolerance: F,
-    /// The iterations without a gain after which a young run has stalled.
+    /// The iterations without an improvement after which a short run has stalled.
     patience: u64,
     /// The gap at the last check; without one, the gradient's norm over the largest so far.
     pub distance: F,
     least_distance: F,
     largest_gradient: F,
     /// The last iteration that lowered the best cost or the least distance.
-    last_gain: u64,
+    #[cfg_attr(feature = "serde1", serde(rename = "last_gain"))]
+    last_improvement: u64,
     /// The first iteration at which an estimate is worth asking for again.
     next_estimate: u64,
 }
 
 impl<F: ArgminFloat> Certificate<F> {
     pub fn new(tolerance: F, patience: u64) -> Self {
-        let distance = F::max_value();
-        let least_distance = F::max_value();
-        let largest_gradient = F::zero();
         Self {
             bookkeeping: Bookkeeping::default(),
             tolerance,
             patience,
-            distance,
-            least_distance,
-            largest_gradient,
-            last_gain: 0,
+            distance: F::max_value(),
+            least_distance: F::max_value(),
+            largest_gradient: F::zero(),
+            last_improvement: 0,
             next_estimate: 0,
         }
     }
@@ -138,9 +137,9 @@ impl<F: ArgminFloat> Certificate<F> {
         P: Vector<F>,
     {
         if state.cost < state.best_cost {
-            self.last_gain = state.iter;
+            self.last_improvement = state.iter;
         }
-        self.last_gain = self.last_gain.max(state.last_best_iter);
+        self.last_improvement = self.last_improvement.max(state.last_best_iter);
         let is_stuck = is_stuck || self.is_out_of_patience(state.iter);
         if is_stuck && state.cost > state.best_cost && !is_level(&state) {
             state.param = state.best_param.clone();
@@ -159,7 +158,7 @@ impl<F: ArgminFloat> Certificate<F> {
         };
         if self.distance < self.least_distance {
             self.least_distance = self.distance;
-            self.last_gain = state.iter;
+            self.last_improvement = state.iter;
         }
 
         let estimate = || problem.estimated_gap(x, penalty);
@@ -177,7 +176,8 @@ impl<F: ArgminFloat> Certificate<F> {
 
     /// Slow solvers ripple for long without a gain, so the patience grows with the run.
     fn is_out_of_patience(&self, iteration: u64) -> bool {
-        iteration > self.last_gain + self.patience * (1 + self.last_gain / YOUNG)
+        iteration
+            > self.last_improvement + self.patience * (1 + self.last_improvement / PATIENCE_PERIOD)
     }
 
     /// The test that the state's point passes, if any. The problem's `estimate` of the gap is dear, and
@@ -214,7 +214,7 @@ impl<F: ArgminFloat> Certificate<F> {
         let now =
             Window { iteration: state.iter, best_cost: to_f64(state.best_cost.min(state.cost)) };
         let start = *self.bookkeeping.window.get_or_insert(now);
-        if now.iteration < start.iteration + YOUNG.max(now.iteration / WINDOW_SHARE) {
+        if now.iteration < start.iteration + LEAST_WINDOW.max(now.iteration / WINDOW_SHARE) {
             return false;
         }
         self.bookkeeping.window = Some(now);

@@ -35,6 +35,11 @@ impl<'a, P, C, F> Method<'a, P, C, F> {
     ) -> Self {
         Self { search, penalty, terms: penalty.as_separable(), inverse_diagonal: None, restarts }
     }
+
+    /// Whether the solver keeps a model of the curvature.
+    pub fn has_model(&self) -> bool {
+        self.inverse_diagonal.is_some()
+    }
 }
 
 /// How the state came to its point. Unless that was by the search, a solver must drop its momentum.

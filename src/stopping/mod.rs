@@ -2,7 +2,8 @@
 //!
 //! A run has converged when the *gain* is negligible, which is the fall in cost that a Newton step
 //! predicts: ½gᵀH⁻¹g, or half the square of the Newton decrement.
-//! Every solver ends each iteration in [`Stopping::advance`], so start reading there.
+//! Start reading at [`Stopping::advance`], which closes a solver's iteration. `LevenbergMarquardt` knows
+//! the curvature itself, and mostly ends through [`Stopping::converge`].
 //!
 //! 1. `triggers` decides, at no evaluation, whether it is time to test for convergence.
 //! 2. `test` runs the test, which is in the folder `convergence`, and acts on its verdict.
@@ -170,7 +171,7 @@ impl<F: ArgminFloat> Stopping<F> {
         newton_step: &[F],
     ) -> Option<Criterion> {
         let is_short = || self.sizes.is_negligible_step(thresholds, x, newton_step, F::one());
-        thresholds.criterion(gain, is_short).filter(|_| self.ends_early())
+        thresholds.criterion(gain, is_short).filter(|_| self.stops_by_gain())
     }
 
     /// Closes the last iteration of such a solver, and takes its `last` step unless the cost rises.

@@ -66,7 +66,7 @@ impl<F: ArgminFloat> Stopping<F> {
         let state = &mut next.state;
         let context = TestContext {
             has_moved: state.iter > 0 || state.prev_param.is_some(),
-            is_routine: trigger == Trigger::Routine && method.inverse_diagonal.is_some(),
+            is_routine: trigger == Trigger::Routine && method.has_model(),
             needs_clear_gain: self.failed_tests.count >= MAX_FRUITLESS,
         };
         // The measurement needs the memory that these two take.
@@ -110,7 +110,7 @@ impl<F: ArgminFloat> Stopping<F> {
         let fall = verdict.next.as_ref().map_or(F::zero(), |next| state.cost - next.cost);
         let progress = Progress { cost: state.cost - fall, gain: verdict.gain.min(F::max_value()) };
         self.failed_tests.note(progress, thresholds.clear_gain());
-        let is_first_order = method.inverse_diagonal.is_none();
+        let is_first_order = !method.has_model();
         self.history.after_test(state.iter, is_first_order.then_some(fall));
         // The costs that a nonmonotone condition remembers would allow the same climb again.
         method.search.condition.forget();

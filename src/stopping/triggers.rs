@@ -107,7 +107,7 @@ impl<F> History<F> {
 
 impl<F: ArgminFloat> Stopping<F> {
     /// Whether a negligible gain ends the run, which otherwise waits for a small gradient.
-    pub fn ends_early(&self) -> bool {
+    pub fn stops_by_gain(&self) -> bool {
         self.cost_tolerance.is_some() || !(self.is_tolerance_set || self.wants_last_digits)
     }
 
@@ -127,7 +127,7 @@ impl<F: ArgminFloat> Stopping<F> {
             |x: &P| self.sizes.is_negligible_step(thresholds, x, step, steps_left.sqrt());
         let last = self.history.last_test;
         let is_too_soon = step.len() > FEW_VARIABLES && state.iter < last + last / PAUSE_SHARE;
-        if !self.ends_early() || is_too_soon {
+        if !self.stops_by_gain() || is_too_soon {
             return false;
         }
         gain * steps_left <= thresholds.negligible_gain()
@@ -147,7 +147,7 @@ impl<F: ArgminFloat> Stopping<F> {
         let first_residual = *self.history.first_residual.get_or_insert(residual);
         let tolerance = self.tolerance * first_residual.min(F::one());
         // A model has triggers of its own, which do not depend on units as a small gradient does.
-        let goes_by_model = method.inverse_diagonal.is_some() && self.ends_early();
+        let goes_by_model = method.has_model() && self.stops_by_gain();
         if residual <= tolerance && (self.is_tolerance_set || !goes_by_model) {
             // A step too short to move every entry understates the residual.
             let size = state.param.as_ref().map_or(F::zero(), norm);
@@ -164,7 +164,7 @@ impl<F: ArgminFloat> Stopping<F> {
             return Some(Trigger::SeemsOver);
         }
 
-        let is_eager = method.search.is_auto() && self.ends_early();
+        let is_eager = method.search.is_auto() && self.stops_by_gain();
         let patience = if is_eager { &EAGER } else { &PATIENT };
         let history = &mut self.history;
         history

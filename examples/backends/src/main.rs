@@ -32,7 +32,11 @@ impl<'a> IntoIterator for &'a mut Column {
 /// Each run minimises the squared distance from (3, 4).
 fn report(name: &str, found: [f64; 2]) -> Result<(), Error> {
     println!("{name}: {found:.6?}");
-    if (found[0] - 3.0).hypot(found[1] - 4.0) < 1e-6 { Ok(()) } else { Err(Error::msg(format!("{name} has missed the minimum"))) }
+    if (found[0] - 3.0).hypot(found[1] - 4.0) < 1e-6 {
+        Ok(())
+    } else {
+        Err(Error::msg(format!("{name} has missed the minimum")))
+    }
 }
 
 fn main() -> Result<(), Error> {

@@ -43,9 +43,13 @@ impl<O, S: Solver<O, State>> Solver<O, State> for Together<S> {
     }
 
     fn terminate(&mut self, state: &State) -> TerminationStatus {
-        if self.1.stopping.get() { TerminationStatus::Terminated(TerminationReason::SolverExit(
+        if self.1.stopping.get() {
+            TerminationStatus::Terminated(TerminationReason::SolverExit(
                 "stopped by --timeout or a signal".into(),
-            )) } else { self.0.terminate(state) }
+            ))
+        } else {
+            self.0.terminate(state)
+        }
     }
 }
 

@@ -71,8 +71,8 @@ pub trait Condition<F: ArgminFloat> {
     /// Receives F(x) at the start of each search, for conditions that look back.
     fn remember(&mut self, _start_cost: F) {}
 
-    /// Drops what `remember` kept. It is called as a new run starts, and within a run once the earlier
-    /// costs no longer apply, as after a test for convergence.
+    /// Drops what `remember` kept. It is called whenever the earlier costs no longer apply: when a
+    /// solver is run again, and within a run, as after a test for convergence.
     fn forget(&mut self) {}
 
     /// ρ, unless the search sets another. The default is 0.3.

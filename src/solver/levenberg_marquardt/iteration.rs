@@ -97,13 +97,13 @@ where
         objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
     ) -> Result<Proposal<P, F>, Error> {
-        if state.cost == F::zero() && self.stopping.ends_early() {
+        if state.cost == F::zero() && self.stopping.stops_by_gain() {
             return Ok(Proposal::Converged(Criterion::Step, None));
         }
         let gradient =
             usable_gradient(objective, state, &self.bounds, Some(&self.bounds))?.gradient;
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let residual = steepness(&self.bounds, x, &gradient);
+        let gradient_norm = steepness(&self.bounds, x, &gradient);
         self.search.begin_along(state.cost, false);
 
         let linearisation = squares.take_linearisation();
@@ -111,8 +111,9 @@ where
             self.update_scales(jacobian);
             Model::new(jacobian, residuals, self.free_variables(x, &gradient), to_f64(F::epsilon()))
         });
-        let ask_for_test =
-            |gradient| Proposal::Step(Step { found: None, residual, gradient }, None);
+        let ask_for_test = |gradient| {
+            Proposal::Step(Step { found: None, residual: gradient_norm, gradient }, None)
+        };
         let (Some((residuals, jacobian)), Some(model)) = (&linearisation, &model) else {
             return Ok(ask_for_test(gradient));
         };
@@ -137,18 +138,21 @@ where
             return Ok(ask_for_test(gradient));
         }
         let negligible =
-            if self.stopping.ends_early() { thresholds.negligible_gain() } else { F::zero() };
+            if self.stopping.stops_by_gain() { thresholds.negligible_gain() } else { F::zero() };
         let mut path = origin.path(radius, |point| squares.evaluate(point));
         let SearchResult { outcome, step, trials } =
             self.search.search_for(negligible, F::one(), Exactness::Any, &mut path)?;
         let Outcome::Moved(TrialPoint { point: candidate, trial }) = outcome else {
             let found = Some(SearchResult { outcome: Outcome::Stalled, step, trials });
-            return Ok(Proposal::Step(Step { found, residual, gradient }, None));
+            return Ok(Proposal::Step(Step { found, residual: gradient_norm, gradient }, None));
         };
         self.radius = Some(next_radius(&candidate, &trial));
         let outcome = Outcome::Moved(TrialPoint { point: candidate.point, trial });
         let found = Some(SearchResult { outcome, step, trials });
-        Ok(Proposal::Step(Step { found, residual, gradient }, Some(candidate.residuals)))
+        Ok(Proposal::Step(
+            Step { found, residual: gradient_norm, gradient },
+            Some(candidate.residuals),
+        ))
     }
 
     /// A variable's unit is the largest norm that its column has had (Moré, 1978).

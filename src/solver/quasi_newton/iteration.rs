@@ -157,7 +157,7 @@ where
         }
 
         let negligible =
-            if self.stopping.ends_early() { thresholds.negligible_gain() } else { F::zero() };
+            if self.stopping.stops_by_gain() { thresholds.negligible_gain() } else { F::zero() };
         let found = self.search_from(objective, &origin, slope, negligible)?;
         let is_useless = matches!(
             found.outcome,
