@@ -140,7 +140,7 @@ impl Design {
         let enough = if regression.has_classes { tolerance } else { f64::NEG_INFINITY };
 
         let outputs = self.constants.len();
-        let weights = from.param.len() - self.constants.len();
+        let weights = from.param.len() - outputs;
         if !suits_newton(weights, outputs, l1, l2) {
             let slopes = steepness(&penalty, &from.param, &problem.gradient(&from.param)?);
             let solver = self.quasi_newton(&penalty, slopes, tolerance)?.preconditioned();

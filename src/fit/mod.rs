@@ -106,8 +106,8 @@ impl Regression {
     ///
     /// # Errors
     ///
-    /// If there is not one finite target for each row, there is one class only or nearly one for each
-    /// row, or a column is infinite or overflows when squared.
+    /// If there is not one finite target for each row, there are fewer than 2 or more than 1,000
+    /// classes, or a column is infinite or overflows when squared.
     pub fn fit(&self, features: &Features, targets: &[f64]) -> Result<Model, Error> {
         let targets = Targets::new(targets, features.shape().0, self.has_classes)?;
         let design = Design::new(features, &targets)?;

@@ -64,20 +64,18 @@ impl Model {
         let effects = design.standardizer.spread(param.view());
         let param = param.into_flat().to_vec();
         let score = targets.score(targets.tally(&design.matrix.times(&param)));
-        let classes = targets.classes;
-        let standardizer = design.standardizer;
         Ok(Self {
             weights,
             intercepts,
             effects,
-            classes,
+            classes: targets.classes,
             score,
             cost,
             iterations,
             evaluations,
             shortfall,
             is_separable,
-            standardizer,
+            standardizer: design.standardizer,
             param,
         })
     }

@@ -91,8 +91,8 @@ pub(super) struct Tally {
 
 impl std::ops::AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
-        self.right = self.right + other.right;
-        self.loss = self.loss + other.loss;
+        self.right += other.right;
+        self.loss += other.loss;
     }
 }
 

@@ -8,7 +8,7 @@ use argmin::core::Error;
 use ndarray::Array1;
 
 /// How many times its rounding error a slope may be, and count as 0.
-const LEVEL: f64 = 16.0;
+const ZERO_SLOPE_FACTOR: f64 = 16.0;
 
 struct Dual {
     point: Vec<f64>,
@@ -78,7 +78,7 @@ impl<L: Loss> Linear<L> {
         let weights = L::weights(&point.at.residuals, self.outputs);
         let hessian = Hessian::new(&self.matrix, &weights, free);
         let mut errors = free.iter().zip(hessian.slope_errors(residuals));
-        if errors.all(|(&at, error)| point.gradient[at].abs() <= LEVEL * error) {
+        if errors.all(|(&at, error)| point.gradient[at].abs() <= ZERO_SLOPE_FACTOR * error) {
             return Ok(None);
         }
         let dual =

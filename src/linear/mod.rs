@@ -11,8 +11,8 @@
 //! | features of mean 0 and variance 1, and the quality of a fit | `standardizer`, `score` |
 //! | the checks and trait implementations that the problems share | `arguments`, `traits` |
 //!
-//! It may use `base` and `prox`, and implements traits of `solver` and `stopping`. It knows no problem of
-//! the zoo, and reads no file.
+//! It may use `base`, `prox` and `search::noise`, and implements traits of `solver` and `stopping`. It
+//! knows no problem of the zoo, and reads no file.
 
 pub(crate) mod arguments;
 pub(crate) mod cross_entropy;

@@ -62,9 +62,15 @@ pub(crate) struct Evaluation {
 impl<L: Loss> Linear<L> {
     pub fn new(matrix: Matrix, targets: Arc<[f64]>, outputs: usize) -> Result<Self, Error> {
         check::targets(&targets, matrix.rows, f64::is_finite)?;
-        let gram = Arc::default();
-        let recent = Recent::new();
-        Ok(Self { matrix, targets, outputs, l2: 0.0, gram, recent, loss: PhantomData })
+        Ok(Self {
+            matrix,
+            targets,
+            outputs,
+            l2: 0.0,
+            gram: Arc::default(),
+            recent: Recent::new(),
+            loss: PhantomData,
+        })
     }
 
     /// The summed loss over this is the cost.

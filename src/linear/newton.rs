@@ -10,7 +10,7 @@ use ndarray::Array1;
 use std::sync::{Arc, PoisonError};
 
 /// Near a minimum a Newton step changes no margin, and where there is none it adds about 1 to some.
-const WIDENING: f64 = 0.5;
+const SEPARABLE_MARGIN_GAIN: f64 = 0.5;
 
 /// A row whose residual is under this is on the right side of the boundary.
 pub(crate) const EVEN_ODDS: f64 = 0.5;
@@ -123,7 +123,7 @@ impl<L: Loss> Linear<L> {
             let target = self.minimised(point, &all, 0.0, |model| model.point)?;
             let changes = self.matrix.times(&(Array1::from(target) - fitted).to_vec());
             let mut rows = changes.chunks(self.outputs).zip(self.targets.iter());
-            Ok(rows.any(|(change, &target)| margin(target, change) > WIDENING))
+            Ok(rows.any(|(change, &target)| margin(target, change) > SEPARABLE_MARGIN_GAIN))
         })
     }
 }

@@ -40,8 +40,15 @@ struct Options<P, F> {
 
 impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
     fn new(model: M, start: P) -> Self {
-        let observers = Observers::new();
-        Self { model, options: Options { start, bounds: None, max_evaluations: None, observers } }
+        Self {
+            model,
+            options: Options {
+                start,
+                bounds: None,
+                max_evaluations: None,
+                observers: Observers::new(),
+            },
+        }
     }
 
     /// Keeps every call within `bounds`. A start outside them is moved onto them, and equal bounds

@@ -101,10 +101,10 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for BoxConstraint<F> {
 
     fn prox(&self, x: &mut P, _step: F) -> Result<(), Error> {
         if !self.fits(x) {
-            let bounds = self.bounds.len();
+            let bound_count = self.bounds.len();
             let entries = x.entries().count();
             return Err(invalid(format!(
-                "the box has {bounds} bounds, but x has {entries} entries"
+                "the box has {bound_count} bounds, but x has {entries} entries"
             )));
         }
         for (x, &(lower, upper)) in x.entries_mut().zip(self.bounds.iter().cycle()) {

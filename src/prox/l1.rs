@@ -73,11 +73,11 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for WeightedL1<F> {
     }
 
     fn prox(&self, x: &mut P, step: F) -> Result<(), Error> {
-        let weights = self.weights.len();
+        let weight_count = self.weights.len();
         let entries = x.entries().count();
-        if weights != entries {
+        if weight_count != entries {
             return Err(invalid(format!(
-                "there are {weights} weights, but x has {entries} entries"
+                "there are {weight_count} weights, but x has {entries} entries"
             )));
         }
         x.entries_mut().zip(&self.weights).for_each(|(x, &weight)| *x = shrink(*x, step * weight));

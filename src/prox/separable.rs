@@ -52,21 +52,27 @@ pub(crate) fn steepness<P: Vector<F>, F: ArgminFloat>(
     sum(slopes.map(|slope| slope * slope)).sqrt()
 }
 
+struct Slopes<F> {
+    down: F,
+    up: F,
+}
+
 impl<F: ArgminFloat> Term<F> {
     /// The slopes of f plus this term just below x and just above, given that of f.
     #[inline]
-    fn slopes(&self, x: F, smooth: F) -> (F, F) {
+    fn slopes(&self, x: F, smooth: F) -> Slopes<F> {
         let zero = F::zero();
         let smooth = if self.l2 > zero { smooth + self.l2 * x } else { smooth };
         let down = if x > zero { smooth + self.l1 } else { smooth - self.l1 };
-        (down, if x < zero { smooth - self.l1 } else { smooth + self.l1 })
+        let up = if x < zero { smooth - self.l1 } else { smooth + self.l1 };
+        Slopes { down, up }
     }
 
     /// The steepest descent that the bounds allow. Where x is held, it is negative by as much as
     /// the slope of f would have to change.
     #[inline]
     pub(crate) fn pull(&self, x: F, smooth: F) -> F {
-        let (down, up) = self.slopes(x, smooth);
+        let Slopes { down, up } = self.slopes(x, smooth);
         let allowed = |pull: F, open: bool| if open { pull } else { F::neg_infinity() };
         allowed(down, x > self.lower).max(allowed(-up, x < self.upper))
     }
@@ -74,7 +80,7 @@ impl<F: ArgminFloat> Term<F> {
     /// Where x is held, the side on which the cost rises least.
     pub(crate) fn least_rise(&self, x: F, smooth: F) -> Rise<F> {
         let rate = -self.pull(x, smooth);
-        let is_up = x < self.upper && rate == self.slopes(x, smooth).1;
+        let is_up = x < self.upper && rate == self.slopes(x, smooth).up;
         Rise { rate, side: if is_up { F::one() } else { -F::one() } }
     }
 
@@ -118,7 +124,7 @@ impl<F: ArgminFloat> Term<F> {
     #[inline]
     pub(crate) fn slope(&self, x: F, smooth: F) -> Option<F> {
         let zero = F::zero();
-        let (down, up) = self.slopes(x, smooth);
+        let Slopes { down, up } = self.slopes(x, smooth);
         if up < zero && x < self.upper {
             Some(up)
         } else if down > zero && x > self.lower {

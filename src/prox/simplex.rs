@@ -69,8 +69,12 @@ impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for L1Ball<F> {
     }
 }
 
-/// Projects onto the simplex. Entries that are not finite give NaN, which a search rejects.
+/// Projects onto the simplex. An entry that is NaN or +∞ gives NaN, which a search rejects.
 fn project<P: Vector<F>, F: ArgminFloat>(x: &mut P, total: F) {
+    if x.entries().any(|x| x.is_nan()) {
+        x.entries_mut().for_each(|x| *x = F::nan());
+        return;
+    }
     let largest = x.entries().map(|&x| to_f64(x)).fold(f64::NEG_INFINITY, f64::max);
     let near_largest = |x: &f64| x - largest > -to_f64(total);
     let mut candidates: Vec<f64> = x.entries().map(|&x| to_f64(x)).filter(near_largest).collect();

@@ -77,7 +77,7 @@ impl<P: Vector<F>, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
     ) -> Result<Step<P, F>, Error> {
         let gradient = usable_gradient(objective, state, &NoPenalty, None)?.gradient;
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let base = StepOrigin::new(x, state.cost, &gradient)?;
+        let origin = StepOrigin::new(x, state.cost, &gradient)?;
 
         let scales = match &self.scales {
             Some(scales) => zip_with(scales, &gradient, F::hypot),
@@ -94,10 +94,10 @@ impl<P: Vector<F>, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
             }))
         });
 
-        let step = base.first_step(&mut self.search, secant, Some(&ascent));
-        let path = base.ray(Some(&ascent), |_, point| objective.cost(point, &NoPenalty));
-        let found = base.search(&mut self.search, step, path)?;
-        let residual = base.gradient_squared.sqrt();
+        let step = origin.first_step(&mut self.search, secant, Some(&ascent));
+        let path = origin.ray(Some(&ascent), |_, point| objective.cost(point, &NoPenalty));
+        let found = origin.search(&mut self.search, step, path)?;
+        let residual = origin.gradient_squared.sqrt();
         self.scales = Some(scales);
         Ok(Step { found: Some(found), residual, gradient })
     }

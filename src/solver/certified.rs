@@ -7,7 +7,7 @@ use argmin::core::{
     ArgminFloat, CostFunction, Error, Gradient, KV, Problem, Solver, State, TerminationStatus,
 };
 
-/// The iterations without a gain after which a young run has stalled. Steepest descent has no rule
+/// The iterations without an improvement after which a young run has stalled. Steepest descent has no rule
 /// of its own.
 const PATIENCE: u64 = 1000;
 

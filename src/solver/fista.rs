@@ -108,8 +108,15 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
     }
 
     fn from_core(penalty: R, search: Backtracking<C, F>, momentum: Momentum<F>) -> Self {
-        let stopping = Stopping::new();
-        Self { search, penalty, stopping, momentum, t: F::one(), restarts: 0, extrapolated: None }
+        Self {
+            search,
+            penalty,
+            stopping: Stopping::new(),
+            momentum,
+            t: F::one(),
+            restarts: 0,
+            extrapolated: None,
+        }
     }
 
     fn restart(&mut self) {
@@ -158,11 +165,11 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R
         let gradient = objective.gradient(y)?;
         let penalty = self.penalty.value(y);
         let cost = if penalty.is_finite() { smooth + penalty } else { smooth };
-        let Ok(base) = StepOrigin::new(y, cost, &gradient) else {
+        let Ok(origin) = StepOrigin::new(y, cost, &gradient) else {
             return Ok(Extrapolated::Useless { trials: 0 });
         };
         let before = self.search.steps;
-        let found = self.search_from(objective, &base, known)?;
+        let found = self.search_from(objective, &origin, known)?;
         if matches!(found.outcome, Outcome::Moved(_)) {
             return Ok(Extrapolated::Moved { found, gradient });
         }

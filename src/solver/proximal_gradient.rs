@@ -76,16 +76,16 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> ProximalGr
         let penalty = &self.penalty;
         let gradient = usable_gradient(objective, state, penalty, penalty.as_separable())?.gradient;
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let base = StepOrigin::new(x, state.cost, &gradient)?;
+        let origin = StepOrigin::new(x, state.cost, &gradient)?;
 
         let last = state.prev_param.as_ref().zip(self.last_gradient.take());
         let secant = last.map(|(last_x, last_gradient)| {
             let changes = pairs(x, last_x).zip(pairs(&gradient, &last_gradient));
             Secant::of(changes.map(|((x, x0), (g, g0))| (x - x0, g - g0)))
         });
-        let step = base.first_step(&mut self.search, secant, None);
-        let path = base.proximal(penalty, None, |point| objective.cost(point, penalty));
-        let found = base.search(&mut self.search, step, path)?;
+        let step = origin.first_step(&mut self.search, secant, None);
+        let path = origin.proximal(penalty, None, |point| objective.cost(point, penalty));
+        let found = origin.search(&mut self.search, step, path)?;
         Ok(Step { residual: found.residual(), found: Some(found), gradient })
     }
 }

@@ -239,15 +239,15 @@ impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
         for (index, batch) in order.chunks(self.batch_size).enumerate() {
             count("batch_gradient_count");
             let (cost, gradient, mut cost_along) = model.batch_ray(&epoch.param, batch)?;
-            let base = StepOrigin::new(&epoch.param, cost, &gradient)?;
+            let origin = StepOrigin::new(&epoch.param, cost, &gradient)?;
             check_scale(&epoch.param, &gradient, scale)?;
             if cost < F::zero() {
                 return Err(violated(format!("a batch costs {cost}, but no cost may be negative")));
             }
 
             let previous = self.search.steps.previous;
-            let step = self.rule.first(cost, base.gradient_squared, previous, schedule);
-            let path = base.ray(None, |step, point| {
+            let step = self.rule.first(cost, origin.gradient_squared, previous, schedule);
+            let path = origin.ray(None, |step, point| {
                 count("batch_cost_count");
                 cost_along(step, point)
             });
@@ -255,6 +255,7 @@ impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
             let found =
                 embedded::search_and_scan(&mut self.search, step, Exactness::Any, &mut { path })?;
             drop(cost_along);
+            epoch.trials += found.trials;
 
             let accepted = match found.outcome {
                 Outcome::Moved(tried) => tried.point,
@@ -268,7 +269,6 @@ impl<C: Condition<F>, F: ArgminFloat> StochasticLineSearch<C, F> {
                 None => accepted,
             };
             epoch.sum_of_steps = epoch.sum_of_steps + found.step * share.unwrap_or(F::one());
-            epoch.trials += found.trials;
             epoch.has_moved = true;
         }
         Ok(epoch)

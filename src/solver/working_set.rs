@@ -15,7 +15,7 @@ use argmin::core::{
 use argmin::kv;
 use std::cmp::Ordering;
 
-/// The iterations without a gain after which a run has stalled. Each of them is a Newton step.
+/// The iterations without an improvement after which a run has stalled. Each of them is a Newton step.
 const PATIENCE: u64 = 3;
 /// A set may double, or take in so many entries, or one in so many of all.
 const FIRST_SET: usize = 100;
@@ -31,7 +31,7 @@ const MARGIN: f64 = 0.3;
 /// The share of the gap that a step on a settled set may leave, or the next is exact.
 const SLOW: f64 = 0.5;
 /// The share of the slope that a step may leave once it was cut. The cost often falls right up to a
-/// wall that the model cannot see, and only a step near that wall shows it to the next model.
+/// sharp rise in curvature that the model lacks, and only a step near that rise shows it to the next model.
 const SLOPE_LEFT: f64 = 0.5;
 /// A parabola is trusted to lengthen a step by this factor at once.
 const MAX_GROWTH: f64 = 10.0;
@@ -144,17 +144,17 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         }
         set.extend(held.iter().take(joining).map(|(_, at)| at));
         set.sort_unstable();
-        let pulled = float(pulled as f64 / set.len().max(1) as f64);
-        Set { entries: set, pulled }
+        let pulled_share = float(pulled as f64 / set.len().max(1) as f64);
+        Set { entries: set, pulled_share }
     }
 
     /// No finer than the tolerance needs, or than a set that is still changing deserves.
-    fn accuracy(&self, pulled: F, is_first: bool) -> F {
+    fn accuracy(&self, pulled_share: F, is_first: bool) -> F {
         let Certificate { tolerance, distance, .. } = self.certificate;
         // At the optimum of a nearby penalty the gap is about the square of the slopes, and after
         // a step it is in proportion to them.
         let distance = if is_first { distance.sqrt() } else { distance };
-        let enough = (float::<F>(MARGIN) * tolerance / distance).max(pulled.powi(2));
+        let enough = (float::<F>(MARGIN) * tolerance / distance).max(pulled_share.powi(2));
         if self.exact {
             F::zero()
         } else {
@@ -227,7 +227,7 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
 struct Set<F> {
     entries: Vec<usize>,
     /// The share of them that the gradient pulls off a bound or kink.
-    pulled: F,
+    pulled_share: F,
 }
 
 /// `x` with `values` at the rising `indices`.
@@ -286,7 +286,7 @@ where
 
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let set = self.choose(x, &gradient);
-        let accuracy = self.accuracy(set.pulled, state.iter == 0);
+        let accuracy = self.accuracy(set.pulled_share, state.iter == 0);
         let values =
             inner_problem(problem)?.minimise_model(x, &set.entries, &self.penalty, accuracy)?;
         let target = replaced(x, &set.entries, values)?;
@@ -311,7 +311,8 @@ where
         let is_stuck = !has_moved && self.exact;
         let (state, gap) =
             self.certificate.judge(inner_problem(problem)?, &self.penalty, state, is_stuck)?;
-        let is_slow = set.pulled == F::zero() && self.certificate.distance > before * float(SLOW);
+        let is_slow =
+            set.pulled_share == F::zero() && self.certificate.distance > before * float(SLOW);
         self.exact = !has_moved || is_slow;
 
         let size = set.entries.len() as u64;

@@ -5,14 +5,17 @@ use argmin::core::{CostFunction, Error, Gradient};
 use argmin_abls::{DualityGap, prox::Separable};
 
 /// A problem, and the least curvature that it has anywhere.
-pub struct Convex<O>(pub O, pub f64);
+pub struct Convex<O> {
+    pub problem: O,
+    pub curvature: f64,
+}
 
 impl<O: CostFunction> CostFunction for Convex<O> {
     type Param = O::Param;
     type Output = O::Output;
 
     fn cost(&self, x: &O::Param) -> Result<O::Output, Error> {
-        self.0.cost(x)
+        self.problem.cost(x)
     }
 }
 
@@ -21,7 +24,7 @@ impl<O: Gradient> Gradient for Convex<O> {
     type Gradient = O::Gradient;
 
     fn gradient(&self, x: &O::Param) -> Result<O::Gradient, Error> {
-        self.0.gradient(x)
+        self.problem.gradient(x)
     }
 }
 
@@ -33,6 +36,7 @@ impl<O: Gradient<Param = Vector, Gradient = Vector>> DualityGap<Vector, f64> for
             if x == 0.0 { g - g.clamp(-l1, l1) } else { g + l1.copysign(x) }
         };
         let slopes = x.iter().zip(self.gradient(x)?).enumerate().map(slope);
-        Ok((self.1 > 0.0).then(|| slopes.map(|slope| slope * slope).sum::<f64>() / (2.0 * self.1)))
+        let squared: f64 = slopes.map(|slope| slope * slope).sum();
+        Ok((self.curvature > 0.0).then(|| squared / (2.0 * self.curvature)))
     }
 }

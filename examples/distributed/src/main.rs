@@ -107,7 +107,10 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
     ctrlc::set_handler(|| SIGNALLED.store(true, Ordering::Relaxed))?;
     let is_late = || args.timeout.is_some_and(|limit| clock.elapsed().as_secs_f64() >= limit);
     let wants_to_stop = || is_late() || SIGNALLED.load(Ordering::Relaxed);
-    let problem = || Convex(ranks.summed(|x| shards.evaluate(x, l2), wants_to_stop), l2);
+    let problem = || Convex {
+        problem: ranks.summed(|x| shards.evaluate(x, l2), wants_to_stop),
+        curvature: l2,
+    };
     let start = |state: State| {
         state.param(Vector::zeros(shards.columns)).max_iters(args.max_iters).counting(true)
     };
@@ -122,8 +125,6 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
             "{} x {}, l1 {l1:.6e}, l2 {l2:.6e}, tol {:e}",
             shards.rows, shards.columns, args.tol
         );
-        let max_iters = args.max_iters;
-        let seconds_between = args.checkpoint_every;
         let data = shards.clone();
         let all = ranks.clone();
         let cost = move |x: &Vector| Ok(all.sum(&[data.evaluate(x, l2)?.0])[0] + penalty.value(x));
@@ -132,8 +133,8 @@ fn run(args: &Args, ranks: &Rc<Ranks>) -> Result<(), Error> {
             ranks: ranks.clone(),
             file,
             job,
-            max_iters,
-            seconds_between,
+            max_iters: args.max_iters,
+            seconds_between: args.checkpoint_every,
             last_saved: None.into(),
         });
     }

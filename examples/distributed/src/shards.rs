@@ -102,6 +102,7 @@ impl Shards {
             }
             Ok(ranks.sum(&product))
         })?;
+        // The paper's L̄/10n, where the smoothness bound L̄ is the largest eigenvalue over 4n.
         let l2 = largest / (40.0 * (self.rows as f64).powi(2));
         if l2.is_finite() {
             Ok(l2)
@@ -173,21 +174,21 @@ fn classes(all: &[Summary]) -> Result<Vec<String>, Error> {
 
 /// LIBSVM shards may lack any features, but CSV shards must have the same columns.
 fn check_columns(all: &[Summary]) -> Result<(), Error> {
-    let Some(model) = all.iter().find(|shard| shard.header.is_some()).or(all.first()) else {
+    let Some(reference) = all.iter().find(|shard| shard.header.is_some()).or(all.first()) else {
         return Ok(());
     };
-    let differs = |shard: &&Summary| match (shard.first_index, model.first_index) {
+    let differs = |shard: &&Summary| match (shard.first_index, reference.first_index) {
         (Some(_), Some(_)) => false,
         (None, None) => {
-            shard.columns != model.columns
-                || (shard.header.is_some() && shard.header != model.header)
+            shard.columns != reference.columns
+                || (shard.header.is_some() && shard.header != reference.header)
         }
         _ => true,
     };
     match all.iter().find(differs) {
         Some(shard) => Err(Error::msg(format!(
             "{}: its format or its columns are not those of {}",
-            shard.file, model.file
+            shard.file, reference.file
         ))),
         None => Ok(()),
     }

@@ -102,8 +102,15 @@ pub(crate) struct Numbers {
     pub usual: DecimalMark,
     /// The mark that an option or a number has settled.
     pub certain: Option<DecimalMark>,
-    /// Until then: the first number like `1.234`, its line, and its mark, taken for the decimal one.
-    guess: Option<(DecimalMark, u64, String)>,
+    /// Until then, the first number like `1.234`.
+    guess: Option<Guess>,
+}
+
+/// A number whose mark is taken for the decimal one, though it could group thousands.
+struct Guess {
+    mark: DecimalMark,
+    line: u64,
+    quoted: String,
 }
 
 impl Numbers {
@@ -147,9 +154,9 @@ impl Numbers {
         let mark = self.certain.unwrap_or(written);
         if parse_with(text, mark).is_some() {
             match &self.guess {
-                Some((guess, line, text)) if *guess != mark => return ambiguous(*line, text),
+                Some(guess) if guess.mark != mark => return ambiguous(guess.line, &guess.quoted),
                 Some(_) => {}
-                None => self.guess = Some((mark, line, quote(text))),
+                None => self.guess = Some(Guess { mark, line, quoted: quote(text) }),
             }
         }
         Ok(mark)
@@ -158,8 +165,8 @@ impl Numbers {
     /// Refuses a file in which no number showed what an unusual mark means.
     pub fn finish(self) -> Result<()> {
         match self.guess {
-            Some((mark, line, text)) if self.certain.is_none() && mark != self.usual => {
-                ambiguous(line, &text)
+            Some(Guess { mark, line, quoted }) if self.certain.is_none() && mark != self.usual => {
+                ambiguous(line, &quoted)
             }
             _ => Ok(()),
         }

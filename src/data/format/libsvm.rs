@@ -117,7 +117,8 @@ fn parse_label(text: &[u8]) -> Result<Label> {
 }
 
 fn push_row(matrix: &mut SparseRows, mut text: &[u8], max_index: u32) -> Result<()> {
-    if let (Some(query), rest) = (split_token(text).0.strip_prefix(b"qid:"), split_token(text).1) {
+    let (token, rest) = split_token(text);
+    if let Some(query) = token.strip_prefix(b"qid:") {
         number::parse(query).ok_or_else(|| number::not_a_number(query).and(" (the qid)"))?;
         text = rest;
     }

@@ -73,7 +73,8 @@ impl Dataset {
     }
 
     /// Targets +1 for the label `positive` and −1 for any other, whether or not both occur. Their
-    /// [`classes`](Samples::classes) are `other` and `positive`.
+    /// [`classes`](Samples::classes) are `other` and `positive`. Under those names,
+    /// [`Reader::new_rows`](crate::data::Reader::new_rows) leaves the negative rows without a target.
     pub fn one_against_rest(self, positive: &str) -> Samples {
         let Table { features, labels, schema, kept, .. } = self.table;
         let positive = Label::named(positive);

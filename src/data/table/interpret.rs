@@ -151,9 +151,9 @@ impl Column<'_> {
         let Some((first, unit)) = units.next() else { return Ok(None) };
         let mut other = units.find(|(_, other)| *other != unit).map(|(word, _)| word.row);
         if unit == Unit::Percent {
-            let signed = self.spelled().find(|(_, spelled)| spelled.unit.is_none());
+            let unitless = self.spelled().find(|(_, spelled)| spelled.unit.is_none());
             let plain = self.cells.numbers_in(self.at).find(|(_, value)| *value != 0.0);
-            other = other.or(signed.map(|(word, _)| word.row)).or(plain.map(|(row, _)| row));
+            other = other.or(unitless.map(|(word, _)| word.row)).or(plain.map(|(row, _)| row));
         }
         match other {
             None => Ok(Some(unit)),

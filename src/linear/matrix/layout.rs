@@ -36,8 +36,7 @@ pub(super) fn store(features: Features) -> Result<(Arc<dyn Rows>, usize), Error>
     if matrix.values.iter().all(|&value| value == first) {
         matrix.values = Vec::new();
         Ok((sparse(matrix, vec![One; entries], first), entries))
-    } else if 3 * entries / rows > 2 * columns {
-        // So full that it is no larger, and much faster, without its indices.
+    } else if is_mostly_full(entries, rows, columns) {
         let mut values = vec![0.0; rows * columns];
         for (row, (indices, entries)) in values.chunks_mut(columns).zip(matrix.rows()) {
             indices.iter().zip(entries).for_each(|(&index, &entry)| row[index as usize] = entry);
@@ -84,4 +83,10 @@ fn check_finite(values: &[f64], row_of: impl Fn(usize) -> usize) -> Result<(), E
     }
     let at = values.iter().take_while(|value| value.is_finite()).count();
     Err(invalid(format!("row {} of the data holds {}", row_of(at), values[at])))
+}
+
+/// Whether a matrix is no larger, and much faster, without its indices. An entry takes 12 bytes with
+/// its index and 8 without, so that is from two thirds on.
+fn is_mostly_full(entries: usize, rows: usize, columns: usize) -> bool {
+    3 * entries / rows > 2 * columns
 }

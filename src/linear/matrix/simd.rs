@@ -25,7 +25,11 @@ pub(crate) fn on_every_instruction_set<T>(test: impl Fn() -> T) -> Vec<T> {
     let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
     #[cfg(target_arch = "x86_64")]
     sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
-    let results = sets.into_iter().map(|set| (FORCED.set(Some(set)), test()).1).collect();
+    let run_on = |set| {
+        FORCED.set(Some(set));
+        test()
+    };
+    let results = sets.into_iter().map(run_on).collect();
     FORCED.set(None);
     results
 }

@@ -52,7 +52,10 @@ fn check(rows: usize, columns: usize, density: f64, uniform: bool, seed: u64) {
             block
                 .iter_mut()
                 .zip(&w[first..])
-                .map(|(entry, w)| (*entry -= w, *entry * *entry).1)
+                .map(|(entry, w)| {
+                    *entry -= w;
+                    *entry * *entry
+                })
                 .sum()
         };
         let results = on_every_instruction_set(|| {

@@ -39,8 +39,9 @@ impl<'a> Conjugate<'a> {
     /// if the columns cancel along it, so that rounding would decide.
     fn step(&mut self, model: &Quadratic, solved: Vec<f64>) -> Option<Step> {
         let size = dot(&solved, &self.slopes);
-        let kept = size / std::mem::replace(&mut self.size, size);
-        self.direction.iter_mut().zip(solved).for_each(|(old, new)| *old = kept * *old - new);
+        let beta = size / self.size;
+        self.size = size;
+        self.direction.iter_mut().zip(solved).for_each(|(old, new)| *old = beta * *old - new);
 
         let image = self.hessian.image(&self.direction);
         let moves = || self.free.iter().map(|&at| &model.entries[at]).zip(&self.direction);

@@ -11,6 +11,8 @@ use nalgebra::DMatrix;
 
 /// A singular value counts as 0 up to this multiple of the columns' relative error.
 const ERROR_MARGIN: f64 = 30.0;
+/// A null vector of n entries has one of at least 1/√n. The tolerance stays under this share of that.
+const MAX_NULL_SPACE_SHARE: f64 = 0.5;
 
 /// The columns of `jacobian` are good to this `relative_error`.
 pub(crate) fn of_least_squares<P: Vector<F>, F: ArgminFloat>(
@@ -35,8 +37,8 @@ pub(crate) fn of_least_squares<P: Vector<F>, F: ArgminFloat>(
     let svd = svd.flatten().ok_or_else(not_finite)?;
     let vectors = svd.v_t.ok_or_else(not_finite)?.transpose();
 
-    let zero = ERROR_MARGIN * relative_error * (free.len() as f64).sqrt();
-    let rank = svd.singular_values.iter().filter(|&&value| value > zero).count();
+    let rank_tolerance = ERROR_MARGIN * relative_error * (free.len() as f64).sqrt();
+    let rank = svd.singular_values.iter().filter(|&&value| value > rank_tolerance).count();
     let degrees_of_freedom = jacobian.nrows().saturating_sub(rank);
     let deviation = (to_f64(best.cost) / degrees_of_freedom as f64).sqrt();
     let root = DMatrix::from_fn(free.len(), rank, |row, at| {
@@ -46,10 +48,11 @@ pub(crate) fn of_least_squares<P: Vector<F>, F: ArgminFloat>(
 
     // Errors turn the null space by about their size over the least singular value that is kept.
     let least_kept = rank.checked_sub(1).map_or(1.0, |last| svd.singular_values[last]);
-    let blur = (zero / least_kept).sqrt().min(0.5 / (free.len() as f64).sqrt());
+    let null_space_tolerance =
+        (rank_tolerance / least_kept).sqrt().min(MAX_NULL_SPACE_SHARE / (free.len() as f64).sqrt());
     for (row, &index) in free.iter().enumerate() {
         let in_null_space = vectors.view((row, rank), (1, free.len() - rank)).norm();
-        if in_null_space > blur || degrees_of_freedom == 0 {
+        if in_null_space > null_space_tolerance || degrees_of_freedom == 0 {
             covariance.set_undetermined(index);
         }
     }

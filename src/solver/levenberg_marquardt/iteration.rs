@@ -208,16 +208,16 @@ fn confirm<O: Residuals<P, F>, P: Vector<F>, R: Separable<F>, F: ArgminFloat>(
 }
 
 /// The radius after a step that was taken.
-fn next_radius<P, F: ArgminFloat>(step: &Candidate<P>, trial: &Trial<F>) -> f64 {
-    let achieved = -to_f64(trial.rise()) / step.predicted;
+fn next_radius<P, F: ArgminFloat>(candidate: &Candidate<P>, trial: &Trial<F>) -> f64 {
+    let achieved = -to_f64(trial.rise()) / candidate.predicted;
     let factor = if achieved < POOR_STEP {
         SHRINKING
     } else if achieved > GOOD_STEP {
         // The model's relative error grows in proportion to the step.
-        let growth = TOLERATED_ERROR * step.change / step.error;
+        let growth = TOLERATED_ERROR * candidate.change / candidate.error;
         if growth.is_nan() { GROWTH } else { growth.clamp(GROWTH, MAX_GROWTH) }
     } else {
         1.0
     };
-    factor * step.radius
+    factor * candidate.radius
 }

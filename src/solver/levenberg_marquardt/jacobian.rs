@@ -6,6 +6,8 @@ use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
 
 /// The rows that are factorized at a time. Such a block stays in a processor's cache.
 const BLOCK_ROWS: usize = 512;
+/// Each block is stacked under the factor so far, which must stay a small part of the work.
+const LEAST_ROWS_PER_COLUMN: usize = 4;
 
 /// A Jacobian, with a row for each residual and a column for each parameter.
 ///
@@ -104,7 +106,7 @@ pub(crate) struct ScaledColumn<'a> {
 pub(crate) fn triangular_factor(columns: &[ScaledColumn]) -> DMatrix<f64> {
     let width = columns.len();
     let rows = columns.first().map_or(0, |column| column.entries.len());
-    let block_rows = BLOCK_ROWS.max(4 * width);
+    let block_rows = BLOCK_ROWS.max(LEAST_ROWS_PER_COLUMN * width);
     let mut factor = DMatrix::zeros(0, width);
     for begin in (0..rows).step_by(block_rows) {
         let end = rows.min(begin + block_rows);

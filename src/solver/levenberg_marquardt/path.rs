@@ -6,6 +6,7 @@ use crate::base::vector::same;
 use crate::problem::differences::{Values, widened};
 use crate::prox::Separable;
 use crate::search::{Norms, Path, TrialPoint};
+use crate::stopping::is_out_of_evaluations;
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 use nalgebra::{DMatrix, DVector};
@@ -104,9 +105,13 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             error: error.norm(),
         };
         if let Some(point) = self.corrected(&candidate, &damped, &error) {
-            let residuals = evaluate(&point)?;
-            if residuals.norm_squared() < candidate.residuals.norm_squared() {
-                candidate = Candidate { point, residuals, ..candidate };
+            match evaluate(&point) {
+                Ok(residuals) if residuals.norm_squared() < candidate.residuals.norm_squared() => {
+                    candidate = Candidate { point, residuals, ..candidate };
+                }
+                Err(error) if !is_out_of_evaluations(&error) => return Err(error),
+                // A spent budget must not lose the trial that it has paid for.
+                _ => {}
             }
         }
 
@@ -129,20 +134,26 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
     /// A trial's `error` is the second-order term of the residuals along its step. A further step that
     /// undoes it follows a curved valley, for one call and no Jacobian. This is geodesic acceleration
     /// (Transtrum and Sethna, 2012), with the trial itself for the second derivative.
-    fn corrected(&self, trial: &Candidate<P>, step: &DampedStep, error: &Values) -> Option<P> {
-        let trial_cost = trial.residuals.norm_squared();
+    fn corrected(
+        &self,
+        candidate: &Candidate<P>,
+        damped: &DampedStep,
+        error: &Values,
+    ) -> Option<P> {
+        let trial_cost = candidate.residuals.norm_squared();
         let gain = to_f64(self.cost) - trial_cost;
-        if !(gain < CORRECTED_UNDER * trial.predicted && trial_cost.is_finite()) {
+        if !(gain < CORRECTED_UNDER * candidate.predicted && trial_cost.is_finite()) {
             return None;
         }
-        let correction = self.model.correction(self.jacobian, error, step.damping);
-        let is_short = correction.norm() <= LONGEST_CORRECTION * step.step.norm();
+        let correction = self.model.correction(self.jacobian, error, damped.damping);
+        let is_short = correction.norm() <= LONGEST_CORRECTION * damped.step.norm();
         if !is_short {
             return None;
         }
-        let point = self.moved(&(&step.step + correction));
-        let promised = (&trial.residuals + self.linear_change(&trial.point, &point)).norm_squared();
-        let to_beat = trial_cost.min(to_f64(self.cost)) - LEAST_IMPROVEMENT * trial.predicted;
+        let point = self.moved(&(&damped.step + correction));
+        let promised =
+            (&candidate.residuals + self.linear_change(&candidate.point, &point)).norm_squared();
+        let to_beat = trial_cost.min(to_f64(self.cost)) - LEAST_IMPROVEMENT * candidate.predicted;
         (promised < to_beat).then_some(point)
     }
 

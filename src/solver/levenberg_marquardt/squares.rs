@@ -61,7 +61,7 @@ impl<'a, O: Residuals<P, F>, P: Vector<F>, F: ArgminFloat> SumOfSquares<'a, O, P
         same_count(widened(&calls.problem.apply(x)?), self.count)
     }
 
-    /// The residuals and the Jacobian of the last gradient, if no cost was asked for since.
+    /// The residuals and the Jacobian of the last gradient. No cost may have been asked for since.
     pub fn take_linearisation(&self) -> Option<(Values, DMatrix<f64>)> {
         let calls = &mut *self.calls.borrow_mut();
         Some((calls.last.take()?.1, calls.jacobian.take()?))

@@ -79,9 +79,13 @@ where
         let is_last = state.terminated() || state.iter + 1 >= state.max_iters;
         // Whoever sets a target has no use for the gradient there, and counts the calls.
         let has_met_target = state.cost <= state.target_cost;
-        let is_due = is_last && !has_met_target && self.stopping.budget.spend().is_ok();
-        let point = state.param.as_ref().filter(|_| is_due);
-        state.grad = point.map(|x| problem.gradient(x)).transpose()?;
+        state.grad = None;
+        if !is_last || has_met_target {
+            return Ok(());
+        }
+        if self.stopping.budget.spend().is_ok() {
+            state.grad = state.param.as_ref().map(|x| problem.gradient(x)).transpose()?;
+        }
         Ok(())
     }
 

@@ -182,7 +182,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
         Ok(self)
     }
 
-    /// Lets a problem that knows its [`Curvature`] provide it.
+    /// Lets a problem that knows its [`Curvature`] provide it. The final state then holds no gradient.
     pub fn preconditioned(self) -> Preconditioned<P, R, C, F> {
         Preconditioned::new(self)
     }

@@ -75,18 +75,18 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
         let mut direction =
             Vec::from_iter(residual.iter().zip(scales).map(|(&r, &scale)| r * scale));
         let mut squared = slice_dot(&residual, &direction);
-        let converged = squared * float(RESIDUAL_REDUCTION);
+        let target_squared = squared * float(RESIDUAL_REDUCTION);
 
         let mut found = Measurement::new(vec![F::zero(); scales.len()], F::zero());
         let mut length = F::one();
         let mut late_gain = F::zero();
         for step in 1..=steps {
-            if !(squared > converged && squared.is_normal()) {
+            if !(squared > target_squared && squared.is_normal()) {
                 break;
             }
             let product = self.hessian_times(objective, &direction, squared / length)?;
             let Some(product) =
-                product.filter(|found| found.curvature > F::zero() && !found.is_flat)
+                product.filter(|product| product.curvature > F::zero() && !product.is_flat)
             else {
                 found.open_directions.push(Direction { rates: direction, curvature: F::zero() });
                 break;
@@ -109,7 +109,8 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
             squared = next;
         }
         // Steps that still gain in their second half may go on doing so for far longer.
-        let missed = if squared > converged { late_gain * float(steps as f64) } else { F::zero() };
+        let missed =
+            if squared > target_squared { late_gain * float(steps as f64) } else { F::zero() };
         Ok(Measurement { gain_left: found.gain + missed, ..found })
     }
 }

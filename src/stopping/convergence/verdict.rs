@@ -182,8 +182,11 @@ impl<P: Vector<F>, F: ArgminFloat> Neighbourhood<'_, P, F> {
 
     /// Where the curvature cannot be measured, each variable goes downhill by its size.
     fn without_curvature(&self) -> Measurement<F> {
-        let step = self.variables().map(|variable| -variable.slope.signum() * self.size(&variable));
-        let step = Vec::from_iter(step);
+        let downhill = |variable: Variable<F>| {
+            let is_level = variable.slope == F::zero();
+            if is_level { F::zero() } else { -variable.slope.signum() * self.size(&variable) }
+        };
+        let step = Vec::from_iter(self.variables().map(downhill));
         let gain = -self.slope_along(&step);
         Measurement { gain_left: F::infinity(), ..Measurement::new(step, gain) }
     }

@@ -131,3 +131,14 @@ fn many_small_entries_survive_a_projection_beside_a_large_one() {
     check!(f32);
     check!(f64);
 }
+
+#[test]
+fn a_projection_does_not_hide_nan() -> Result<(), argmin::core::Error> {
+    use argmin_abls::prox::{Penalty, Simplex};
+    for entry in [f64::NAN, f64::INFINITY] {
+        let mut x = vec![entry, 0.3];
+        Simplex::new(1.0)?.prox(&mut x, 1.0)?;
+        assert!(x[0].is_nan(), "{x:?}");
+    }
+    Ok(())
+}
