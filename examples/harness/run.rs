@@ -47,7 +47,8 @@ pub fn execute<O>(task: &Task, problem: O, solver: AnySolver<O>) -> Result<Outco
     }
     let result = executor.run()?;
 
-    let has_stalled = matches!(Ending::of(&result), Ending::Stalled(Stall::Noise | Stall::Kink));
+    let has_stalled =
+        matches!(Ending::of(&result), Ending::Stalled(Stall::Noise | Stall::Kink | Stall::OpenGap));
     let shortfall = match result.state.get_termination_reason().cloned().unwrap_or_default() {
         Reason::TargetCostReached => None,
         Reason::SolverConverged => task.tolerance.is_none().then(|| STALLED.into()),

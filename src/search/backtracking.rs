@@ -33,10 +33,13 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             initial_step: None,
             unit_move: false,
         };
-        let extensions = Extensions::NONE;
-        let steps = StepMemory::new();
-        let history = RunHistory::NONE;
-        Self { settings, extensions, condition, steps, history }
+        Self {
+            settings,
+            extensions: Extensions::NONE,
+            condition,
+            steps: StepMemory::new(),
+            history: RunHistory::NONE,
+        }
     }
 
     /// Shrinks a rejected step by the adaptive factor, kept between `epsilon` and `rho`.

@@ -83,21 +83,13 @@ impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
     /// gain under a tenth each, and to 0 over the last 15 % of each epoch.
     pub fn auto() -> Self {
         let rule = BatchStep::Auto(AutoPolyak::new());
-        Self::from_core(
-            Backtracking::new(Self::nonmonotone().keeping_peaks())
-                .adaptive(PAPERS_RHO, PAPERS_EPSILON),
-            rule,
-        )
+        Self::from_core(Self::papers_search(), rule)
     }
 
     /// The paper's variant of PoNoS, as printed.
     pub fn paper() -> Self {
         let rule = BatchStep::Polyak { c: float(PAPERS_C), max: F::max_value() };
-        Self::from_core(
-            Backtracking::new(Self::nonmonotone().keeping_peaks())
-                .adaptive(PAPERS_RHO, PAPERS_EPSILON),
-            rule,
-        )
+        Self::from_core(Self::papers_search(), rule)
     }
 
     /// The Polyak nonmonotone stochastic method of Galli et al.
@@ -106,6 +98,10 @@ impl<F: ArgminFloat> StochasticLineSearch<ZhangHager<F>, F> {
             Backtracking::new(Self::nonmonotone()).regular(PONOS_RHO),
             BatchStep::Discounted { discount: 0 },
         )
+    }
+
+    fn papers_search() -> Backtracking<ZhangHager<F>, F> {
+        Backtracking::new(Self::nonmonotone().keeping_peaks()).adaptive(PAPERS_RHO, PAPERS_EPSILON)
     }
 
     fn nonmonotone() -> ZhangHager<F> {

@@ -111,6 +111,11 @@ impl<F: ArgminFloat> Stopping<F> {
         self.cost_tolerance.is_some() || !(self.is_tolerance_set || self.wants_last_digits)
     }
 
+    /// The gain under which a search may give up. A run that waits for a small gradient needs every gain.
+    pub fn least_gain_sought(&self, thresholds: &Thresholds<F>) -> F {
+        if self.stops_by_gain() { thresholds.negligible_gain() } else { F::zero() }
+    }
+
     /// Whether a solver's own model says that the run is over: it predicts this `gain` from `step`.
     pub fn is_predicted<P: Vector<F>>(
         &self,

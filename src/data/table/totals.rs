@@ -24,6 +24,10 @@ struct Sum {
 struct Sums(Vec<Sum>);
 
 impl Sums {
+    fn new(width: usize) -> Self {
+        Self(vec![Sum::default(); width])
+    }
+
     fn add(&mut self, row: &[f64]) {
         for (sum, value) in self.0.iter_mut().zip(row).filter(|(_, value)| !value.is_nan()) {
             sum.total += value;
@@ -63,7 +67,7 @@ impl Sums {
 fn has_large_end(cells: &Cells) -> bool {
     let mut rows = cells.numbers.chunks(cells.width());
     let ends = [rows.next(), rows.next_back()];
-    let mut sample = Sums(vec![Sum::default(); cells.width()]);
+    let mut sample = Sums::new(cells.width());
     rows.take(SAMPLED_ROWS).for_each(|row| sample.add(row));
     ends.into_iter().flatten().any(|row| {
         let larger = row.iter().zip(&sample.0).filter(|(value, sum)| value.abs() > sum.largest);
@@ -76,7 +80,7 @@ pub(crate) fn find(cells: &Cells) -> Vec<usize> {
     if cells.named_totals.is_empty() && !has_large_end(cells) {
         return Vec::new();
     }
-    let none = Sums(vec![Sum::default(); cells.width()]);
+    let none = Sums::new(cells.width());
     let mut rows = cells.numbers.chunks(cells.width()).enumerate();
     let Some((_, first)) = rows.next() else { return Vec::new() };
     let is_named = |row: usize| cells.named_totals.binary_search(&row).is_ok();

@@ -137,8 +137,7 @@ where
         if !radius.is_normal() {
             return Ok(ask_for_test(gradient));
         }
-        let negligible =
-            if self.stopping.stops_by_gain() { thresholds.negligible_gain() } else { F::zero() };
+        let negligible = self.stopping.least_gain_sought(&thresholds);
         let mut path = origin.path(radius, |point| squares.evaluate(point));
         let SearchResult { outcome, step, trials } =
             self.search.search_for(negligible, F::one(), Exactness::Any, &mut path)?;

@@ -160,8 +160,7 @@ where
             return Ok(None);
         }
 
-        let negligible =
-            if self.stopping.stops_by_gain() { thresholds.negligible_gain() } else { F::zero() };
+        let negligible = self.stopping.least_gain_sought(&thresholds);
         let found = self.search_from(objective, &origin, slope, negligible)?;
         let is_useless = matches!(
             found.outcome,
