@@ -8,6 +8,7 @@ use argmin_abls::prox::BoxConstraint;
 use argmin_abls::{Ending, Minimum, QuasiNewton, ReportsCriterion, least_squares, minimize};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
+use std::rc::Rc;
 
 /// The costs + gradients after which a run counts as wrong.
 pub const BUDGET: u64 = 8000;
@@ -23,7 +24,11 @@ pub struct Fit {
     pub upper: V,
     /// A run is right if its cost is no higher.
     pub good_cost: f64,
+    /// Its point must also pass this, where the cost alone cannot tell.
+    pub is_good_point: Rc<PointTest>,
 }
+
+type PointTest = dyn Fn(&[f64]) -> bool;
 
 pub struct WholeRun {
     pub ending: Ending,
@@ -56,7 +61,8 @@ impl Fit {
     pub fn unbounded(name: String, problem: Recorded, start: V, good_cost: f64) -> Self {
         let (lower, upper) =
             (vec![f64::NEG_INFINITY; start.len()], vec![f64::INFINITY; start.len()]);
-        Self { name, problem, squares: None, start, lower, upper, good_cost }
+        let is_good_point = Rc::new(|_: &[f64]| true);
+        Self { name, problem, squares: None, start, lower, upper, good_cost, is_good_point }
     }
 
     pub fn of_squares(name: String, squares: Squares, start: V, good_cost: f64) -> Self {
@@ -74,31 +80,74 @@ impl Fit {
         let mut random = StdRng::seed_from_u64(seed);
         let units: V = self.start.iter().map(|_| 10f64.powi(random.random_range(-6..=6))).collect();
         let factor = 100f64.powi(random.random_range(-4..=0));
-        let divided = |x: &[f64]| V::from_iter(x.iter().zip(&units).map(|(x, unit)| x / unit));
-        let multiplied = {
-            let units = units.clone();
-            move |x: &[f64]| V::from_iter(x.iter().zip(&units).map(|(x, unit)| x * unit))
+        self.transformed(&format!("units {seed}"), units, vec![0.0; self.start.len()], factor)
+    }
+
+    /// Each variable counted from another zero: one that lies up to 1,000 times its start away, or
+    /// its start itself.
+    pub fn with_other_zeros(&self, seed: u64) -> Self {
+        let mut random = StdRng::seed_from_u64(seed);
+        let multiples = [-1000.0, -30.0, 1.0, 0.999, 30.0, 1000.0];
+        let zeros = self.start.iter().map(|x| x * multiples[random.random_range(0..6)]).collect();
+        self.transformed(&format!("zeros {seed}"), vec![1.0; self.start.len()], zeros, 1.0)
+    }
+
+    /// The fit in the variables (x − zero) / unit, with its cost multiplied by `factor`.
+    pub fn transformed(&self, name: &str, units: V, zeros: V, factor: f64) -> Self {
+        let axes = Rc::new(Vec::from_iter(units.into_iter().zip(zeros)));
+        let new = |x: &[f64]| {
+            V::from_iter(x.iter().zip(&*axes).map(|(x, (unit, zero))| (x - zero) / unit))
         };
-        let (Recorded { f, g, .. }, again) = (self.problem.clone(), multiplied.clone());
+        let old = {
+            let axes = axes.clone();
+            move |x: &[f64]| {
+                V::from_iter(x.iter().zip(&*axes).map(|(x, (unit, zero))| x * unit + zero))
+            }
+        };
         let squares = self.squares.clone().map(|Squares(residuals)| {
-            let units = units.clone();
+            let axes = axes.clone();
             Squares::new(move |x| {
-                let x = Vec::from_iter(x.iter().zip(&units).map(|(&x, &unit)| x * unit));
-                residuals(&x).into_iter().map(|residual| residual * factor.sqrt()).collect()
+                let x = x.iter().zip(&*axes).map(|(&x, &(unit, zero))| x * unit + zero);
+                let residuals = residuals(&Vec::from_iter(x));
+                residuals.into_iter().map(|residual| residual * factor.sqrt()).collect()
             })
         });
+        let (Recorded { f, g, .. }, is_good) = (self.problem.clone(), self.is_good_point.clone());
+        let (for_cost, for_gradient, units) = (old.clone(), old.clone(), axes.clone());
+        let gradient = move |x: &[f64]| {
+            let slopes = g(&for_gradient(x)).into_iter().zip(&*units);
+            slopes.map(|(slope, (unit, _))| factor * (slope * unit)).collect()
+        };
         Self {
             squares,
-            name: format!("{}, units {seed}", self.name),
-            problem: Recorded::new(
-                move |x| factor * f(&multiplied(x)),
-                move |x| again(&g(&again(x))).iter().map(|slope| factor * slope).collect(),
-            ),
-            start: divided(&self.start),
-            lower: divided(&self.lower),
-            upper: divided(&self.upper),
+            name: format!("{}, {name}", self.name),
+            problem: Recorded::new(move |x| factor * f(&for_cost(x)), gradient),
+            start: new(&self.start),
+            lower: new(&self.lower),
+            upper: new(&self.upper),
             good_cost: factor * self.good_cost,
+            is_good_point: Rc::new(move |x| is_good(&old(x))),
         }
+    }
+
+    /// The sum of `fits` of one size, each with variables of its own.
+    pub fn joined(name: String, fits: Vec<Self>) -> Self {
+        let all = |part: fn(&Self) -> &V| V::from_iter(fits.iter().flat_map(part).copied());
+        let (start, lower, upper) = (all(|f| &f.start), all(|f| &f.lower), all(|f| &f.upper));
+        let (size, good_cost) = (fits[0].start.len(), fits.iter().map(|fit| fit.good_cost).sum());
+        let (fits, again, third) = (fits.clone(), fits.clone(), fits);
+        let problem = Recorded::new(
+            move |x| x.chunks(size).zip(&fits).map(|(x, fit)| (fit.problem.f)(x)).sum(),
+            move |x| x.chunks(size).zip(&again).flat_map(|(x, fit)| (fit.problem.g)(x)).collect(),
+        );
+        let is_good_point = Rc::new(move |x: &[f64]| {
+            x.chunks(size).zip(&third).all(|(x, fit)| fit.is_right(x, (fit.problem.f)(x)))
+        });
+        Self { lower, upper, is_good_point, ..Self::unbounded(name, problem, start, good_cost) }
+    }
+
+    pub fn is_right(&self, point: &[f64], cost: f64) -> bool {
+        cost <= self.good_cost && (self.is_good_point)(point)
     }
 
     pub fn by_quasi_newton(&self) -> Result<WholeRun, Error> {
@@ -151,6 +200,8 @@ pub struct Tally {
     pub falsely_converged: usize,
     /// The geometric mean over the runs that are right.
     pub calls: f64,
+    /// The names of the others.
+    pub wrong: Vec<String>,
 }
 
 /// It prints the runs that are wrong or have not converged.
@@ -160,9 +211,10 @@ pub fn tally(
     method: impl Fn(&Fit) -> Result<WholeRun, Error>,
 ) -> Result<Tally, Error> {
     let (mut right, mut falsely_converged, mut logarithms) = (0, 0, 0.0);
+    let mut wrong = Vec::new();
     for fit in fits {
-        let WholeRun { ending, cost, calls, .. } = method(&fit)?;
-        let is_right = cost <= fit.good_cost;
+        let WholeRun { ending, best, cost, calls } = method(&fit)?;
+        let is_right = fit.is_right(&best, cost);
         if is_right {
             right += 1;
             logarithms += (calls as f64).ln();
@@ -174,8 +226,12 @@ pub fn tally(
                 fit.name, fit.good_cost
             );
         }
+        if !is_right {
+            wrong.push(fit.name);
+        }
     }
-    let tally = Tally { right, falsely_converged, calls: (logarithms / right as f64).exp() };
-    println!("{title}: {tally:.1?}");
-    Ok(tally)
+    let calls = (logarithms / right as f64).exp();
+    let runs = right + wrong.len();
+    println!("{title}: {right} of {runs}, {falsely_converged} falsely converged, {calls:.1} calls");
+    Ok(Tally { right, falsely_converged, calls, wrong })
 }

@@ -1,9 +1,12 @@
 //! What several tests share: small problems, dual numbers for exact gradients, and data.
 
+pub mod clusters;
 pub mod common;
+pub mod dated;
 pub mod dual;
 pub mod dual_number;
 pub mod fits;
 pub mod landscapes;
 pub mod nist_data;
 pub mod physical;
+pub mod rough;

@@ -14,11 +14,11 @@ pub fn normal(random: &mut StdRng) -> f64 {
     (-2.0 * (1.0 - random.random::<f64>()).ln()).sqrt() * (TAU * random.random::<f64>()).cos()
 }
 
-fn exponential(random: &mut StdRng) -> f64 {
+pub fn exponential(random: &mut StdRng) -> f64 {
     -(1.0 - random.random::<f64>()).ln()
 }
 
-fn poisson(random: &mut StdRng, mean: f64) -> f64 {
+pub fn poisson(random: &mut StdRng, mean: f64) -> f64 {
     let (mut time, mut count) = (exponential(random), 0.0);
     while time < mean {
         time += exponential(random);
