@@ -49,6 +49,7 @@
 //! - At noise, a kink or the edge of the domain, and on a cost that is unbounded below, they return
 //!   their best point with a `SolverExit`.
 //! - They fail if the cost contradicts the gradient, or is so small that the gradient's square underflows.
+//!   [`BestPoint`] gets the best point from the first of those errors.
 //!
 //! A problem that has a [`DualityGap`] can do better: [`Certified`] stops any solver by it.
 //!
@@ -63,12 +64,16 @@
 //! |---|---|---|
 //! | `zoo` | yes | the modules `zoo`, `fit` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
 //! | `finitediff` | yes | `problem::check_gradient` |
+//! | `nalgebra_v0_34` | no | Jacobians in the matrices of nalgebra 0.34 |
 //! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, and `AtomicCheckpoint` |
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
 
 // The mission: the search and its conditions, the solvers and when they stop, and the problems.
+mod curvature;
+mod differences;
+mod evaluator;
 mod line_search;
 pub mod prox;
 mod search;
@@ -92,16 +97,19 @@ pub mod fit;
 mod linear;
 
 mod base;
+mod linalg;
 
 pub use base::mini_batch::MiniBatch;
 pub use base::vector::Vector;
 #[cfg(feature = "serde1")]
 pub use checkpoint::AtomicCheckpoint;
+pub use evaluator::BestPoint;
 pub use line_search::AdaptiveLineSearch;
 /// The version of ndarray that argmin-math supports.
 #[cfg(feature = "zoo")]
 pub use ndarray;
-pub use one_call::{Minimum, Uncertainty, least_squares, minimize};
+pub use one_call::{Minimum, Summary, Uncertainty, least_squares, minimize};
+pub use problem::Loss;
 pub use search::{
     AdaptiveBacktracking, Armijo, Auto, Condition, DescentLemma, FirstTrial, Goldstein, Grippo,
     StrongWolfe, Trial, Wolfe, ZhangHager,

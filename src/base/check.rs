@@ -2,7 +2,7 @@
 
 use crate::Vector;
 use argmin::argmin_error;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::{ArgminError, ArgminFloat, Error};
 use std::cell::Cell;
 
 /// A constant in the working precision.
@@ -23,11 +23,19 @@ thread_local! {
     /// The last error that `ErrorsAsOutside` turned into a cost. It has no other way to reach a
     /// search, since `LBFGS` hides the problem inside a private type.
     static SET_ASIDE: Cell<Option<Error>> = const { Cell::new(None) };
+    /// Whether that error came from the wrapper's latest call.
+    static IS_LATEST: Cell<bool> = const { Cell::new(false) };
 }
 
 /// Keeps an error for the message of a run that fails, or with `None` forgets an earlier run's.
 pub(crate) fn set_aside(error: Option<Error>) {
+    IS_LATEST.set(error.is_some());
     SET_ASIDE.set(error);
+}
+
+/// Notes that a cost has come without an error since.
+pub(crate) fn note_success() {
+    IS_LATEST.set(false);
 }
 
 pub(crate) fn violated(text: impl Into<String>) -> Error {
@@ -90,10 +98,23 @@ pub(crate) fn at_least_one(name: &str, value: usize) -> Result<usize, Error> {
 /// Passes the cost at the point that a search starts from.
 pub(crate) fn start_cost<F: ArgminFloat>(cost: F) -> Result<F, Error> {
     if cost.is_finite() {
-        Ok(cost)
-    } else {
-        Err(failed(&format!("the cost at the starting point is not finite: {cost}")))
+        return Ok(cost);
     }
+    // No run has begun yet, so any error but the one behind this very cost is an earlier run's.
+    if !(cost == F::infinity() && IS_LATEST.get()) {
+        set_aside(None);
+    }
+    Err(failed(&format!("the cost at the starting point is not finite: {cost}")))
+}
+
+const NO_GRADIENT: &str = "the gradient at the start of a step is not finite";
+
+pub(crate) fn no_gradient() -> Error {
+    violated(NO_GRADIENT)
+}
+
+pub(crate) fn is_no_gradient(error: &Error) -> bool {
+    matches!(error.downcast_ref(), Some(ArgminError::ConditionViolated { text }) if text == NO_GRADIENT)
 }
 
 /// Passes the squared norm of the gradient at the point that a search starts from.
@@ -101,7 +122,7 @@ pub(crate) fn start_gradient<F: ArgminFloat>(norm_squared: F) -> Result<F, Error
     if norm_squared.is_finite() {
         Ok(norm_squared)
     } else {
-        Err(failed(&format!(
+        Err(violated(format!(
             "the gradient at the start of a step is not finite, or too large to square: \
              its squared norm is {norm_squared}"
         )))
@@ -115,6 +136,14 @@ pub(crate) fn same_length<P: Vector<F>, F: 'static>(param: &P, gradient: &P) -> 
         ))),
         _ => Ok(()),
     }
+}
+
+/// Refuses a Jacobian whose `rows` are not one for each of so many `residuals`.
+pub(crate) fn check_rows(rows: usize, residuals: usize) -> Result<(), Error> {
+    if rows == residuals {
+        return Ok(());
+    }
+    Err(invalid(format!("the Jacobian has {rows} rows, but there are {residuals} residuals")))
 }
 
 /// Passes one target for each of so many `rows`, if all of them are `allowed`.

@@ -79,6 +79,14 @@ pub(crate) fn norm<P: Vector<F>, F: ArgminFloat>(a: &P) -> F {
     dot(a, a).sqrt()
 }
 
+pub(crate) fn is_finite<F: ArgminFloat>(vector: &impl Vector<F>) -> bool {
+    vector.entries().all(|entry| entry.is_finite())
+}
+
+pub(crate) fn largest_entry<F: ArgminFloat>(vector: &impl Vector<F>) -> F {
+    vector.entries().fold(F::zero(), |most, entry| most.max(entry.abs()))
+}
+
 pub(crate) fn same<P: Vector<F>, F: ArgminFloat>(a: &P, b: &P) -> bool {
     pairs(a, b).all(|(a, b)| a == b)
 }

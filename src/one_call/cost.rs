@@ -1,16 +1,17 @@
 //! The minimum of a cost, by [`QuasiNewton`].
 
-use super::covariance::{self, Covariance, Measure};
-use super::record::RunRecord;
-use super::run::{Inner, Iteration};
+use super::fitted::Model;
+use super::run::{ClosureError, End, Fit, Iteration, Settings};
+use super::spread::Spread;
 use super::{Closure, CostValue, Minimization, Minimum, VectorValue};
 use crate::base::check::same_length;
-use crate::base::vector::dot;
-use crate::problem::{from_closures, from_joint};
+use crate::base::vector::same;
+use crate::differences::{Differences, Values, scalar, widened};
+use crate::evaluator::{Ledger, Objective, SolverState, Source};
 use crate::prox::BoxConstraint;
-use crate::stopping::{Evaluated, Smooth, SolverState, Stopping};
-use crate::{Auto, QuasiNewton, Vector};
-use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem};
+use crate::solver::start_from;
+use crate::{Auto, Criterion, QuasiNewton, ReportsCriterion, Vector};
+use argmin::core::{ArgminFloat, Error, KV};
 use std::cell::RefCell;
 
 /// The closures of [`minimize`].
@@ -48,7 +49,7 @@ where
     F: ArgminFloat,
     T: CostValue<P, F>,
 {
-    let cost: Closure<P, _> = Box::new(move |x| cost(x).into_cost());
+    let cost: Closure<P, _> = Box::new(move |x| Ok(cost(x).into_cost().map_err(ClosureError)?));
     Minimization::new(Cost { cost: RefCell::new(cost), gradient: None }, start)
 }
 
@@ -58,7 +59,8 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
     where
         T: VectorValue<F, Kind, Vector = P>,
     {
-        self.model.gradient = Some(RefCell::new(Box::new(move |x| gradient(x).into_vector())));
+        let gradient = move |x: &P| Ok(gradient(x).into_vector().map_err(ClosureError)?);
+        self.model.gradient = Some(RefCell::new(Box::new(gradient)));
         self
     }
 
@@ -68,72 +70,134 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
     ///
     /// Bad arguments, a start with no finite cost, and the closures' own errors.
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
-        let Self { model, mut options } = self;
-        let bounds = options.take_bounds()?;
-        let record = RunRecord::new(options.max_evaluations)?;
-
-        let evaluate = |x: &P| {
-            let (cost, gradient) =
-                record.call(&record.cost_calls, || model.cost.borrow_mut()(x))?;
-            record.note_cost(x, cost);
-            Ok((cost, gradient))
-        };
-        // A gradient needs what the cost's closure gave at its point, unless it has its own.
-        let recent = from_joint(evaluate);
-        let cost_alone = |x: &P| evaluate(x).map(|(cost, _)| cost);
-        let cost = |x: &P| if model.gradient.is_some() { cost_alone(x) } else { recent.cost(x) };
-        let by_differences = |x: &P| {
-            let base = recent.cost(x)?;
-            record
-                .with_differences(|differences| differences.gradient(x, base, &bounds, cost_alone))
-        };
-        let gradient = |x: &P| {
-            let gradient = match &model.gradient {
-                Some(given) => record.call(&record.derivative_calls, || given.borrow_mut()(x))?,
-                None => recent.gradient(x)?.map_or_else(|| by_differences(x), Ok)?,
-            };
-            record.is_derivative_finite.set(dot(&gradient, &gradient).is_finite());
-            Ok(gradient)
-        };
-
-        let solver = QuasiNewton::auto(bounds.clone());
-        let end = options.run(from_closures(cost, gradient), solver, &record)?;
-        drop(recent);
-        Ok(record.into_minimum(end, bounds, model))
+        self.options.run(self.model)
     }
 }
 
-impl<O: Smooth<P, F>, P: Vector<F>, F: ArgminFloat> Inner<O, P, F>
-    for QuasiNewton<P, BoxConstraint<F>, Auto<F>, F>
-{
-    fn stopping(&mut self) -> &mut Stopping<F> {
-        &mut self.stopping
+struct CostFit<'r, 'a, P, F> {
+    solver: QuasiNewton<P, BoxConstraint<F>, Auto<F>, F>,
+    calls: Calls<'r, 'a, P, F>,
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Fit<P, F> for CostFit<'_, '_, P, F> {
+    const NAME: &'static str = "Quasi-Newton";
+
+    fn begin(&mut self, ledger: &mut Ledger<P, F>, state: SolverState<P, F>) -> Iteration<P, F> {
+        start_from(state, self.calls.bounds, |x| self.calls.cost(x, ledger))
     }
 
-    fn noise_in_cost(noise: f64, _cost: f64) -> f64 {
-        noise
+    fn iterate(
+        &mut self,
+        ledger: &mut Ledger<P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Option<KV>, Error> {
+        self.solver.iterate(&mut Objective::new(&mut self.calls, ledger), state, None)
     }
 
-    fn iterate(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.iterate(problem, state, None)
+    fn is_by_differences(&self) -> bool {
+        self.calls.differences.is_some()
     }
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Measure<P, F> for Cost<'_, P, F> {
-    fn covariance(
-        &self,
-        best: &Evaluated<P, F>,
-        bounds: &BoxConstraint<F>,
-    ) -> Result<Covariance, Error> {
-        let cost = |x: &P| self.cost.borrow_mut()(x).map(|(cost, _)| cost);
-        let gradient = |x: &P| {
-            let gradient = match &self.gradient {
-                Some(given) => Some(given.borrow_mut()(x)?),
-                None => self.cost.borrow_mut()(x)?.1,
-            };
-            gradient.as_ref().map(|gradient| same_length(x, gradient)).transpose()?;
-            Ok(gradient)
+impl<P, F> ReportsCriterion for CostFit<'_, '_, P, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.solver.criterion()
+    }
+}
+
+/// The closures as a source of costs and gradients.
+struct Calls<'r, 'a, P, F> {
+    model: &'r Cost<'a, P, F>,
+    bounds: &'r BoxConstraint<F>,
+    /// What the cost's closure gave at its lowest point since the last gradient, and at its last other
+    /// point. The next gradient is at one of these, and needs that unless it has a closure of its own.
+    recent: [Option<Returned<P, F>>; 2],
+    /// `None` until a gradient is taken by differences.
+    differences: Option<Differences>,
+}
+
+struct Returned<P, F> {
+    point: P,
+    cost: F,
+    gradient: Option<P>,
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Cost<'_, P, F> {
+    fn call(&self, x: &P, ledger: &mut Ledger<P, F>) -> Result<(F, Option<P>), Error> {
+        ledger.spend_on_cost()?;
+        let (cost, gradient) = self.cost.borrow_mut()(x)?;
+        ledger.note(x, || cost);
+        Ok((cost, gradient))
+    }
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Source<P, F> for Calls<'_, '_, P, F> {
+    fn cost(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<F, Error> {
+        let (cost, gradient) = self.model.call(x, ledger)?;
+        if self.model.gradient.is_none() {
+            let [lowest, last] = &mut self.recent;
+            let is_lowest = lowest.as_ref().is_none_or(|lowest| cost < lowest.cost);
+            let place = if is_lowest && cost.is_finite() { lowest } else { last };
+            *place = Some(Returned { point: x.clone(), cost, gradient });
+        }
+        Ok(cost)
+    }
+
+    fn gradient(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<P, Error> {
+        let Self { model, bounds, recent, differences } = self;
+        if let Some(given) = &model.gradient {
+            ledger.spend_on_derivative()?;
+            return given.borrow_mut()(x);
+        }
+        let known =
+            std::mem::take(recent).into_iter().flatten().find(|known| same(&known.point, x));
+        let (cost, gradient) = match known {
+            Some(Returned { cost, gradient, .. }) => (cost, gradient),
+            None => model.call(x, ledger)?,
         };
-        covariance::of_likelihood(best, bounds, &cost, &gradient)
+        let by_differences = || {
+            let differences = differences.get_or_insert_with(Differences::rough::<F>);
+            differences.gradient(x, cost, *bounds, |point| Ok(model.call(point, ledger)?.0))
+        };
+        let gradient = gradient.map_or_else(by_differences, Ok)?;
+        recent[1] = Some(Returned { point: x.clone(), cost, gradient: None })
+            .filter(|_| differences.is_some());
+        Ok(gradient)
+    }
+
+    fn differences(&mut self) -> Option<&mut Differences> {
+        self.differences.as_mut()
+    }
+}
+
+impl<P: Vector<F> + 'static, F: ArgminFloat> Model<P, F> for Cost<'_, P, F> {
+    fn solve(&self, start: P, settings: Settings<P, F>) -> Result<End<P, F>, Error> {
+        let bounds = &settings.bounds.clone();
+        let mut solver = QuasiNewton::auto(bounds.clone());
+        if let Some(tolerance) = settings.tolerance {
+            solver = solver.with_tolerance_cost(tolerance)?;
+        }
+        let calls = Calls { model: self, bounds, recent: [None, None], differences: None };
+        settings.run(start, CostFit { solver, calls })
+    }
+
+    fn cost(&self, x: &P) -> Result<F, Error> {
+        Ok(self.cost.borrow_mut()(x)?.0)
+    }
+
+    fn values(&self, x: &P) -> Result<Values, Error> {
+        self.cost(x).map(scalar)
+    }
+
+    fn gradient(&self, x: &P) -> Result<Option<Values>, Error> {
+        let gradient = match &self.gradient {
+            Some(given) => Some(given.borrow_mut()(x)?),
+            None => self.cost.borrow_mut()(x)?.1,
+        };
+        gradient.map(|gradient| same_length(x, &gradient).map(|()| widened(&gradient))).transpose()
+    }
+
+    fn spread(&self, _: &Values) -> Spread {
+        Spread::Likelihood
     }
 }

@@ -1,31 +1,26 @@
 //! The minimum of a sum of squares, by [`LevenbergMarquardt`].
 
-use super::covariance::{self, Covariance, Measure};
-use super::record::RunRecord;
-use super::run::{Inner, Iteration};
+use super::fitted::Model;
+use super::run::{ClosureError, End, Fit, Iteration, Settings};
+use super::spread::Spread;
 use super::{Closure, JacobianValue, Minimization, Minimum, VectorValue};
-use crate::base::check::{float, to_f64};
-use crate::base::vector::same;
-use crate::problem::differences::{Column, Differences, Values, widened};
+use crate::base::check::{check_rows, float};
+use crate::differences::{Differences, Values, widened};
+use crate::evaluator::{Ledger, SolverState};
 use crate::prox::BoxConstraint;
-use crate::solver::jacobian::{check_rows, to_dense};
-use crate::stopping::{Evaluated, SolverState, Stopping};
-use crate::{Auto, JacobianMatrix, LevenbergMarquardt, Vector};
-use argmin::core::{ArgminFloat, Error, Jacobian, Operator, Problem, Solver};
+use crate::solver::ResidualSource;
+use crate::solver::jacobian::to_dense;
+use crate::{Auto, Criterion, LevenbergMarquardt, Loss, ReportsCriterion, Vector};
+use argmin::core::{ArgminFloat, Error, KV};
 use nalgebra::DMatrix;
 use std::cell::RefCell;
-use std::collections::VecDeque;
-
-/// The solver takes its Jacobian at one of the last two points: a step, or its correction.
-const RECENT_POINTS: usize = 2;
-/// A column contradicts its differences if it is off by this share, and by this multiple of their error.
-const LEAST_CONTRADICTION: f64 = 1e-2;
-const ERROR_MARGIN: f64 = 30.0;
 
 /// The closures of [`least_squares`].
 pub struct Residuals<'a, P, F> {
-    residuals: RefCell<Closure<'a, P, Vec<F>>>,
+    residuals: RefCell<Closure<'a, P, Values>>,
     jacobian: Option<RefCell<Closure<'a, P, DMatrix<f64>>>>,
+    loss: Option<Loss<F>>,
+    has_absolute_errors: bool,
 }
 
 /// Minimises the sum of the squared `residuals` from `start`, in any units and with nothing to tune.
@@ -54,8 +49,16 @@ where
     T: VectorValue<F, Kind>,
 {
     let residuals: Closure<P, _> =
-        Box::new(move |x| Ok(residuals(x).into_vector()?.entries().copied().collect()));
-    Minimization::new(Residuals { residuals: RefCell::new(residuals), jacobian: None }, start)
+        Box::new(move |x| Ok(widened(&residuals(x).into_vector().map_err(ClosureError)?)));
+    Minimization::new(
+        Residuals {
+            residuals: RefCell::new(residuals),
+            jacobian: None,
+            loss: None,
+            has_absolute_errors: false,
+        },
+        start,
+    )
 }
 
 impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F>, P, F> {
@@ -65,8 +68,26 @@ impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F
     where
         T: JacobianValue<F, Kind>,
     {
-        let dense = move |x: &P| to_dense(&jacobian(x).into_jacobian()?, x.entries().count());
+        let dense = move |x: &P| {
+            to_dense(&jacobian(x).into_jacobian().map_err(ClosureError)?, x.entries().count())
+        };
         self.model.jacobian = Some(RefCell::new(Box::new(dense)));
+        self
+    }
+
+    /// Says that each residual is divided by its known uncertainty. The standard errors then follow
+    /// from those alone, and not from the scatter of the residuals.
+    pub fn absolute_errors(mut self) -> Self {
+        self.model.has_absolute_errors = true;
+        self
+    }
+
+    /// Minimises the sum of this `loss` in place of the squares, so that outliers pull less.
+    ///
+    /// The standard errors are then Huber's for an M-estimator. They always come from the residuals'
+    /// own scatter, even with [`absolute_errors`](Self::absolute_errors).
+    pub fn loss(mut self, loss: Loss<F>) -> Self {
+        self.model.loss = Some(loss);
         self
     }
 
@@ -76,139 +97,131 @@ impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F
     ///
     /// Bad arguments, a start with no finite cost, and the closures' own errors.
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
-        let Self { model, mut options } = self;
-        let bounds = options.take_bounds()?;
-        let record = RunRecord::new(options.max_evaluations)?;
-        let problem =
-            Counted { model: &model, bounds: &bounds, record: &record, recent: RefCell::default() };
-        let end = options.run(problem, LevenbergMarquardt::auto(bounds.clone()), &record)?;
-        Ok(record.into_minimum(end, bounds, model))
+        self.options.run(self.model)
     }
 }
 
-/// The closures as a problem.
-struct Counted<'r, 'a, P, F> {
-    model: &'r Residuals<'a, P, F>,
-    bounds: &'r BoxConstraint<F>,
-    record: &'r RunRecord<P, F>,
-    /// The last points and their residuals, from which differences start.
-    recent: RefCell<VecDeque<(P, Values)>>,
+struct SquaresFit<'r, 'a, P, F> {
+    solver: LevenbergMarquardt<P, BoxConstraint<F>, Auto<F>, F>,
+    calls: Calls<'r, 'a, P, F>,
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Counted<'_, '_, P, F> {
-    fn evaluate(&self, x: &P) -> Result<Vec<F>, Error> {
-        let Self { model, record, .. } = self;
-        let residuals = record.call(&record.cost_calls, || model.residuals.borrow_mut()(x))?;
-        record.note_cost(x, float(widened(&residuals).norm_squared()));
-        Ok(residuals)
-    }
+impl<P: Vector<F>, F: ArgminFloat> Fit<P, F> for SquaresFit<'_, '_, P, F> {
+    const NAME: &'static str = "Levenberg-Marquardt";
 
-    fn by_differences(&self, x: &P) -> Result<DMatrix<f64>, Error> {
-        let residuals = |point: &P| Ok(widened(&self.evaluate(point)?));
-        let known = self.recent.take().into_iter().find(|(point, _)| same(point, x));
-        let base = known.map_or_else(|| residuals(x), |(_, residuals)| Ok(residuals))?;
-        let columns = self.record.with_differences(|differences| {
-            differences.columns(x, &base, self.bounds, residuals)
-        })?;
-        Ok(side_by_side(&columns, base.len()))
-    }
-}
-
-/// Whether a column of the `given` Jacobian is clearly other than differences show it.
-fn contradicts(given: &DMatrix<f64>, differences: &[Column]) -> bool {
-    given.column_iter().zip(differences).any(|(given, Column { slopes, relative_error, .. })| {
-        let allowed = (ERROR_MARGIN * relative_error).max(LEAST_CONTRADICTION);
-        *relative_error > 0.0 && (given - slopes).amax() > allowed * slopes.amax()
-    })
-}
-
-fn side_by_side(columns: &[Column], rows: usize) -> DMatrix<f64> {
-    DMatrix::from_fn(rows, columns.len(), |row, column| columns[column].slopes[row])
-}
-
-impl<P: Vector<F>, F: ArgminFloat> Operator for Counted<'_, '_, P, F> {
-    type Param = P;
-    type Output = Vec<F>;
-
-    fn apply(&self, x: &P) -> Result<Vec<F>, Error> {
-        let residuals = self.evaluate(x)?;
-        if self.model.jacobian.is_none() {
-            let mut recent = self.recent.borrow_mut();
-            recent.push_front((x.clone(), widened(&residuals)));
-            recent.truncate(RECENT_POINTS);
-        }
-        Ok(residuals)
-    }
-}
-
-impl<P: Vector<F>, F: ArgminFloat> Jacobian for Counted<'_, '_, P, F> {
-    type Param = P;
-    type Jacobian = Dense;
-
-    fn jacobian(&self, x: &P) -> Result<Dense, Error> {
-        let Self { model, record, .. } = self;
-        let jacobian = match &model.jacobian {
-            Some(given) => record.call(&record.derivative_calls, || given.borrow_mut()(x))?,
-            None => self.by_differences(x)?,
-        };
-        record.is_derivative_finite.set(jacobian.norm_squared().is_finite());
-        Ok(Dense(jacobian))
-    }
-}
-
-/// A Jacobian in f64, for a problem of any precision.
-struct Dense(DMatrix<f64>);
-
-impl<F: ArgminFloat> JacobianMatrix<F> for Dense {
-    fn row_count(&self) -> usize {
-        self.0.nrows()
-    }
-
-    fn row_entries(&self, index: usize) -> impl Iterator<Item = F> {
-        self.0.row_entries(index).map(float)
-    }
-}
-
-impl<'r, 'a, P: Vector<F>, F: ArgminFloat> Inner<Counted<'r, 'a, P, F>, P, F>
-    for LevenbergMarquardt<P, BoxConstraint<F>, Auto<F>, F>
-{
-    fn stopping(&mut self) -> &mut Stopping<F> {
-        &mut self.stopping
-    }
-
-    fn noise_in_cost(noise: f64, cost: f64) -> f64 {
-        noise * (2.0 * cost.sqrt() + noise)
+    fn begin(&mut self, ledger: &mut Ledger<P, F>, state: SolverState<P, F>) -> Iteration<P, F> {
+        self.solver.begin(&mut self.calls, ledger, state)
     }
 
     fn iterate(
         &mut self,
-        problem: &mut Problem<Counted<'r, 'a, P, F>>,
-        state: SolverState<P, F>,
-    ) -> Iteration<P, F> {
-        self.next_iter(problem, state)
+        ledger: &mut Ledger<P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Option<KV>, Error> {
+        self.solver.iterate(&mut self.calls, ledger, state)
+    }
+
+    fn is_by_differences(&self) -> bool {
+        self.calls.differences.is_some()
     }
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Measure<P, F> for Residuals<'_, P, F> {
-    fn covariance(
-        &self,
-        best: &Evaluated<P, F>,
-        bounds: &BoxConstraint<F>,
-    ) -> Result<Covariance, Error> {
-        let residuals = |x: &P| Ok(widened(&self.residuals.borrow_mut()(x)?));
-        let base = residuals(&best.point)?;
-        let columns = Differences::new::<F>().columns(&best.point, &base, bounds, residuals)?;
-        let mut jacobian = side_by_side(&columns, base.len());
-        let mut error = columns.iter().map(|column| column.relative_error).fold(0.0, f64::max);
-        if let Some(given) = &self.jacobian {
-            let given = given.borrow_mut()(&best.point)?;
-            check_rows(&given, base.len())?;
-            // A run can converge on a column that lacks a factor, which would scale its error.
-            if !contradicts(&given, &columns) {
-                jacobian = given;
-                error = to_f64(F::epsilon());
-            }
+impl<P, F> ReportsCriterion for SquaresFit<'_, '_, P, F> {
+    fn criterion(&self) -> Option<Criterion> {
+        self.solver.criterion()
+    }
+}
+
+/// The closures as a source of residuals and Jacobians, under the loss.
+struct Calls<'r, 'a, P, F> {
+    model: &'r Residuals<'a, P, F>,
+    loss: Option<Loss<f64>>,
+    bounds: &'r BoxConstraint<F>,
+    differences: Option<Differences>,
+}
+
+impl<P, F> Residuals<'_, P, F> {
+    fn under(&self, loss: Option<Loss<f64>>, x: &P) -> Result<Values, Error> {
+        let mut residuals = self.residuals.borrow_mut()(x)?;
+        if let Some(loss) = loss {
+            residuals.apply(|residual| *residual = loss.softened(*residual));
         }
-        covariance::of_least_squares(best, bounds, &jacobian, error)
+        Ok(residuals)
+    }
+}
+
+impl<P: Vector<F>, F: ArgminFloat> ResidualSource<P, F> for Calls<'_, '_, P, F> {
+    fn residuals(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<Values, Error> {
+        ledger.spend_on_cost()?;
+        self.model.under(self.loss, x)
+    }
+
+    fn jacobian(
+        &mut self,
+        x: &P,
+        residuals: &Values,
+        ledger: &mut Ledger<P, F>,
+    ) -> Result<DMatrix<f64>, Error> {
+        let Self { model, loss, bounds, differences } = self;
+        if let Some(given) = &model.jacobian {
+            ledger.spend_on_derivative()?;
+            let mut jacobian = given.borrow_mut()(x)?;
+            if let Some(loss) = loss {
+                check_rows(jacobian.nrows(), residuals.len())?;
+                let slopes = residuals.map(|softened| loss.slope_at(softened));
+                jacobian
+                    .column_iter_mut()
+                    .for_each(|mut column| column.component_mul_assign(&slopes));
+            }
+            return Ok(jacobian);
+        }
+        let beside = |point: &P| {
+            ledger.spend_on_cost()?;
+            let residuals = model.under(*loss, point)?;
+            ledger.note(point, || float(residuals.norm_squared()));
+            Ok(residuals)
+        };
+        let differences = differences.get_or_insert_with(Differences::rough::<F>);
+        let columns = differences.columns(x, residuals, *bounds, beside)?;
+        Ok(DMatrix::from_fn(residuals.len(), columns.len(), |row, at| columns[at].slopes[row]))
+    }
+
+    fn differences(&mut self) -> Option<&mut Differences> {
+        self.differences.as_mut()
+    }
+}
+
+impl<P, F: ArgminFloat> Residuals<'_, P, F> {
+    fn checked_loss(&self) -> Result<Option<Loss<f64>>, Error> {
+        self.loss.map(Loss::checked).transpose()
+    }
+}
+
+impl<P: Vector<F> + 'static, F: ArgminFloat> Model<P, F> for Residuals<'_, P, F> {
+    fn solve(&self, start: P, settings: Settings<P, F>) -> Result<End<P, F>, Error> {
+        let bounds = &settings.bounds.clone();
+        let mut solver = LevenbergMarquardt::auto(bounds.clone());
+        if let Some(tolerance) = settings.tolerance {
+            solver = solver.with_tolerance_cost(tolerance)?;
+        }
+        let calls = Calls { model: self, loss: self.checked_loss()?, bounds, differences: None };
+        settings.run(start, SquaresFit { solver, calls })
+    }
+
+    fn cost(&self, x: &P) -> Result<F, Error> {
+        Ok(float(self.under(self.checked_loss()?, x)?.norm_squared()))
+    }
+
+    fn values(&self, x: &P) -> Result<Values, Error> {
+        self.under(None, x)
+    }
+
+    fn jacobian(&self, x: &P) -> Result<Option<DMatrix<f64>>, Error> {
+        self.jacobian.as_ref().map(|given| given.borrow_mut()(x)).transpose()
+    }
+
+    fn spread(&self, residuals: &Values) -> Spread {
+        let loss = self.checked_loss().unwrap_or_default();
+        Spread::of_residuals(residuals, loss, self.has_absolute_errors)
     }
 }

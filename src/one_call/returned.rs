@@ -77,7 +77,8 @@ impl<V: Vector<F>, F: 'static> VectorValue<F, Fallible> for Result<V, Error> {
 /// A [`JacobianMatrix`], or that in a `Result`. `Kind` tells the two apart.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a Jacobian",
-    note = "return a `Vec<Vec<{F}>>` of rows, or that in a `Result<_, argmin::core::Error>`"
+    note = "return a `Vec<Vec<{F}>>` of rows, or that in a `Result<_, argmin::core::Error>`",
+    note = "a matrix of nalgebra 0.34 needs this crate's feature `nalgebra_v0_34`"
 )]
 pub trait JacobianValue<F, Kind> {
     /// The matrix.

@@ -1,158 +1,133 @@
 //! The `Executor`'s run, and what is made of its end.
 
-use super::covariance::{Lazy, Measure};
-use super::record::RunRecord;
-use super::{Minimum, Options};
-use crate::base::check::{invalid, missing_param, to_f64};
+use crate::base::check::{self, missing_param};
+use crate::evaluator::{Budget, Evaluated, Ledger, SolverState};
 use crate::prox::BoxConstraint;
-use crate::stopping::{Accuracy, Evaluated, SolverState, Stopping, is_out_of_evaluations};
-use crate::{Criterion, Ending, Limit, ReportsCriterion, Stall, Vector};
-use argmin::core::observers::ObserverMode;
-use argmin::core::{ArgminError, ArgminFloat, Error, Executor, KV, Problem, Solver};
+use crate::{Ending, ReportsCriterion, Stall, Vector};
+use argmin::core::observers::{ObserverMode, Observers};
+use argmin::core::{ArgminFloat, Error, Executor, KV, Problem, Solver, State};
 
 pub(super) type Iteration<P, F> = Result<(SolverState<P, F>, Option<KV>), Error>;
 
-/// What a run needs of its solver beyond argmin's trait.
-pub(super) trait Inner<O, P, F>: Solver<O, SolverState<P, F>> + ReportsCriterion
-where
-    P: Clone,
-    F: ArgminFloat,
-{
-    fn stopping(&mut self) -> &mut Stopping<F>;
+/// A solver together with the closures that it works on.
+pub(super) trait Fit<P, F>: ReportsCriterion {
+    const NAME: &str;
 
-    /// The noise in a `cost`, given that in the values whose differences are taken.
-    fn noise_in_cost(noise: f64, cost: f64) -> f64;
+    /// Evaluates the start.
+    fn begin(&mut self, ledger: &mut Ledger<P, F>, state: SolverState<P, F>) -> Iteration<P, F>;
 
-    /// `next_iter`, without a call that only serves the final state.
-    fn iterate(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F>;
+    /// One iteration, which returns what observers get.
+    fn iterate(
+        &mut self,
+        ledger: &mut Ledger<P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Option<KV>, Error>;
+
+    fn is_by_differences(&self) -> bool;
 }
 
-/// A solver whose stopping rule is kept in step with the differences.
-struct Coupled<'a, S, P, F> {
-    solver: S,
-    record: &'a RunRecord<P, F>,
+/// Marks an error of the user's closures on its way through the solver, so that none is taken for
+/// the solver's own.
+#[derive(Debug)]
+pub(super) struct ClosureError(pub Error);
+
+impl ClosureError {
+    /// The error as the closure gave it, or any other as it is.
+    pub fn unmarked(error: Error) -> Error {
+        error.downcast().map_or_else(|other| other, |Self(own)| own)
+    }
 }
 
-impl<O, S, P, F> Solver<O, SolverState<P, F>> for Coupled<'_, S, P, F>
-where
-    S: Inner<O, P, F>,
-    P: Clone,
-    F: ArgminFloat,
-{
+impl std::fmt::Display for ClosureError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+impl std::error::Error for ClosureError {}
+
+/// A fit as one of argmin's solvers. It ends with `Ok` where a solver would fail on its derivatives,
+/// since the executor drops the state on an error.
+struct Run<S, P, F> {
+    fit: S,
+    ledger: Ledger<P, F>,
+}
+
+impl<S: Fit<P, F>, P: Clone, F: ArgminFloat> Solver<(), SolverState<P, F>> for Run<S, P, F> {
     fn name(&self) -> &str {
-        self.solver.name()
+        S::NAME
     }
 
-    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.solver.init(problem, state)
+    fn init(&mut self, _: &mut Problem<()>, state: SolverState<P, F>) -> Iteration<P, F> {
+        self.fit.begin(&mut self.ledger, state)
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.record.iterations.set(state.iter + 1);
-        let accuracy = self.record.differences.borrow().as_ref().map(|differences| Accuracy {
-            is_rough: differences.may_be_rough,
-            noise: S::noise_in_cost(differences.noise(), to_f64(state.cost)),
-        });
-        let accuracy = accuracy.unwrap_or_default();
-        self.solver.stopping().accuracy = accuracy;
-        let iteration = self.solver.iterate(problem, state);
-        let Accuracy { is_rough, .. } = self.solver.stopping().accuracy;
-        if accuracy.is_rough && !is_rough {
-            self.record.with_differences(|differences| differences.may_be_rough = false);
-        }
-        iteration
-    }
-}
-
-impl<S: ReportsCriterion, P, F> ReportsCriterion for Coupled<'_, S, P, F> {
-    fn criterion(&self) -> Option<Criterion> {
-        self.solver.criterion()
+    fn next_iter(&mut self, _: &mut Problem<()>, mut state: SolverState<P, F>) -> Iteration<P, F> {
+        let error = match self.fit.iterate(&mut self.ledger, &mut state) {
+            Ok(kv) => return Ok((state, kv)),
+            Err(error) => error,
+        };
+        let is_contradicted = Ending::of_error(&error) == Some(Ending::WrongGradient);
+        let ending = match (self.fit.is_by_differences(), is_contradicted) {
+            _ if !(is_contradicted || check::is_no_gradient(&error)) => return Err(error),
+            // Differences cannot be wrong, but the cost can be too rough for them, or have no values.
+            (true, true) => Ending::Stalled(Stall::Noise),
+            (true, false) => Ending::Stalled(Stall::DomainEdge),
+            (false, _) => Ending::WrongGradient,
+        };
+        Ok((state.terminate_with(ending.reason()), None))
     }
 }
 
-/// The best point of a run, and why it has ended.
+impl<S: ReportsCriterion, P, F> ReportsCriterion for Run<S, P, F> {
+    fn criterion(&self) -> Option<crate::Criterion> {
+        self.fit.criterion()
+    }
+}
+
+/// The best point of a run, why it has ended, and what it took.
 pub(super) struct End<P, F> {
-    best: Evaluated<P, F>,
-    ending: Ending,
+    pub best: Evaluated<P, F>,
+    pub ending: Ending,
+    pub iterations: u64,
+    pub ledger: Ledger<P, F>,
 }
 
-impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
-    /// The bounds, which are infinite if none were set. A start with no entries is refused here.
-    pub(super) fn take_bounds(&mut self) -> Result<BoxConstraint<F>, Error> {
-        if self.start.entries().next().is_none() {
-            return Err(invalid("the starting point has no entries"));
-        }
-        let none = || BoxConstraint::uniform(F::neg_infinity(), F::infinity());
-        self.bounds.take().map_or_else(none, Ok)
-    }
+/// What one run goes by.
+pub(super) struct Settings<P, F> {
+    pub bounds: BoxConstraint<F>,
+    /// On the gain.
+    pub tolerance: Option<F>,
+    pub max_evaluations: Option<u64>,
+    pub observers: Observers<SolverState<P, F>>,
+}
 
-    pub(super) fn run<O>(
-        self,
-        problem: O,
-        solver: impl Inner<O, P, F>,
-        record: &RunRecord<P, F>,
-    ) -> Result<End<P, F>, Error> {
+impl<P: Vector<F>, F: ArgminFloat> Settings<P, F> {
+    pub fn within(bounds: BoxConstraint<F>) -> Self {
+        Self { bounds, tolerance: None, max_evaluations: None, observers: Observers::new() }
+    }
+}
+
+impl<P: Vector<F> + 'static, F: ArgminFloat> Settings<P, F> {
+    pub fn run(self, start: P, fit: impl Fit<P, F>) -> Result<End<P, F>, Error> {
+        let mut budget = Budget::default();
+        // With a limit, however far off, the ledger keeps the lowest point.
+        budget.set_limit(self.max_evaluations.unwrap_or(u64::MAX))?;
         // Ctrl-C belongs to the program, which may run thousands of fits.
-        let mut executor = Executor::new(problem, Coupled { solver, record })
+        let mut executor = Executor::new((), Run { fit, ledger: Ledger::new(budget) })
             .ctrlc(false)
-            .configure(|state| state.param(self.start));
+            .configure(|state| state.param(start));
         if !self.observers.is_empty() {
             executor = executor.add_observer(self.observers, ObserverMode::Always);
         }
+        let result = executor.run()?;
 
-        let ending = match executor.run() {
-            Ok(result) => match Ending::of(&result) {
-                ending @ Ending::Converged(_) => {
-                    let point = result.state.best_param.ok_or_else(missing_param)?;
-                    return Ok(End {
-                        best: Evaluated { point, cost: result.state.best_cost },
-                        ending,
-                    });
-                }
-                ending => ending,
-            },
-            Err(error) => record.ending_after(error)?,
-        };
-        Ok(End { best: record.lowest.take().ok_or_else(missing_param)?, ending })
-    }
-}
-
-impl<P: Vector<F>, F: ArgminFloat> RunRecord<P, F> {
-    /// The ending that an `error` stands for. The problem's own errors and bad input are passed on.
-    fn ending_after(&self, error: Error) -> Result<Ending, Error> {
-        if is_out_of_evaluations(&error) {
-            return Ok(Ending::Limit(Limit::Evaluations));
-        }
-        let is_violation =
-            matches!(error.downcast_ref(), Some(ArgminError::ConditionViolated { .. }));
-        if self.has_failed.get() || self.lowest.borrow().is_none() || !is_violation {
-            return Err(error);
-        }
-        let is_by_differences = self.differences.borrow().is_some();
-        let is_contradicted = Ending::of_error(&error) == Some(Ending::WrongGradient);
-        match (is_contradicted, self.is_derivative_finite.get()) {
-            // Differences cannot be wrong, but the cost can be too rough for them.
-            (true, _) if is_by_differences => Ok(Ending::Stalled(Stall::Noise)),
-            (false, false) if is_by_differences => Ok(Ending::Stalled(Stall::DomainEdge)),
-            (true, _) | (false, false) => Ok(Ending::WrongGradient),
-            (false, true) => Err(error),
-        }
-    }
-
-    pub(super) fn into_minimum<'a>(
-        self,
-        End { best, ending }: End<P, F>,
-        bounds: BoxConstraint<F>,
-        model: impl Measure<P, F> + 'a,
-    ) -> Minimum<'a, P, F> {
-        Minimum {
-            param: best.point.clone(),
-            cost: best.cost,
-            ending,
-            iterations: self.iterations.get(),
-            cost_calls: self.cost_calls.get(),
-            gradient_calls: self.derivative_calls.get(),
-            covariance: Lazy::new(model, best, bounds),
-        }
+        let ending = Ending::of(&result);
+        let (state, mut ledger) = (result.state, result.solver.ledger);
+        let point = state.best_param.ok_or_else(missing_param)?;
+        // The verdict is on the solver's point. Without one, any lower point is better.
+        let lowest = ledger.take_lower_than(state.best_cost).filter(|_| !ending.is_converged());
+        let best = lowest.unwrap_or(Evaluated { point, cost: state.best_cost });
+        Ok(End { best, ending, iterations: state.iter, ledger })
     }
 }

@@ -1,6 +1,6 @@
-use super::differences::{Differences, widened};
 use crate::Vector;
 use crate::base::check::float;
+use crate::differences::{Differences, widened};
 use crate::prox::{NoPenalty, Separable};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Jacobian, Operator};
 

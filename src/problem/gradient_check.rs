@@ -1,7 +1,7 @@
-use super::differences::{Differences, scalar, set_entry};
 use crate::Vector;
 use crate::base::check::{float, invalid, same_length, start_cost, violated};
 use crate::base::vector::pairs;
+use crate::differences::{Differences, scalar, set_entry};
 use crate::prox::{NoPenalty, Separable, Term};
 use crate::search::noise;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient};

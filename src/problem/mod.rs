@@ -5,6 +5,7 @@
 //! | a closure for the cost and one for the gradient | [`from_closures`] |
 //! | one closure that computes both | [`from_joint`] |
 //! | a cost and no gradient, or residuals and no Jacobian | [`FiniteDiff`] |
+//! | residuals with outliers | [`Robust`] |
 //! | a gradient that you doubt | [`check_gradient`] |
 //! | a cost that returns `Err` outside its domain | [`ErrorsAsOutside`] |
 //!
@@ -14,12 +15,12 @@
 #![cfg_attr(not(feature = "finitediff"), allow(rustdoc::broken_intra_doc_links))]
 
 mod closures;
-pub(crate) mod differences;
 mod finite_diff;
 #[cfg(feature = "finitediff")]
 mod gradient_check;
 mod joint;
 mod outside;
+mod robust;
 
 pub use closures::{Closures, from_closures, from_cost};
 pub use finite_diff::{BoundedDiff, FiniteDiff};
@@ -27,3 +28,4 @@ pub use finite_diff::{BoundedDiff, FiniteDiff};
 pub use gradient_check::{GradientCheck, check_gradient, check_gradient_within};
 pub use joint::{Joint, from_joint};
 pub use outside::ErrorsAsOutside;
+pub use robust::{Loss, Robust};

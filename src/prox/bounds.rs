@@ -88,6 +88,12 @@ impl<F: ArgminFloat> BoxConstraint<F> {
     }
 }
 
+impl<F: ArgminFloat> From<NonNegative> for BoxConstraint<F> {
+    fn from(_: NonNegative) -> Self {
+        Self { bounds: vec![(F::zero(), F::infinity())], uniform: true }
+    }
+}
+
 impl<P: Vector<F>, F: ArgminFloat> Penalty<P, F> for BoxConstraint<F> {
     fn value(&self, x: &P) -> F {
         // Without an early exit, which would keep the loop from using vector instructions.

@@ -25,6 +25,11 @@ impl<F: ArgminFloat> Auto<F> {
     pub(crate) fn new() -> Self {
         Self(Grippo::unchecked(Armijo { c: float(USUAL_C) }, WINDOW))
     }
+
+    /// The same, but every step must gain this share `c` of what the slope predicts.
+    pub(crate) fn demanding(c: f64) -> Self {
+        Self(Grippo::unchecked(Armijo { c: float(c) }, 1))
+    }
 }
 
 impl<F: ArgminFloat> Condition<F> for Auto<F> {

@@ -56,6 +56,12 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         self
     }
 
+    /// The same search under another `condition`.
+    pub fn with_condition<D>(&self, condition: D) -> Backtracking<D, F> {
+        let Self { settings, extensions, steps, history, .. } = *self;
+        Backtracking { settings, extensions, condition, steps, history }
+    }
+
     pub fn is_fixed_step(&self) -> bool {
         self.settings.shrink == Shrink::Never
     }

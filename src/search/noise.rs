@@ -53,6 +53,14 @@ pub(crate) fn near<F: ArgminFloat>() -> F {
     F::epsilon().sqrt().max(float(NEAR_SHARE))
 }
 
+/// ε^⅔: a relative change that is far above rounding, and far below any nonlinearity.
+#[inline]
+pub(crate) fn epsilon_two_thirds<F: ArgminFloat>() -> F {
+    // Written out, since `powf` would show in the time of a small iteration.
+    let is_single = F::epsilon() > float(f64::EPSILON);
+    float(if is_single { 2.422_181_7e-5 } else { 3.666_852_862_501_036e-11 })
+}
+
 /// Whether `cost` marks the outside of the domain, as some problems do with a huge value. `inside`
 /// is a cost within it, which has fallen by `progress` since the run began.
 pub(crate) fn is_outside<F: ArgminFloat>(cost: F, inside: F, progress: F) -> bool {

@@ -3,11 +3,10 @@ use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
 use crate::base::check::{float, missing_param};
 use crate::base::vector::{pairs, same, sum, zip_with};
+use crate::evaluator::{Evaluated, Objective, usable_gradient};
 use crate::prox::Penalty;
 use crate::search::{Backtracking, Outcome, SearchResult, TrialPoint, noise};
-use crate::stopping::{
-    Criterion, Evaluated, Method, Objective, ReportsCriterion, Step, Stopping, usable_gradient,
-};
+use crate::stopping::{Criterion, Method, ReportsCriterion, Step, Stopping};
 use crate::{AdaptiveBacktracking, Condition, DescentLemma, FirstTrial, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 
@@ -248,15 +247,16 @@ where
         mut state: SolverState<P, F>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let mut objective = self.stopping.begin(problem, &state);
-        let step = self.step(&mut objective, &mut state);
+        let mut ledger = self.stopping.ledger();
+        let objective = &mut Objective::new(problem, &mut ledger);
+        let step = self.step(objective, &mut state);
         let method = Method::first_order(&mut self.search, &self.penalty, self.restarts);
-        let next = self.stopping.advance(objective, state, step, method)?;
+        let next = self.stopping.advance(objective, &mut state, step, method)?;
         if next.moved.searched().is_none() {
             self.t = F::one();
             self.extrapolated = None;
         }
-        Ok((next.state, next.kv))
+        Ok((state, next.kv))
     }
 }
 

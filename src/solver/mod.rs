@@ -27,10 +27,11 @@ pub use quasi_newton::{Curvature, Inverse, Preconditioned, QuasiNewton};
 pub use stochastic::StochasticLineSearch;
 pub use working_set::{Subproblem, WorkingSet};
 
-pub(crate) use levenberg_marquardt::jacobian;
+pub(crate) use levenberg_marquardt::{ResidualSource, jacobian};
+pub(crate) use start::start_from;
 
 use crate::base::check::invalid;
-use crate::stopping::SolverState;
+use crate::evaluator::SolverState;
 use argmin::core::{Error, KV, Problem};
 
 type Iteration<P, F> = Result<(SolverState<P, F>, Option<KV>), Error>;
@@ -40,6 +41,6 @@ fn inner_problem<O>(problem: &Problem<O>) -> Result<&O, Error> {
     problem.problem.as_ref().ok_or_else(taken)
 }
 
-fn taken() -> Error {
+pub(crate) fn taken() -> Error {
     invalid("the problem was taken")
 }

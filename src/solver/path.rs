@@ -2,11 +2,11 @@
 
 use crate::base::check::{self, float};
 use crate::base::vector::{dot, norm, pairs, same, zip_with};
+use crate::evaluator::Evaluated;
 use crate::prox::Penalty;
 use crate::search::{
     Backtracking, Exactness, Norms, Outcome, Path, Ray, SearchResult, Secant, TrialPoint,
 };
-use crate::stopping::Evaluated;
 use crate::{Condition, Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 

@@ -3,11 +3,10 @@ use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
 use crate::base::check::missing_param;
 use crate::base::vector::pairs;
+use crate::evaluator::{Objective, usable_gradient};
 use crate::prox::Penalty;
 use crate::search::{Backtracking, Secant};
-use crate::stopping::{
-    Criterion, Method, Objective, ReportsCriterion, Step, Stopping, usable_gradient,
-};
+use crate::stopping::{Criterion, Method, ReportsCriterion, Step, Stopping};
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 
@@ -115,12 +114,13 @@ where
         mut state: SolverState<P, F>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let mut objective = self.stopping.begin(problem, &state);
-        let step = self.step(&mut objective, &mut state);
+        let mut ledger = self.stopping.ledger();
+        let objective = &mut Objective::new(problem, &mut ledger);
+        let step = self.step(objective, &mut state);
         let method = Method::first_order(&mut self.search, &self.penalty, 0);
-        let next = self.stopping.advance(objective, state, step, method)?;
+        let next = self.stopping.advance(objective, &mut state, step, method)?;
         self.last_gradient = next.moved.searched().filter(|_| self.search.is_spectral());
-        Ok((next.state, next.kv))
+        Ok((state, next.kv))
     }
 }
 

@@ -19,7 +19,7 @@ const COUNTS: [&str; 6] = [
 /// Moves the start into the constraint set, and evaluates f + ψ there.
 pub(super) fn start<O, P, F>(
     problem: &mut Problem<O>,
-    mut state: SolverState<P, F>,
+    state: SolverState<P, F>,
     penalty: &impl Penalty<P, F>,
 ) -> Iteration<P, F>
 where
@@ -27,8 +27,17 @@ where
     P: Vector<F>,
     F: ArgminFloat,
 {
+    start_from(state, penalty, |x| problem.cost(x))
+}
+
+/// The same, where `cost` gives f.
+pub(crate) fn start_from<P: Vector<F>, F: ArgminFloat>(
+    mut state: SolverState<P, F>,
+    penalty: &impl Penalty<P, F>,
+    cost: impl FnOnce(&P) -> Result<F, Error>,
+) -> Iteration<P, F> {
     let param = feasible(take_start(&mut state)?, penalty)?;
-    let cost = check::start_cost(problem.cost(&param)? + penalty.value(&param))?;
+    let cost = check::start_cost(cost(&param)? + penalty.value(&param))?;
     Ok((state.param(param).cost(cost), None))
 }
 

@@ -2,12 +2,10 @@ use super::start::{resume_counts, start};
 use super::{Iteration, SolverState, inner_problem};
 use crate::base::check::{float, invalid, missing_param};
 use crate::base::vector::{norm, pairs, same, sum, zip_with};
+use crate::evaluator::{Ledger, Objective, Smooth, UsableGradient, usable_gradient};
 use crate::prox::{Penalty, Separable};
 use crate::search::{Backtracking, Exactness, Norms, Outcome, Ray, SearchResult, TrialPoint};
-use crate::stopping::{
-    Certificate, Criterion, DualityGap, Ending, Objective, ReportsCriterion, Smooth,
-    UsableGradient, usable_gradient,
-};
+use crate::stopping::{Certificate, Criterion, DualityGap, Ending, Limit, ReportsCriterion};
 use crate::{AdaptiveBacktracking, Auto, Vector};
 use argmin::core::{
     ArgminFloat, CostFunction, Error, Gradient, Problem, Solver, State, TerminationStatus,
@@ -212,12 +210,13 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
         state: &mut SolverState<P, F>,
         work: impl FnOnce(&mut Self, &mut Objective<P, F>, &mut SolverState<P, F>) -> Result<T, Error>,
     ) -> Result<Option<T>, Error> {
-        let mut objective = Objective::new(problem, self.certificate.bookkeeping.budget);
-        let result = work(self, &mut objective, state);
-        self.certificate.bookkeeping.budget = objective.budget;
+        let mut ledger = Ledger::new(self.certificate.bookkeeping.budget);
+        let result = work(self, &mut Objective::new(problem, &mut ledger), state);
+        self.certificate.bookkeeping.budget = ledger.budget;
         result.map(Some).or_else(|error| {
-            let ending = objective.ending_after(error, state)?;
-            state.termination_status = TerminationStatus::Terminated(ending.reason());
+            ledger.close_at_limit(error, state)?;
+            let reason = Ending::Limit(Limit::Evaluations).reason();
+            state.termination_status = TerminationStatus::Terminated(reason);
             Ok(None)
         })
     }

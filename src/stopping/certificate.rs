@@ -1,10 +1,11 @@
 //! Stopping by a duality gap. A gap proves how far the cost is above its minimum, so where a problem
 //! has one it takes the place of the test for convergence.
 
-use super::state::is_level;
-use super::{Budget, Criterion, Ending, Limit, SolverState, Stall};
+use super::window::Window;
+use super::{Criterion, Ending, Limit, Stall};
 use crate::Vector;
 use crate::base::check::{missing_param, non_negative, to_f64};
+use crate::evaluator::{Budget, SolverState, is_level};
 use crate::prox::{Separable, steepness};
 use crate::search::noise;
 use argmin::core::{ArgminFloat, Error, Gradient, State, TerminationReason};
@@ -43,22 +44,14 @@ pub(crate) struct Bookkeeping {
     /// That of a solver with no other stopping rule.
     pub budget: Budget,
     pub criterion: Option<Criterion>,
-    window: Option<Window>,
-}
-
-/// The start of the iterations over which the cost's fall is judged.
-#[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-struct Window {
-    iteration: u64,
-    best_cost: f64,
+    window: Option<Window<f64>>,
 }
 
 #[cfg(feature = "serde1")]
 #[derive(serde::Serialize, serde::Deserialize)]
 enum Format {
     V2,
-    V3(Budget, Option<Criterion>, Option<Window>),
+    V3(Budget, Option<Criterion>, Option<Window<f64>>),
 }
 
 #[cfg(feature = "serde1")]
@@ -213,12 +206,9 @@ impl<F: ArgminFloat> Certificate<F> {
     fn has_settled<P>(&mut self, state: &SolverState<P, F>) -> bool {
         let now =
             Window { iteration: state.iter, best_cost: to_f64(state.best_cost.min(state.cost)) };
-        let start = *self.bookkeeping.window.get_or_insert(now);
-        if now.iteration < start.iteration + LEAST_WINDOW.max(now.iteration / WINDOW_SHARE) {
-            return false;
-        }
-        self.bookkeeping.window = Some(now);
-        start.best_cost - now.best_cost <= to_f64(noise::assumed(state.best_cost))
+        let length = LEAST_WINDOW.max(now.iteration / WINDOW_SHARE);
+        let fall = now.close(&mut self.bookkeeping.window, length);
+        fall.is_some_and(|fall| fall <= to_f64(noise::assumed(state.best_cost)))
     }
 
     fn relative_gradient<O, P>(

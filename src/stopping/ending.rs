@@ -88,6 +88,8 @@ pub enum Stall {
     NoProgress,
     /// The solver has stopped gaining, and the duality gap is still over the tolerance.
     OpenGap,
+    /// Variables have grown ten thousand times, and the cost has levelled off without a minimum.
+    Asymptote,
 }
 
 /// A solver that remembers which test its run has passed, for [`Ending::of`].
@@ -97,7 +99,8 @@ pub trait ReportsCriterion {
 }
 
 /// The endings for which argmin has no reason of its own, and so carries as text.
-const AS_TEXT: [Ending; 8] = [
+const AS_TEXT: [Ending; 9] = [
+    Ending::Stalled(Stall::Asymptote),
     Ending::Limit(Limit::Evaluations),
     Ending::Stalled(Stall::Noise),
     Ending::Stalled(Stall::Kink),
@@ -185,6 +188,9 @@ impl Ending {
             }
             Self::Stalled(Stall::NoProgress) => {
                 "no progress: the steps no longer lower the cost; a fixed step may be too long"
+            }
+            Self::Stalled(Stall::Asymptote) => {
+                "the cost levels off as some variables go to infinity, and has no minimum there; try another start"
             }
             Self::Stalled(Stall::OpenGap) => "stalled",
             Self::WrongGradient if cfg!(feature = "finitediff") => {

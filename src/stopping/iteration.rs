@@ -1,6 +1,5 @@
 //! What a solver hands to the stopping rule at the end of an iteration, and what it gets back.
 
-use super::state::SolverState;
 use crate::prox::{Penalty, Separable};
 use crate::search::{Backtracking, SearchResult};
 use argmin::core::KV;
@@ -48,6 +47,8 @@ pub(crate) enum Move<P> {
     Searched(P),
     /// By a step of the stopping rule, from `prev_param`, which has this gradient.
     Redirected(P),
+    /// It has not moved from the point that the stopping rule has tested, which has this gradient.
+    Stayed(P),
     Other,
 }
 
@@ -63,7 +64,6 @@ impl<P> Move<P> {
 
 /// The end of an iteration.
 pub(crate) struct Advanced<P, F> {
-    pub state: SolverState<P, F>,
     pub kv: Option<KV>,
     pub moved: Move<P>,
     /// The inverse of each variable's curvature, if that was measured.

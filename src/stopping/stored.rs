@@ -3,7 +3,13 @@
 //! Checkpoints are positional, and the rule of `V1` and `V2` had no tag. So its six fields keep
 //! their places, and a last one of `u64::MAX`, which no run reaches, says that a tag follows.
 
-use super::{Budget, Stopping};
+use super::runaway::Start;
+use super::tolerances::Goal;
+use super::triggers::{Tested, Triggers};
+use super::window::Window;
+use super::{Criterion, Stopping};
+use crate::curvature::Sizes;
+use crate::evaluator::Budget;
 use serde::de::{self, MapAccess, SeqAccess, Visitor, value::MapAccessDeserializer};
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -15,13 +21,104 @@ const FIELDS: &[&str] =
 const TAG_FOLLOWS: u64 = u64::MAX;
 
 #[derive(Serialize, Deserialize)]
-enum Format<R> {
-    V3(R),
+enum Format<Old, New> {
+    V3(Old),
+    V4(New),
 }
 
-/// The released rule ended a run by its tolerance, whether the user had set that or not.
-fn migrated<F>(tolerance: F) -> Stopping<F> {
-    Stopping::with(tolerance, true, Budget::default())
+/// The rule of `V1` and `V2` ended a run by its tolerance, whether the user had set that or not.
+fn from_tolerance<F>(tolerance: F) -> Stopping<F> {
+    Stopping::with(Goal::Gradient, tolerance)
+}
+
+/// The rule of `V3`.
+#[derive(Deserialize)]
+struct RuleV3<F> {
+    tolerance: F,
+    is_tolerance_set: bool,
+    cost_tolerance: Option<F>,
+    wants_last_digits: bool,
+    budget: Budget,
+    history: HistoryV3<F>,
+    sizes: SizesV3<F>,
+    failed_tests: FailedTestsV3<F>,
+    criterion: Option<Criterion>,
+}
+
+#[derive(Deserialize)]
+struct HistoryV3<F> {
+    first_residual: Option<F>,
+    least_residual: Option<F>,
+    last_step: Option<F>,
+    last_improvement: u64,
+    last_routine: u64,
+    last_test: u64,
+    window: Option<WindowV3<F>>,
+    fall_to_beat: Option<F>,
+}
+
+#[derive(Deserialize)]
+struct WindowV3<F> {
+    iteration: u64,
+    best_cost: F,
+    least_residual: F,
+}
+
+#[derive(Deserialize)]
+struct SizesV3<F> {
+    largest: Sizes,
+    start: Option<F>,
+    #[serde(rename = "first_cost")]
+    _first_cost: Option<F>,
+}
+
+#[derive(Deserialize)]
+struct FailedTestsV3<F> {
+    count: u32,
+    before: Option<Tested<F>>,
+}
+
+impl<F> From<Format<RuleV3<F>, Self>> for Stopping<F> {
+    fn from(format: Format<RuleV3<F>, Self>) -> Self {
+        let old = match format {
+            Format::V3(old) => old,
+            Format::V4(rule) => return rule,
+        };
+        let mut goal = if old.wants_last_digits { Goal::LastDigits } else { Goal::NegligibleGain };
+        if old.is_tolerance_set {
+            goal = goal.with_gradient();
+        }
+        if let Some(gain) = old.cost_tolerance {
+            goal = goal.with_gain(gain);
+        }
+        let history = old.history;
+        let split = |WindowV3 { iteration, best_cost, least_residual }| {
+            (Window { iteration, best_cost }, least_residual)
+        };
+        let (window, residual_before) = history.window.map(split).unzip();
+        let triggers = Triggers {
+            first_residual: history.first_residual,
+            least_residual: history.least_residual,
+            last_step: history.last_step,
+            last_improvement: history.last_improvement,
+            last_routine: history.last_routine,
+            last_test: history.last_test,
+            window,
+            residual_before,
+            fall_to_beat: history.fall_to_beat,
+            fruitful: old.failed_tests.before,
+            fruitless: old.failed_tests.count,
+        };
+        Self {
+            goal,
+            small_gradient: old.tolerance,
+            budget: old.budget,
+            triggers,
+            sizes: old.sizes.largest,
+            start: old.sizes.start.map(|largest| Start { largest, each: Vec::new() }),
+            criterion: old.criterion,
+        }
+    }
 }
 
 pub(crate) fn serialize<F: Serialize, S: Serializer>(
@@ -29,13 +126,13 @@ pub(crate) fn serialize<F: Serialize, S: Serializer>(
     serializer: S,
 ) -> Result<S::Ok, S::Error> {
     let mut stored = serializer.serialize_struct(NAME, FIELDS.len())?;
-    stored.serialize_field("tolerance", &rule.tolerance)?;
+    stored.serialize_field("tolerance", &rule.small_gradient)?;
     for unused in ["first", "least_residual", "last_step"] {
         stored.serialize_field(unused, &None::<()>)?;
     }
     stored.serialize_field("last_gain", &0u64)?;
     stored.serialize_field("quiet", &TAG_FOLLOWS)?;
-    stored.serialize_field("rule", &Format::V3(rule))?;
+    stored.serialize_field("rule", &Format::<(), _>::V4(rule))?;
     stored.end()
 }
 
@@ -47,13 +144,28 @@ where
     deserializer.deserialize_struct(NAME, FIELDS, RuleVisitor(PhantomData))
 }
 
+/// The same form, for a solver whose stored form is written by hand.
+pub(crate) struct Rule<T>(pub T);
+
+impl<F: Serialize> Serialize for Rule<&Stopping<F>> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serialize(self.0, serializer)
+    }
+}
+
+impl<'de, F: Deserialize<'de>> Deserialize<'de> for Rule<Stopping<F>> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserialize(deserializer).map(Self)
+    }
+}
+
 struct RuleVisitor<F>(PhantomData<F>);
 
 /// The fields that matter, in a format that names them.
 #[derive(Deserialize)]
 struct Named<F> {
     tolerance: F,
-    rule: Option<Format<Stopping<F>>>,
+    rule: Option<Format<RuleV3<F>, Stopping<F>>>,
 }
 
 impl<'de, F: Deserialize<'de>> Visitor<'de> for RuleVisitor<F> {
@@ -70,16 +182,15 @@ impl<'de, F: Deserialize<'de>> Visitor<'de> for RuleVisitor<F> {
         next::<Option<F>, _>(&mut fields)?;
         next::<u64, _>(&mut fields)?;
         if next::<u64, _>(&mut fields)? != TAG_FOLLOWS {
-            return Ok(migrated(tolerance));
+            return Ok(from_tolerance(tolerance));
         }
-        let Format::V3(rule) = next(&mut fields)?;
-        Ok(rule)
+        Ok(next::<Format<RuleV3<F>, _>, _>(&mut fields)?.into())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<Self::Value, A::Error> {
         Ok(match Named::deserialize(MapAccessDeserializer::new(fields))? {
-            Named { rule: Some(Format::V3(rule)), .. } => rule,
-            Named { tolerance, rule: None } => migrated(tolerance),
+            Named { rule: Some(rule), .. } => rule.into(),
+            Named { tolerance, rule: None } => from_tolerance(tolerance),
         })
     }
 }

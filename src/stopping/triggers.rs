@@ -1,23 +1,31 @@
-//! What triggers the test for convergence. A trigger costs no evaluation, and ends no run by itself.
+//! What triggers the test for convergence. A trigger costs no evaluation, and proves nothing.
 //!
 //! | what has happened | where | trigger |
 //! |---|---|---|
 //! | the solver's own model predicts a negligible gain | `is_predicted` | `SeemsOver` |
 //! | the search finds no step | `Stopping::decide` | `SeemsOver` |
-//! | the gradient is small, or a model's step was cut deeply and gained nothing | `trigger` | `SeemsOver` |
+//! | the gradient is small, or a model's step was cut deeply and gained nothing | `after_move` | `SeemsOver` |
 //! | the cost has barely fallen over a window of iterations | `stagnation` | `SeemsOver` |
-//! | the gradient meets the user's tolerance | `trigger` | `ToleranceMet` |
+//! | the gradient meets the user's tolerance | `after_move` | `ToleranceMet` |
 //! | the run's length has doubled, or a window did less than the last Newton step | `overdue`, `stagnation` | `Routine` |
 //! | the best point has stood for very long | `overdue` | `Idle` |
 
-use super::state::prefer_if_level;
-use super::thresholds::{CLEAR_SHRINKING, Thresholds, epsilon_two_thirds};
-use super::{FEW_VARIABLES, Method, SolverState, Stopping};
+use super::Method;
+use super::tolerances::{Goal, Tolerances};
+use super::verdict::{Evidence, verdict};
+use super::window::Window;
 use crate::base::check::float;
 use crate::base::vector::norm;
-use crate::search::noise;
+use crate::curvature::{FEW_VARIABLES, Sizes};
+use crate::evaluator::{SolverState, prefer_if_level};
+use crate::search::noise::{self, epsilon_two_thirds};
 use crate::{Condition, Trial, Vector};
 use argmin::core::ArgminFloat;
+
+/// A gradient or a gain that has shrunk by this factor shows progress, where a smaller change may be noise.
+const CLEAR_SHRINKING: f64 = 2.0;
+/// After so many tests in a row without a gain, only a clear fall in cost keeps the run going.
+const MAX_FRUITLESS: u32 = 2;
 
 /// How long a run goes on between tests.
 struct Patience {
@@ -45,12 +53,8 @@ const IDLE_ITERATIONS: u64 = 10_000;
 const IDLE_FACTOR: u64 = 10;
 /// A model's step that was cut to less than this shows that the model no longer holds.
 const DEEP_CUT: f64 = 0.1;
-/// With many variables a model predicts about one iteration's gain, and the whole gain that is left
-/// is taken to be that of one in so many of the iterations so far.
-const ITERATIONS_PER_STEP_LEFT: f64 = 10.0;
-
-/// After a test, such a model triggers no other for one in so many of the iterations so far. The
-/// tests then take no more evaluations than the iterations between them.
+/// After a test, a model of many variables triggers no other for one in so many of the iterations so
+/// far. That keeps the tests, which may each cost as much as the run, few.
 const PAUSE_SHARE: u64 = 8;
 
 /// Why the test for convergence is run.
@@ -69,31 +73,35 @@ pub(super) enum Trigger {
 /// What the iterations so far have shown. A residual is the norm of the gradient mapping.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct History<F> {
-    first_residual: Option<F>,
-    least_residual: Option<F>,
-    last_step: Option<F>,
+pub(super) struct Triggers<F> {
+    pub first_residual: Option<F>,
+    pub least_residual: Option<F>,
+    pub last_step: Option<F>,
     /// The last iteration that lowered the best cost or the least residual.
-    last_improvement: u64,
-    last_routine: u64,
-    last_test: u64,
-    window: Option<Window<F>>,
+    pub last_improvement: u64,
+    pub last_routine: u64,
+    pub last_test: u64,
+    pub window: Option<Window<F>>,
+    /// The least residual when that window began.
+    pub residual_before: Option<F>,
     /// How far the last test's Newton step lowered the cost. A first-order solver that does less in a
     /// window gets another.
-    fall_to_beat: Option<F>,
+    pub fall_to_beat: Option<F>,
+    /// The last test that showed progress, and how many have followed it.
+    pub fruitful: Option<Tested<F>>,
+    pub fruitless: u32,
 }
 
-/// The start of the iterations over which the cost's fall is judged.
+/// The cost after a test, and the gain that the test predicted.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-struct Window<F> {
-    iteration: u64,
-    best_cost: F,
-    least_residual: F,
+pub(super) struct Tested<F> {
+    pub cost: F,
+    pub gain: F,
 }
 
-impl<F> History<F> {
-    pub const EMPTY: Self = Self {
+impl<F> Triggers<F> {
+    pub const NONE: Self = Self {
         first_residual: None,
         least_residual: None,
         last_step: None,
@@ -101,84 +109,112 @@ impl<F> History<F> {
         last_routine: 0,
         last_test: 0,
         window: None,
+        residual_before: None,
         fall_to_beat: None,
+        fruitful: None,
+        fruitless: 0,
     };
 }
 
-impl<F: ArgminFloat> Stopping<F> {
-    /// Whether a negligible gain ends the run, which otherwise waits for a small gradient.
-    pub fn stops_by_gain(&self) -> bool {
-        self.cost_tolerance.is_some() || !(self.is_tolerance_set || self.wants_last_digits)
-    }
-
-    /// The gain under which a search may give up. A run that waits for a small gradient needs every gain.
-    pub fn least_gain_sought(&self, thresholds: &Thresholds<F>) -> F {
-        if self.stops_by_gain() { thresholds.negligible_gain() } else { F::zero() }
-    }
-
+impl<F: ArgminFloat> Triggers<F> {
     /// Whether a solver's own model says that the run is over: it predicts this `gain` from `step`.
     pub fn is_predicted<P: Vector<F>>(
         &self,
-        thresholds: &Thresholds<F>,
+        tolerances: &Tolerances<F>,
+        sizes: &Sizes,
         state: &SolverState<P, F>,
         gain: F,
         step: &[F],
     ) -> bool {
-        let steps_left = match step.len() {
-            ..=FEW_VARIABLES => F::one(),
-            _ => float(1.0 + state.iter as f64 / ITERATIONS_PER_STEP_LEFT),
-        };
-        let is_short =
-            |x: &P| self.sizes.is_negligible_step(thresholds, x, step, steps_left.sqrt());
-        let last = self.history.last_test;
-        let is_too_soon = step.len() > FEW_VARIABLES && state.iter < last + last / PAUSE_SHARE;
-        if !self.stops_by_gain() || is_too_soon {
-            return false;
-        }
-        gain * steps_left <= thresholds.negligible_gain()
-            || thresholds.underflows()
-            || (thresholds.has_vanished() && state.param.as_ref().is_some_and(is_short))
+        let is_large = step.len() > FEW_VARIABLES;
+        let is_too_soon = is_large && state.iter < self.last_test + self.last_test / PAUSE_SHARE;
+        let Some(x) = state.param.as_ref().filter(|_| !is_too_soon) else { return false };
+        let evidence = Evidence::of_model(gain, tolerances.step_share(x, step, sizes));
+        !tolerances.goal.waits_for_gradient() && verdict(&evidence, tolerances).is_some()
     }
 
     /// The trigger, if any, after an iteration whose `trial` has just moved the state.
-    pub(super) fn trigger<P: Vector<F>, C: Condition<F>>(
+    pub fn after_move<P: Vector<F>, C: Condition<F>>(
         &mut self,
+        tolerances: &Tolerances<F>,
+        small_gradient: F,
         state: &mut SolverState<P, F>,
         trial: &Trial<F>,
         residual: F,
         method: &Method<P, C, F>,
     ) -> Option<Trigger> {
-        let residual = self.history.corrected_residual(residual, trial.step);
-        let first_residual = *self.history.first_residual.get_or_insert(residual);
-        let tolerance = self.tolerance * first_residual.min(F::one());
+        let goal = tolerances.goal;
         // A model has triggers of its own, which do not depend on units as a small gradient does.
-        let goes_by_model = method.has_model() && self.stops_by_gain();
-        if residual <= tolerance && (self.is_tolerance_set || !goes_by_model) {
-            // A step too short to move every entry understates the residual.
-            let size = state.param.as_ref().map_or(F::zero(), norm);
-            let is_met = self.is_tolerance_set && F::epsilon() * size <= tolerance * trial.step;
-            return Some(if is_met { Trigger::ToleranceMet } else { Trigger::SeemsOver });
+        let goes_by_model = method.has_model() && !goal.waits_for_gradient();
+        let residual = self.corrected_residual(residual, trial.step);
+        if let Some(trigger) =
+            self.small_gradient(goal, small_gradient, state, trial.step, residual)
+            && (goal.has_gradient() || !goes_by_model)
+        {
+            return Some(trigger);
         }
-        self.history.note_improvement(state, residual);
+        self.note_improvement(state, residual);
 
-        let best_cost = state.best_cost.min(state.cost);
-        let thresholds = self.thresholds(method.search, best_cost);
         let has_model_failed =
-            trial.step < float(DEEP_CUT) && -trial.rise() <= thresholds.negligible_gain();
+            trial.step < float(DEEP_CUT) && -trial.rise() <= tolerances.negligible_gain();
         if goes_by_model && has_model_failed {
             return Some(Trigger::SeemsOver);
         }
-
-        let is_eager = method.search.is_auto() && self.stops_by_gain();
+        let is_eager = method.search.is_auto() && !goal.waits_for_gradient();
         let patience = if is_eager { &EAGER } else { &PATIENT };
-        let history = &mut self.history;
-        history
-            .overdue(state.iter, patience)
-            .or_else(|| history.stagnation(state.iter, trial, best_cost, &thresholds, patience))
+        let best_cost = state.best_cost.min(state.cost);
+        self.overdue(state.iter, patience)
+            .or_else(|| self.stagnation(state.iter, trial, best_cost, tolerances, patience))
     }
-}
 
-impl<F: ArgminFloat> History<F> {
+    /// Whether the last tests have neither lowered the cost nor shrunk the gain that is left.
+    pub fn are_tests_fruitless(&self) -> bool {
+        self.fruitless >= MAX_FRUITLESS
+    }
+
+    /// Notes a test, and starts a new window.
+    pub fn after_test(
+        &mut self,
+        iteration: u64,
+        now: Tested<F>,
+        clear_gain: F,
+        fall_to_beat: Option<F>,
+    ) {
+        let is_better = |before: Tested<F>| {
+            now.cost < before.cost - clear_gain || now.gain * float(CLEAR_SHRINKING) < before.gain
+        };
+        if self.fruitful.is_none_or(is_better) {
+            self.fruitful = Some(now);
+            self.fruitless = 0;
+        } else {
+            self.fruitless += 1;
+        }
+        self.last_improvement = iteration;
+        self.last_test = iteration;
+        self.window = None;
+        self.residual_before = None;
+        self.fall_to_beat = fall_to_beat;
+    }
+
+    /// The trigger for a `residual` that meets the user's tolerance, or else is under ε^⅔.
+    fn small_gradient<P: Vector<F>>(
+        &mut self,
+        goal: Goal<F>,
+        small_gradient: F,
+        state: &SolverState<P, F>,
+        step: F,
+        residual: F,
+    ) -> Option<Trigger> {
+        let first_residual = *self.first_residual.get_or_insert(residual);
+        let tolerance = small_gradient * first_residual.min(F::one());
+        (residual <= tolerance).then(|| {
+            // A step too short to move every entry understates the residual.
+            let size = state.param.as_ref().map_or(F::zero(), norm);
+            let is_met = goal.has_gradient() && F::epsilon() * size <= tolerance * step;
+            if is_met { Trigger::ToleranceMet } else { Trigger::SeemsOver }
+        })
+    }
+
     /// The `residual` at the last step's length, if this `step` is longer. A bound can cut a long step
     /// short, so that ‖p − x‖/α is small far from the optimum.
     fn corrected_residual(&mut self, residual: F, step: F) -> F {
@@ -197,14 +233,6 @@ impl<F: ArgminFloat> History<F> {
             self.last_improvement = state.iter;
             prefer_if_level(state);
         }
-    }
-
-    /// Starts a new window.
-    pub fn after_test(&mut self, iteration: u64, fall_to_beat: Option<F>) {
-        self.last_improvement = iteration;
-        self.last_test = iteration;
-        self.window = None;
-        self.fall_to_beat = fall_to_beat;
     }
 
     /// The trigger for a run that has gone on for long.
@@ -227,32 +255,29 @@ impl<F: ArgminFloat> History<F> {
         iteration: u64,
         trial: &Trial<F>,
         best_cost: F,
-        thresholds: &Thresholds<F>,
+        tolerances: &Tolerances<F>,
         patience: &Patience,
     ) -> Option<Trigger> {
-        let least_residual = self.least_residual.unwrap_or(F::max_value());
-        let now = Window { iteration, best_cost, least_residual };
-        let start = *self.window.get_or_insert(now);
         let length = match self.fall_to_beat {
             Some(_) => patience.window,
             None => patience.window.max(iteration / WINDOW_SHARE),
         };
-        if iteration < start.iteration + length {
-            return None;
-        }
-        self.window = Some(now);
+        let least_residual = self.least_residual?;
+        let residual_before = *self.residual_before.get_or_insert(least_residual);
+        let now = Window { iteration, best_cost };
+        let fall = now.close(&mut self.window, length)?;
+        self.residual_before = None;
 
-        let fall = start.best_cost - best_cost;
         if self.fall_to_beat.take().is_some_and(|to_beat| fall < to_beat) {
             return Some(Trigger::Routine);
         }
         let slight =
-            thresholds.negligible_gain().max(epsilon_two_thirds::<F>() * thresholds.scale());
+            tolerances.negligible_gain().max(epsilon_two_thirds::<F>() * tolerances.scale());
         let slight = slight.max(noise::assumed(best_cost));
         // Momentum can swing far above the best cost for long, and then come down under it.
         let swing = trial.expected.max(trial.cost - best_cost);
-        let swings = swing > slight.max(epsilon_two_thirds::<F>() * thresholds.progress);
-        let flattens = least_residual * float(CLEAR_SHRINKING) < start.least_residual;
+        let swings = swing > slight.max(epsilon_two_thirds::<F>() * tolerances.progress);
+        let flattens = least_residual * float(CLEAR_SHRINKING) < residual_before;
         let goes_on = patience.waits_for_gradient && (flattens || swings);
         (fall <= slight && !goes_on).then_some(Trigger::SeemsOver)
     }

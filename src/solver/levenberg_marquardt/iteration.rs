@@ -1,19 +1,22 @@
 //! One iteration: the model, the search within the trust region, and the stopping rule.
 
+use super::jacobian::safe_norm;
 use super::model::{Free, Model};
 use super::path::{Candidate, Origin};
-use super::squares::{Residuals, SumOfSquares};
+use super::squares::{ResidualSource, SumOfSquares};
 use super::{LevenbergMarquardt, Scale};
-use crate::base::check::{float, missing_param, to_f64};
+use crate::base::check::{self, float, invalid, missing_param, to_f64};
 use crate::base::vector::pairs;
-use crate::problem::differences::Values;
-use crate::prox::{Penalty, Separable, steepness};
+use crate::differences::{Values, widened};
+use crate::evaluator::{Ledger, Objective, finite_gradient};
+use crate::linalg::Range;
+use crate::prox::{Penalty, Separable, feasible, steepness};
 use crate::search::{Exactness, Outcome, SearchResult, TrialPoint, noise};
-use crate::solver::start::resume_counts;
+use crate::solver::start::take_start;
 use crate::solver::{Iteration, SolverState};
-use crate::stopping::{Criterion, Method, Move, Objective, Range, Step, usable_gradient};
+use crate::stopping::{Criterion, Method, Move, Step};
 use crate::{Condition, Trial, Vector};
-use argmin::core::{ArgminFloat, Error, Problem};
+use argmin::core::{ArgminFloat, Error, KV};
 use nalgebra::DMatrix;
 
 /// After a step that achieves less than this share of its predicted gain, the radius shrinks.
@@ -22,11 +25,13 @@ const SHRINKING: f64 = 0.5;
 /// After one that achieves more than this share, it grows.
 const GOOD_STEP: f64 = 0.75;
 const GROWTH: f64 = 2.0;
-/// It grows further, by up to `MAX_GROWTH`, while the model would still err by under this share.
+/// It grows further while the model would still err by under this share of the residuals' change.
 const TOLERATED_ERROR: f64 = 0.05;
-const MAX_GROWTH: f64 = 10.0;
-/// The first radius is the size of x, but at least this share of the residuals' norm.
-const LEAST_FIRST_RADIUS: f64 = 1e-3;
+/// The first radius over the norm of the residuals. No variable then moves further than would, on its
+/// own, change them by a few times their size. That does not depend on where its zero lies.
+const FIRST_RADIUS: f64 = 3.0;
+/// A variable is left out of the model if rounding loses its step s, and s² is over this share of the gain.
+const LOST_SHARE: f64 = 1e-6;
 /// Singular values under this multiple of √ε may be errors of the Jacobian, and bound no gain.
 const RANK_MARGIN: f64 = 10.0;
 /// The last step confirms the Jacobian if the residuals change as predicted, within this share.
@@ -49,22 +54,53 @@ where
     C: Condition<F>,
     F: ArgminFloat,
 {
-    pub(super) fn iterate<O: Residuals<P, F>>(
+    /// Begins a run, and evaluates its start.
+    pub(crate) fn begin(
         &mut self,
-        problem: &mut Problem<O>,
+        source: &mut dyn ResidualSource<P, F>,
+        ledger: &mut Ledger<P, F>,
         mut state: SolverState<P, F>,
     ) -> Iteration<P, F> {
-        resume_counts(problem, &state);
-        let squares = SumOfSquares::new(problem, self.budget, self.residual_count);
-        if let (Some(x), Some(residuals)) = (&state.param, self.residuals.take()) {
-            squares.note(x.clone(), Values::from_vec(residuals));
+        let param = feasible(take_start(&mut state)?, &self.bounds)?;
+        let mut terms = (0..param.entries().count()).map(|index| self.bounds.term(index));
+        if terms.any(|term| term.l1 != F::zero() || term.l2 != F::zero()) {
+            return Err(invalid(
+                "Levenberg-Marquardt takes bounds, but no penalty; use QuasiNewton",
+            ));
         }
-        let mut as_cost = Problem::new(&squares);
-        let mut objective = self.stopping.begin(&mut as_cost, &state);
+        let residuals = source.residuals(&param, ledger)?;
+        if residuals.is_empty() {
+            return Err(invalid("there are no residuals"));
+        } else if let Some(index) = residuals.iter().position(|residual| !residual.is_finite()) {
+            return Err(check::violated(format!(
+                "the cost at the starting point is not finite: residual {index} is {}",
+                residuals[index]
+            )));
+        }
+        let cost = check::start_cost(float::<F>(residuals.norm_squared()))?;
 
-        let (step, residuals) = match self.propose(&squares, &mut objective, &mut state) {
+        self.search.reset();
+        self.stopping.restart();
+        self.restarts = 0;
+        self.scales.clear();
+        self.radius = None;
+        self.residual_count = residuals.len();
+        self.residuals = Some(residuals.data.into());
+        Ok((state.param(param).cost(cost), None))
+    }
+
+    /// One iteration, which returns what observers get.
+    pub(crate) fn iterate(
+        &mut self,
+        source: &mut dyn ResidualSource<P, F>,
+        ledger: &mut Ledger<P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Option<KV>, Error> {
+        let known = state.param.clone().zip(self.residuals.take().map(Values::from_vec));
+        let mut squares = SumOfSquares::new(source, self.residual_count, known);
+        let (step, residuals) = match self.propose(&mut squares, ledger, state) {
             Ok(Proposal::Converged(criterion, last)) => {
-                return Ok(self.stopping.converge(state, criterion, last, self.restarts));
+                return Ok(Some(self.stopping.converge(state, criterion, last, self.restarts)));
             }
             Ok(Proposal::Step(step, residuals)) => (Ok(step), residuals),
             Err(error) => (Err(error), None),
@@ -77,8 +113,8 @@ where
             inverse_diagonal: Some(&inverse_diagonal),
             restarts: self.restarts,
         };
+        let objective = &mut Objective::new(&mut squares, ledger);
         let advanced = self.stopping.advance(objective, state, step, method)?;
-        self.budget = squares.budget();
         if let Move::Searched(_) = advanced.moved {
             self.residuals = residuals.map(|found| found.data.into());
         } else {
@@ -87,30 +123,35 @@ where
             self.radius = None;
             self.restarts += 1;
         }
-        Ok((advanced.state, advanced.kv))
+        Ok(advanced.kv)
     }
 
     /// Linearises the residuals, and searches on the radius unless the model predicts no gain.
-    fn propose<O: Residuals<P, F>>(
+    fn propose(
         &mut self,
-        squares: &SumOfSquares<O, P, F>,
-        objective: &mut Objective<P, F>,
+        squares: &mut SumOfSquares<P, F>,
+        ledger: &mut Ledger<P, F>,
         state: &mut SolverState<P, F>,
     ) -> Result<Proposal<P, F>, Error> {
-        if state.cost == F::zero() && self.stopping.stops_by_gain() {
-            return Ok(Proposal::Converged(Criterion::Step, None));
-        }
-        let gradient =
-            usable_gradient(objective, state, &self.bounds, Some(&self.bounds))?.gradient;
-        let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let gradient_norm = steepness(&self.bounds, x, &gradient);
         self.search.begin_along(state.cost, false);
+        let tolerances = self.stopping.tolerances(&self.search, state.cost);
+        // A sum of squares has no more to gain than itself.
+        if let Some(x) = state.param.as_ref().filter(|_| squares.are_all_zero())
+            && let Some(criterion) = self.stopping.verdict(&tolerances, x, F::zero(), &[])
+        {
+            return Ok(Proposal::Converged(criterion, None));
+        }
+        let objective = &mut Objective::new(squares, ledger);
+        let gradient =
+            finite_gradient(objective, state, &self.bounds, Some(&self.bounds))?.gradient;
+        let x = state.param.as_ref().ok_or_else(missing_param)?;
+        let gradient_norm = steepness(&self.bounds, x, &gradient).min(F::max_value());
 
         let linearisation = squares.take_linearisation();
-        let model = linearisation.as_ref().and_then(|(residuals, jacobian)| {
-            self.update_scales(jacobian);
-            Model::new(jacobian, residuals, self.free_variables(x, &gradient), to_f64(F::epsilon()))
-        });
+        let model = match &linearisation {
+            Some((residuals, jacobian)) => self.model(x, &gradient, residuals, jacobian)?,
+            None => None,
+        };
         let ask_for_test = |gradient| {
             Proposal::Step(Step { found: None, residual: gradient_norm, gradient }, None)
         };
@@ -120,25 +161,31 @@ where
         let origin =
             Origin { x, cost: state.cost, residuals, jacobian, model, bounds: &self.bounds };
 
-        let thresholds = self.stopping.thresholds(&self.search, state.cost);
+        let tolerances = self.stopping.tolerances(&self.search, state.cost);
         let newton_step = origin.unscaled(&model.gauss_newton_step());
         let gain = float(model.gain());
-        if let Some(criterion) = self.stopping.criterion_met(&thresholds, x, gain, &newton_step) {
-            let may_confirm = state.iter > 0 && self.bounds_the_gain(&origin);
-            let last = may_confirm.then(|| confirm(&origin, squares)).transpose()?.flatten();
+        if let Some(criterion) = self.stopping.verdict(&tolerances, x, gain, &newton_step) {
+            // A sum of squares that has vanished has nothing left to gain, whatever the model misses.
+            let has_vanished = criterion == Criterion::Step;
+            let may_confirm = has_vanished || (state.iter > 0 && self.bounds_the_gain(&origin));
+            let last = may_confirm
+                .then(|| confirm(&origin, has_vanished, |point| squares.evaluate(point, ledger)))
+                .transpose()?
+                .flatten();
             return Ok(match last {
                 Some(last) => Proposal::Converged(criterion, Some(last)),
                 None => ask_for_test(gradient),
             });
         }
 
-        let first_radius = || origin.size().max(LEAST_FIRST_RADIUS * residuals.norm());
-        let radius = self.radius.unwrap_or_else(first_radius).min(model.gauss_newton_step().norm());
+        let radius = self.radius.unwrap_or_else(|| FIRST_RADIUS * residuals.norm());
+        let radius = radius.min(model.gauss_newton_step().norm());
         if !radius.is_normal() {
             return Ok(ask_for_test(gradient));
         }
-        let negligible = self.stopping.least_gain_sought(&thresholds);
-        let mut path = origin.path(radius, |point| squares.evaluate(point));
+        let negligible = tolerances.least_gain_sought();
+        let mut evaluate = |point: &P| squares.evaluate(point, ledger);
+        let mut path = origin.path(radius, &mut evaluate);
         let SearchResult { outcome, step, trials } =
             self.search.search_for(negligible, F::one(), Exactness::Any, &mut path)?;
         let Outcome::Moved(TrialPoint { point: candidate, trial }) = outcome else {
@@ -154,11 +201,48 @@ where
         ))
     }
 
+    /// The linear model on the variables that are free, and that its step can move.
+    fn model(
+        &mut self,
+        x: &P,
+        gradient: &P,
+        residuals: &Values,
+        jacobian: &DMatrix<f64>,
+    ) -> Result<Option<Model>, Error> {
+        self.update_scales(jacobian);
+        let steepest = self.scales.iter().map(|scale| scale.now).fold(0.0, f64::max);
+        let size = steepest.max(safe_norm(residuals.as_slice()));
+        if size * to_f64(noise::epsilon_two_thirds::<F>()) < to_f64(F::min_positive_value()).sqrt()
+            && steepest > 0.0
+        {
+            return Err(check::violated(format!(
+                "the residuals' scale is too small: at about {size:.0e} they underflow when \
+                 squared; multiply them by a constant"
+            )));
+        }
+        let on = |free| Model::new(jacobian, residuals, free, to_f64(F::epsilon()));
+        let Some(model) = on(self.free_variables(x, gradient)) else { return Ok(None) };
+
+        // The steps of the others would make up for a move that rounding undoes.
+        let step = model.gauss_newton_step();
+        let values = widened(x);
+        let is_lost = |&(free, &step): &(&Free, &f64)| {
+            let x = values[free.index];
+            step * step > LOST_SHARE * model.gain()
+                && to_f64(float::<F>(x + step / free.scale)) == x
+        };
+        let moving = Vec::from_iter(
+            model.free.iter().zip(&step).filter(|entry| !is_lost(entry)).map(|(free, _)| *free),
+        );
+        Ok(if moving.len() < model.free.len() { on(moving).or(Some(model)) } else { Some(model) })
+    }
+
     /// A variable's unit is the largest norm that its column has had (Moré, 1978).
     fn update_scales(&mut self, jacobian: &DMatrix<f64>) {
         self.scales.resize(jacobian.ncols(), Scale::default());
         for (scale, column) in self.scales.iter_mut().zip(jacobian.column_iter()) {
-            scale.now = Some(column.norm()).filter(|norm| norm.is_normal()).unwrap_or(0.0);
+            scale.now =
+                Some(safe_norm(column.as_slice())).filter(|norm| norm.is_normal()).unwrap_or(0.0);
             scale.largest = scale.largest.max(scale.now);
         }
     }
@@ -193,17 +277,18 @@ where
 }
 
 /// The last Gauss–Newton step, if the residuals change over it as the Jacobian says.
-fn confirm<O: Residuals<P, F>, P: Vector<F>, R: Separable<F>, F: ArgminFloat>(
+fn confirm<P: Vector<F>, R: Separable<F>, F: ArgminFloat>(
     origin: &Origin<P, R, F>,
-    squares: &SumOfSquares<O, P, F>,
+    has_vanished: bool,
+    mut evaluate: impl FnMut(&P) -> Result<Values, Error>,
 ) -> Result<Option<TrialPoint<P, F>>, Error> {
     let TrialPoint { point: last, trial } =
-        origin.try_step(F::one(), f64::INFINITY, &|point| squares.evaluate(point))?;
+        origin.try_step(F::one(), f64::INFINITY, &mut evaluate)?;
     let norm = origin.residuals.norm();
     let rounding = to_f64(noise::assumed(float::<F>(origin.size() + norm)));
     let agrees = last.error <= AGREEMENT * last.change + rounding;
     let is_flatter = -to_f64(trial.rise()) > FLATTER * last.predicted + 2.0 * norm * rounding;
-    Ok((agrees && !is_flatter).then_some(TrialPoint { point: last.point, trial }))
+    Ok((has_vanished || (agrees && !is_flatter)).then_some(TrialPoint { point: last.point, trial }))
 }
 
 /// The radius after a step that was taken.
@@ -214,9 +299,9 @@ fn next_radius<P, F: ArgminFloat>(candidate: &Candidate<P>, trial: &Trial<F>) ->
     } else if achieved > GOOD_STEP {
         // The model's relative error grows in proportion to the step.
         let growth = TOLERATED_ERROR * candidate.change / candidate.error;
-        if growth.is_nan() { GROWTH } else { growth.clamp(GROWTH, MAX_GROWTH) }
+        growth.max(GROWTH)
     } else {
         1.0
     };
-    factor * candidate.radius
+    (factor * candidate.radius).min(f64::MAX)
 }

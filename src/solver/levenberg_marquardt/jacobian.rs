@@ -1,8 +1,9 @@
 //! The matrix types that can hold a Jacobian, and the QR factorization of a tall one.
 
 use crate::base::check::{invalid, to_f64};
+use crate::base::vector::slice_dot;
 use argmin::core::{ArgminFloat, Error};
-use nalgebra::{DMatrix, Dim, Matrix, RawStorage};
+use nalgebra::DMatrix;
 
 /// The rows that are factorized at a time. Such a block stays in a processor's cache.
 const BLOCK_ROWS: usize = 512;
@@ -11,8 +12,8 @@ const LEAST_ROWS_PER_COLUMN: usize = 4;
 
 /// A Jacobian, with a row for each residual and a column for each parameter.
 ///
-/// It is implemented for a `Vec` of rows, for nalgebra 0.33's matrices, and with the feature `zoo` for
-/// ndarray 0.16's. Collect any other matrix into a `Vec<Vec<F>>`, or wrap it in a type of your own.
+/// It is implemented for a `Vec` of rows, for nalgebra 0.33's matrices, with the feature `nalgebra_v0_34`
+/// for that version's, and with `zoo` for ndarray 0.16's. Collect any other matrix into a `Vec<Vec<F>>`, or wrap it in a type of your own.
 pub trait JacobianMatrix<F> {
     /// The number of rows.
     fn row_count(&self) -> usize;
@@ -31,17 +32,29 @@ impl<Row: AsRef<[F]>, F: ArgminFloat> JacobianMatrix<F> for Vec<Row> {
     }
 }
 
-impl<F: ArgminFloat, R: Dim, C: Dim, S: RawStorage<F, R, C>> JacobianMatrix<F>
-    for Matrix<F, R, C, S>
-{
-    fn row_count(&self) -> usize {
-        self.nrows()
-    }
+macro_rules! for_nalgebra {
+    ($version:ident) => {
+        impl<F, R, C, S> JacobianMatrix<F> for $version::Matrix<F, R, C, S>
+        where
+            F: ArgminFloat,
+            R: $version::Dim,
+            C: $version::Dim,
+            S: $version::RawStorage<F, R, C>,
+        {
+            fn row_count(&self) -> usize {
+                self.nrows()
+            }
 
-    fn row_entries(&self, index: usize) -> impl Iterator<Item = F> {
-        (0..self.ncols()).map(move |column| self[(index, column)])
-    }
+            fn row_entries(&self, index: usize) -> impl Iterator<Item = F> {
+                (0..self.ncols()).map(move |column| self[(index, column)])
+            }
+        }
+    };
 }
+
+for_nalgebra!(nalgebra);
+#[cfg(feature = "nalgebra_v0_34")]
+for_nalgebra!(nalgebra_0_34);
 
 #[cfg(feature = "zoo")]
 impl<F: ArgminFloat> JacobianMatrix<F> for ndarray::Array2<F> {
@@ -79,19 +92,15 @@ pub(crate) fn to_dense<F: ArgminFloat>(
     Ok(DMatrix::from_vec(rows, parameters, by_column))
 }
 
-/// Refuses a Jacobian that does not have a row for each of so many `residuals`.
-pub(crate) fn check_rows(jacobian: &DMatrix<f64>, residuals: usize) -> Result<(), Error> {
-    match jacobian.nrows() {
-        rows if rows == residuals => Ok(()),
-        rows => Err(invalid(format!(
-            "the Jacobian has {rows} rows, but there are {residuals} residuals"
-        ))),
-    }
-}
-
 /// The entries of one column.
 pub(crate) fn column_of(matrix: &DMatrix<f64>, index: usize) -> &[f64] {
     &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+/// The Euclidean norm, also where the squares of the entries would overflow or underflow.
+pub(crate) fn safe_norm(entries: &[f64]) -> f64 {
+    let squared = slice_dot(entries, entries);
+    if squared.is_normal() { squared.sqrt() } else { entries.iter().copied().fold(0.0, f64::hypot) }
 }
 
 /// A column, and what it is divided by.

@@ -8,16 +8,19 @@ pub(crate) mod jacobian;
 mod model;
 mod path;
 mod squares;
+#[cfg(feature = "serde1")]
+mod stored;
 
 pub use jacobian::JacobianMatrix;
+pub(crate) use squares::ResidualSource;
 
-use super::start::take_start;
+use super::start::resume_counts;
 use super::{Iteration, SolverState};
-use crate::base::check::{self, float, invalid};
-use crate::problem::differences::widened;
-use crate::prox::{Penalty, Separable, feasible};
+use crate::base::check::float;
+use crate::evaluator::{Budget, Ledger};
+use crate::prox::{Penalty, Separable};
 use crate::search::Backtracking;
-use crate::stopping::{Budget, Criterion, ReportsCriterion, Stopping};
+use crate::stopping::{Criterion, ReportsCriterion, Stopping};
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, Error, Jacobian, Operator, Problem, Solver};
 use std::marker::PhantomData;
@@ -58,7 +61,8 @@ const LEAST_FACTOR: f64 = 0.25;
 /// This is Moré's form, with a trust region in which each variable is scaled by its column of the
 /// Jacobian, so no step depends on units. The search backtracks on the region's radius, which makes
 /// the factor after a rejected step the paper's adaptive one. A residual that is not finite rejects a
-/// step. A poor step gets a second-order correction where that promises a gain.
+/// step. A poor step gets a second-order correction where that promises a gain. A step lands on a
+/// bound only if the linear model holds all the way there, and otherwise goes half of the way.
 ///
 /// The Jacobian may be rank-deficient, and have fewer rows than columns. For m residuals and n
 /// variables an iteration takes time in mn² + n³, and the memory of two Jacobians.
@@ -79,21 +83,16 @@ const LEAST_FACTOR: f64 = 0.25;
 /// M. K. Transtrum and J. P. Sethna, "Improvements to the Levenberg–Marquardt algorithm for nonlinear
 /// least-squares minimization", arXiv:1201.5885, 2012.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct LevenbergMarquardt<P, R, C, F> {
     search: Backtracking<C, F>,
     bounds: R,
-    #[cfg_attr(feature = "serde1", serde(with = "crate::stopping::stored"))]
-    pub(crate) stopping: Stopping<F>,
-    /// It counts residuals and Jacobians, where the stopping rule's own would count gradients.
-    budget: Budget,
+    stopping: Stopping<F>,
     restarts: u64,
     scales: Vec<Scale>,
     radius: Option<f64>,
     residual_count: usize,
     /// Those at the state's point, if they are known.
     residuals: Option<Vec<f64>>,
-    #[cfg_attr(feature = "serde1", serde(skip))]
     param: PhantomData<fn() -> P>,
 }
 
@@ -124,7 +123,6 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> LevenbergMarquardt<P, 
             search: search.into().into_core(),
             bounds,
             stopping: Stopping::new(),
-            budget: Budget::default(),
             restarts: 0,
             scales: Vec::new(),
             radius: None,
@@ -149,7 +147,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> LevenbergMarquardt<P, 
     /// Sets how many residual vectors and Jacobians the run may ask for in all, at least 1. It then
     /// ends with its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
     pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
-        self.budget.set_limit(limit)?;
+        self.stopping.budget.set_limit(limit)?;
         Ok(self)
     }
 }
@@ -166,33 +164,24 @@ where
         "Levenberg-Marquardt"
     }
 
-    fn init(&mut self, problem: &mut Problem<O>, mut state: SolverState<P, F>) -> Iteration<P, F> {
-        let param = feasible(take_start(&mut state)?, &self.bounds)?;
-        let mut terms = (0..param.entries().count()).map(|index| self.bounds.term(index));
-        if terms.any(|term| term.l1 != F::zero() || term.l2 != F::zero()) {
-            return Err(invalid(
-                "Levenberg-Marquardt takes bounds, but no penalty; use QuasiNewton",
-            ));
-        }
-        let residuals = widened(&problem.apply(&param)?);
-        if residuals.is_empty() {
-            return Err(invalid("there are no residuals"));
-        }
-        let cost = check::start_cost(float::<F>(residuals.norm_squared()))?;
-
-        self.search.reset();
-        self.stopping.restart();
-        self.budget.restart();
-        self.restarts = 0;
-        self.scales.clear();
-        self.radius = None;
-        self.residual_count = residuals.len();
-        self.residuals = Some(residuals.data.into());
-        Ok((state.param(param).cost(cost), None))
+    fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
+        self.begin(problem, &mut Ledger::new(Budget::default()), state)
     }
 
-    fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.iterate(problem, state)
+    fn next_iter(
+        &mut self,
+        problem: &mut Problem<O>,
+        mut state: SolverState<P, F>,
+    ) -> Iteration<P, F> {
+        resume_counts(problem, &state);
+        let kv = self.iterate(problem, &mut self.stopping.ledger(), &mut state)?;
+        Ok((state, kv))
+    }
+}
+
+impl<P, R, C, F> LevenbergMarquardt<P, R, C, F> {
+    pub(crate) fn bounds(&self) -> &R {
+        &self.bounds
     }
 }
 

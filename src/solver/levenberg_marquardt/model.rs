@@ -1,17 +1,16 @@
 //! The linear model r + Js of the residuals, and its minimum within a trust region and bounds.
 
 use super::jacobian::{ScaledColumn, column_of, triangular_factor};
-use crate::stopping::{Range, minimise_in_box};
+use crate::linalg::{Range, Svd, minimise_in_box, svd};
 use nalgebra::{DMatrix, DVector};
 
 /// The share by which a step may miss the radius (Moré, 1978).
 const RADIUS_TOLERANCE: f64 = 0.1;
 /// A backstop; Newton's method finds the damping in two or three iterations.
 const MAX_DAMPING_ITERATIONS: usize = 50;
-/// A backstop for each singular value, which takes two or three iterations.
-const MAX_SVD_ITERATIONS: usize = 100;
 
 /// A variable that no bound holds.
+#[derive(Clone, Copy)]
 pub(super) struct Free {
     pub index: usize,
     /// Its unit in the trust region: a move is measured by its size times this.
@@ -34,6 +33,8 @@ pub(super) struct DampedStep {
     pub step: DVector<f64>,
     /// The λ of (AᵀA + λI)s = −Aᵀr.
     pub damping: f64,
+    /// Whether a bound has cut the step short.
+    pub is_blocked: bool,
 }
 
 impl Model {
@@ -53,18 +54,14 @@ impl Model {
         // With r as a last column, the last column of R is Qᵀr.
         columns.push(ScaledColumn { entries: residuals.as_slice(), scale: 1.0 });
         let factor = triangular_factor(&columns);
-        if !factor.iter().all(|entry| entry.is_finite()) {
-            return None;
-        }
-
-        let square = factor.view((0, 0), (count, count)).into_owned();
-        let svd = square.try_svd_unordered(true, true, f64::EPSILON, MAX_SVD_ITERATIONS * count)?;
-        let rounding = svd.singular_values.max() * epsilon * count as f64;
-        Some(Self {
+        let Svd { left, values, right } = svd(&factor.view((0, 0), (count, count)).into())?;
+        let projections = left.tr_mul(&factor.view((0, count), (count, 1)).column(0));
+        let rounding = values.max() * epsilon * count as f64;
+        projections.iter().all(|entry| entry.is_finite()).then(|| Self {
             free,
-            singular_values: svd.singular_values.map(|value| value * f64::from(value > rounding)),
-            right_vectors: svd.v_t?.transpose(),
-            projections: svd.u?.tr_mul(&factor.view((0, count), (count, 1)).column(0)),
+            singular_values: values.map(|value| value * f64::from(value > rounding)),
+            right_vectors: right,
+            projections,
         })
     }
 
@@ -92,8 +89,8 @@ impl Model {
         &self.right_vectors * self.coefficients(0.0)
     }
 
-    /// The best step of about this length or less, within the bounds.
-    pub fn step_within(&self, radius: f64) -> DampedStep {
+    /// The best step of about this length or less, within this `share` of the way to each bound.
+    pub fn step_within(&self, radius: f64, share: f64) -> DampedStep {
         let mut damping = 0.0;
         let mut coefficients = self.coefficients(damping);
         for _ in 0..MAX_DAMPING_ITERATIONS {
@@ -112,21 +109,25 @@ impl Model {
         }
 
         let step = &self.right_vectors * coefficients;
-        let mut ranges = self.free.iter().map(|variable| variable.range).zip(&step);
+        let mut ranges = self.free.iter().map(|variable| variable.range.scaled(share)).zip(&step);
         let is_inside = ranges.all(|(range, &entry)| range.lower <= entry && entry <= range.upper);
-        let step = if is_inside { step } else { self.step_in_box(damping).unwrap_or(step) };
-        DampedStep { step, damping }
+        let step = if is_inside { step } else { self.step_in_box(damping, share) };
+        DampedStep { step, damping, is_blocked: !is_inside }
     }
 
     /// Stops each variable at its bound, and lets the others make up for that.
-    fn step_in_box(&self, damping: f64) -> Option<DVector<f64>> {
-        let values = &self.singular_values;
-        let vectors = &self.right_vectors;
-        let curvatures = DMatrix::from_diagonal(&values.map(|value| value * value + damping));
-        let hessian = vectors * curvatures * vectors.transpose();
-        let gradient = vectors * values.component_mul(&self.projections);
-        let ranges = Vec::from_iter(self.free.iter().map(|variable| variable.range));
-        minimise_in_box(&hessian, &gradient, &ranges)
+    fn step_in_box(&self, damping: f64, share: f64) -> DVector<f64> {
+        let mut root = self.right_vectors.clone();
+        let mut slopes = self.singular_values.component_mul(&self.projections);
+        for (at, value) in self.singular_values.iter().enumerate() {
+            // A direction that changes nothing still serves to make up for a variable that is stopped.
+            let length = (value * value + damping).sqrt().recip();
+            let length = if length.is_finite() { length } else { f64::EPSILON.sqrt().recip() };
+            root.column_mut(at).scale_mut(length);
+            slopes[at] *= length;
+        }
+        let ranges = Vec::from_iter(self.free.iter().map(|variable| variable.range.scaled(share)));
+        minimise_in_box(root, &slopes, &ranges).step
     }
 
     /// The damped step that undoes an `error` e in the residuals: −(AᵀA + λI)⁻¹Aᵀe.

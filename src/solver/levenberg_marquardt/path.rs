@@ -2,21 +2,31 @@
 
 use super::model::{DampedStep, Model};
 use crate::base::check::{float, to_f64};
-use crate::base::vector::same;
-use crate::problem::differences::{Values, widened};
+use crate::base::vector::{is_finite, same};
+use crate::differences::{Values, widened};
+use crate::evaluator::is_out_of_evaluations;
 use crate::prox::Separable;
 use crate::search::{Norms, Path, TrialPoint};
-use crate::stopping::is_out_of_evaluations;
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
 use nalgebra::{DMatrix, DVector};
 
+/// A step may land on a bound only if the model errs by under this share of the residuals' change.
+/// A term that a bound switches off, such as a decay with no time, seldom comes back.
+const ACCURATE: f64 = 0.01;
+/// Any other step goes at most this share of the way to each bound.
+const TOWARDS_BOUND: f64 = 0.5;
 /// A step that achieves less than this share of its predicted gain is worth correcting.
 const CORRECTED_UNDER: f64 = 0.75;
 /// A correction is no small term of the expansion if it is over this share of the step.
 const LONGEST_CORRECTION: f64 = 0.5;
-/// It is tried only if it promises this share of the gain that the step predicted, beyond the step's own.
+/// A correction is tried only if it promises this share of the step's predicted gain, beyond the step's own.
 const LEAST_IMPROVEMENT: f64 = 0.25;
+/// Twice the step is tried if that promises to leave under this share of the cost that the step leaves.
+const LEFT_BY_DOUBLING: f64 = 0.1;
+
+/// Gives the residuals at a point.
+pub(super) type Evaluate<'a, P> = dyn FnMut(&P) -> Result<Values, Error> + 'a;
 
 /// The point that an iteration starts from, and the model there.
 pub(super) struct Origin<'a, P, R, F> {
@@ -39,6 +49,15 @@ pub(super) struct Candidate<P> {
     /// ‖Js‖, and the norm of the error in r + Js.
     pub change: f64,
     pub error: f64,
+}
+
+/// A step that has been evaluated.
+struct Attempt<P> {
+    candidate: Candidate<P>,
+    damped: DampedStep,
+    /// Js, and the error in r + Js.
+    change: Values,
+    error: Values,
 }
 
 impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
@@ -82,29 +101,20 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         &self,
         share: F,
         radius: f64,
-        evaluate: &impl Fn(&P) -> Result<Values, Error>,
+        evaluate: &mut Evaluate<P>,
     ) -> Result<TrialPoint<Candidate<P>, F>, Error> {
-        let damped = self.model.step_within(radius);
-        let point = self.moved(&damped.step);
-        let change = self.linear_change(self.x, &point);
-        let linear = 2.0 * self.residuals.dot(&change);
-        let moved = !same(&point, self.x);
-        let residuals = if moved && point.entries().all(|entry| entry.is_finite()) {
-            evaluate(&point)?
-        } else {
-            self.residuals.clone()
-        };
+        let mut tried = self.attempt(self.model.step_within(radius, 1.0), radius, evaluate)?;
+        let is_accurate = tried.candidate.error <= ACCURATE * tried.candidate.change;
+        // An infinite radius is that of the last step, which is too short to do harm.
+        if tried.damped.is_blocked && !is_accurate && radius.is_finite() {
+            tried =
+                self.attempt(self.model.step_within(radius, TOWARDS_BOUND), radius, evaluate)?;
+        }
 
-        let error = &residuals - self.residuals - &change;
-        let mut candidate = Candidate {
-            point,
-            residuals,
-            radius,
-            predicted: -linear - change.norm_squared(),
-            change: change.norm(),
-            error: error.norm(),
-        };
-        if let Some(point) = self.corrected(&candidate, &damped, &error) {
+        let better = self.corrected(&tried).or_else(|| self.doubled(&tried));
+        let Attempt { mut candidate, change, .. } = tried;
+        let moved = !same(&candidate.point, self.x);
+        if let Some(point) = better {
             match evaluate(&point) {
                 Ok(residuals) if residuals.norm_squared() < candidate.residuals.norm_squared() => {
                     candidate = Candidate { point, residuals, ..candidate };
@@ -115,6 +125,7 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             }
         }
 
+        let linear = 2.0 * self.residuals.dot(&change);
         let trial = Trial {
             step: share,
             start_cost: self.cost,
@@ -131,15 +142,33 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         Ok(TrialPoint { point: candidate, trial })
     }
 
-    /// A trial's `error` is the second-order term of the residuals along its step. A further step that
+    /// Evaluates the end of a step that was given this `radius`.
+    fn attempt(
+        &self,
+        damped: DampedStep,
+        radius: f64,
+        evaluate: &mut Evaluate<P>,
+    ) -> Result<Attempt<P>, Error> {
+        let point = self.moved(&damped.step);
+        let change = self.linear_change(self.x, &point);
+        let is_new = !same(&point, self.x) && is_finite(&point);
+        let residuals = if is_new { evaluate(&point)? } else { self.residuals.clone() };
+        let error = &residuals - self.residuals - &change;
+        let candidate = Candidate {
+            point,
+            residuals,
+            radius,
+            predicted: -2.0 * self.residuals.dot(&change) - change.norm_squared(),
+            change: change.norm(),
+            error: error.norm(),
+        };
+        Ok(Attempt { candidate, damped, change, error })
+    }
+
+    /// A trial's error is the second-order term of the residuals along its step. A further step that
     /// undoes it follows a curved valley, for one call and no Jacobian. This is geodesic acceleration
     /// (Transtrum and Sethna, 2012), with the trial itself for the second derivative.
-    fn corrected(
-        &self,
-        candidate: &Candidate<P>,
-        damped: &DampedStep,
-        error: &Values,
-    ) -> Option<P> {
+    fn corrected(&self, Attempt { candidate, damped, error, .. }: &Attempt<P>) -> Option<P> {
         let trial_cost = candidate.residuals.norm_squared();
         let gain = to_f64(self.cost) - trial_cost;
         if !(gain < CORRECTED_UNDER * candidate.predicted && trial_cost.is_finite()) {
@@ -157,6 +186,22 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         (promised < to_beat).then_some(point)
     }
 
+    /// At a singular root a Gauss–Newton step goes only half of the way. The residuals along t times
+    /// the step, r + t·change + t²·error, show that.
+    fn doubled(&self, Attempt { candidate, damped, change, error }: &Attempt<P>) -> Option<P> {
+        if damped.damping > 0.0
+            || damped.is_blocked
+            || candidate.error <= ACCURATE * candidate.change
+        {
+            return None;
+        }
+        let terms = self.residuals.iter().zip(change).zip(error);
+        let promised: f64 =
+            terms.map(|((r, change), error)| (r + 2.0 * change + 4.0 * error).powi(2)).sum();
+        let left = candidate.residuals.norm_squared().min(to_f64(self.cost));
+        (promised < LEFT_BY_DOUBLING * left).then(|| self.moved(&(&damped.step * 2.0)))
+    }
+
     /// ‖Dx‖ over the free variables.
     pub fn size(&self) -> f64 {
         let x = widened(self.x);
@@ -168,13 +213,9 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
     }
 
     /// The steps for all shares of `radius`.
-    pub fn path(
-        &self,
-        radius: f64,
-        evaluate: impl Fn(&P) -> Result<Values, Error>,
-    ) -> impl Path<Candidate<P>, F> {
+    pub fn path(&self, radius: f64, evaluate: &mut Evaluate<P>) -> impl Path<Candidate<P>, F> {
         let try_step = move |share: F, _: Option<&TrialPoint<Candidate<P>, F>>| {
-            self.try_step(share, to_f64(share) * radius, &evaluate)
+            self.try_step(share, to_f64(share) * radius, evaluate)
         };
         let norms = move || Norms {
             param: float(self.size()),

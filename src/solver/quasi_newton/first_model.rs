@@ -1,74 +1,102 @@
-//! The diagonal that a run starts from, chosen so that no step depends on the variables' units.
+//! The diagonal that a run starts from, chosen so that no variable leaps.
+//!
+//! Each variable gets a length: the move that would change the cost by about as much as all variables
+//! can gain, but no more than its [reach](crate::curvature::reach). Neither depends on the variable's
+//! unit, or on where its zero lies. The diagonal is in proportion to the squares of those lengths.
 
 use crate::Vector;
 use crate::base::check::{float, to_f64};
 use crate::base::vector::quantile;
+use crate::curvature::reach::{self, Shape};
+use crate::curvature::{FEW_VARIABLES, Probe, Site};
+use crate::evaluator::Objective;
 use crate::search::noise;
-use crate::stopping::FEW_VARIABLES;
-use argmin::core::ArgminFloat;
+use argmin::core::{ArgminFloat, Error};
 
-/// A variable's size is its value, moved this far (in logarithms) towards the distance over which it
-/// would change the cost as much as all variables do. Either alone misleads: a value may be small by
-/// chance, and so may a slope.
-const WEIGHT_OF_SLOPE: f64 = 0.25;
-/// A variable with less than this share of the effect on the cost counts as having this much.
-const LEAST_EFFECT: f64 = 1e-4;
-/// Where that distance is all there is to go by, the size is this share of it, to err on the safe side.
-const CAUTION: f64 = 0.3;
-/// The first trial changes no variable by more than this share of itself, and so keeps its sign.
-const LONGEST_FIRST_MOVE: f64 = 0.9;
-/// Many variables are taken to share a unit, unless the largest tenth of their slopes exceeds the
-/// smallest tenth by this factor. Normal random slopes differ by 13.
-const UNEVEN_SLOPES: f64 = 1e3;
+/// The first trial moves no variable by more than this share of its reach.
+const FIRST_MOVE: f64 = 0.3;
+/// A few variables are taken to share a unit if their slopes are within the first of these factors,
+/// and their values within the second. Measuring them would add a sixth to a short run.
+const EVEN_SLOPES: f64 = 20.0;
+const EVEN_VALUES: f64 = 10.0;
+/// Many variables are mostly the values of one field or the weights of one model. They are taken to
+/// share a unit unless their slopes spread by this factor; normal random slopes spread by 13.
+const EVEN_AMONG_MANY: f64 = 1e3;
 
-/// Whether the variables may have units of their own. Many variables are mostly the values of one
-/// field or the weights of one model, and their starting values then say nothing of their scales.
-pub(super) fn may_differ_in_units<F: ArgminFloat>(slopes: &[F]) -> bool {
-    let spread = || Some(quantile(slopes, 0.9)? / quantile(slopes, 0.1)?);
-    slopes.len() <= FEW_VARIABLES || spread().is_some_and(|spread| spread > float(UNEVEN_SLOPES))
+/// The largest tenth of the entries over the smallest, leaving out those that are 0.
+fn spread<F: ArgminFloat>(entries: &[F]) -> f64 {
+    let ratio = || Some(quantile(entries, 0.9)? / quantile(entries, 0.1)?);
+    ratio().map_or(1.0, to_f64)
 }
 
-/// The inverse curvatures at the start `x`, where some slope is not 0.
-pub(super) fn inverse_diagonal<P: Vector<F>, F: ArgminFloat>(
-    x: &P,
-    cost: F,
-    slopes: &[F],
-) -> Vec<F> {
-    let cost = to_f64(cost);
-    let variables =
-        || x.entries().zip(slopes).map(|(&x, &slope)| (to_f64(x).abs(), to_f64(slope).abs()));
-    let all_effects = variables().map(|(value, slope)| value * slope).fold(0.0, f64::hypot);
-    let all_effects =
-        [all_effects, cost.abs()].into_iter().find(|size| size.is_normal()).unwrap_or(1.0);
-    let steepest = variables().map(|(_, slope)| slope).fold(0.0, f64::max);
-    // With many variables the sizes only start an equilibration, which the slopes alone suit best.
-    let goes_by_value = |value: f64| value > 0.0 && slopes.len() <= FEW_VARIABLES;
-    let size = |value: f64, slope: f64| {
-        let distance = all_effects / slope;
-        let is_rounding = slope <= steepest * to_f64(noise::assumed(F::one()));
-        if !goes_by_value(value) && distance.is_normal() && !is_rounding {
-            CAUTION * distance
-        } else if value > 0.0 {
-            value * (value / distance).max(LEAST_EFFECT).powf(-WEIGHT_OF_SLOPE)
-        } else {
-            1.0
-        }
-    };
-
-    // The step is −t·sizeᵢ²·slopeᵢ, and it lowers the cost at the rate t·descent.
-    let mut descent = 0.0;
-    let mut largest_move = 0.0f64;
-    for (value, slope) in variables() {
-        let size = size(value, slope);
-        let reference = if goes_by_value(value) { value } else { size };
-        descent += (size * slope).powi(2);
-        largest_move = largest_move.max(size * slope * (size / reference));
+/// Whether the run can start along −∇F, and measure nothing.
+pub(super) fn share_a_unit<F: ArgminFloat>(x: &impl Vector<F>, slopes: &[F]) -> bool {
+    if slopes.len() > FEW_VARIABLES {
+        return spread(slopes) <= EVEN_AMONG_MANY;
     }
-    // Most costs are sums of squares or the like, so t aims at a parabola that ends at 0.
-    let to_zero = if cost > 0.0 { 2.0 * cost / descent } else { f64::INFINITY };
-    let t = to_zero.min(LONGEST_FIRST_MOVE / largest_move);
-    let inverse = |(value, slope)| float::<F>(t * size(value, slope).powi(2));
-    variables()
-        .map(|variable| inverse(variable).max(F::min_positive_value()).min(F::max_value()))
-        .collect()
+    spread(slopes) <= EVEN_SLOPES && spread(&Vec::from_iter(x.entries().copied())) <= EVEN_VALUES
+}
+
+/// The inverse curvatures at the start. The `slopes` are 0 where a variable is held.
+pub(super) fn inverse_diagonal<P: Vector<F>, F: ArgminFloat>(
+    site: &Site<P, F>,
+    objective: &mut Objective<P, F>,
+    slopes: &[F],
+) -> Result<Vec<F>, Error> {
+    let aim = site.cost.abs() * noise::epsilon_two_thirds();
+    let probe = &mut Probe { site, objective, aim };
+    let (mut squares, step) = match slopes.len() {
+        ..=FEW_VARIABLES => one_by_one(probe, slopes)?,
+        _ => all_at_once(probe, slopes)?,
+    };
+    for square in &mut squares {
+        *square = (*square * step).max(F::min_positive_value()).min(F::max_value());
+    }
+    Ok(squares)
+}
+
+/// The squared lengths, and the factor that makes them the first step's diagonal.
+type Lengths<F> = (Vec<F>, F);
+
+fn one_by_one<P: Vector<F>, F: ArgminFloat>(
+    probe: &mut Probe<P, F>,
+    slopes: &[F],
+) -> Result<Lengths<F>, Error> {
+    let site = probe.site;
+    let mut variables = Vec::new();
+    for (variable, slope) in site.variables().zip(slopes) {
+        let unknown = Shape { curvature: 0.0, reach: to_f64(site.size(&variable)) };
+        let shape = reach::along_axis(probe, &variable)?.unwrap_or(unknown);
+        variables.push((to_f64(slope.abs()), shape));
+    }
+    let gain_of = |&(slope, Shape { curvature, reach }): &(f64, Shape)| {
+        slope * (slope / curvature).min(reach)
+    };
+    let gain: f64 = variables.iter().map(gain_of).sum();
+
+    let mut squares = Vec::new();
+    // The step is −t·lengthᵢ²·slopeᵢ. It is 1 long in those lengths, or less.
+    let (mut norm, mut largest_move) = (0f64, 0f64);
+    for (slope, Shape { curvature, reach }) in variables {
+        let length = reach.min((gain / curvature).sqrt());
+        squares.push(float(length * length));
+        norm = norm.hypot(slope * length);
+        largest_move = largest_move.max(slope * length * (length / reach));
+    }
+    Ok((squares, float(norm.max(largest_move / FIRST_MOVE).recip())))
+}
+
+fn all_at_once<P: Vector<F>, F: ArgminFloat>(
+    probe: &mut Probe<P, F>,
+    slopes: &[F],
+) -> Result<Lengths<F>, Error> {
+    // The first guess is the move over which each slope would remove the cost.
+    let cost = Some(probe.site.cost.abs()).filter(|cost| cost.is_normal()).unwrap_or(F::one());
+    let guess = |slope: F| Some(cost / slope / slope).filter(|guess| guess.is_normal());
+    let guesses = probe.site.variables().map(|variable| guess(variable.slope).unwrap_or(F::one()));
+    let mut squares = Vec::from_iter(guesses);
+    reach::of_all(probe, &mut squares)?;
+    let moves = slopes.iter().zip(&squares).map(|(slope, square)| slope.abs() * square.sqrt());
+    let step = float::<F>(FIRST_MOVE) / moves.fold(F::zero(), F::max);
+    Ok((squares, step))
 }

@@ -5,20 +5,23 @@ use super::region::{Origin, Region};
 use super::secants::Secants;
 use super::{QuasiNewton, first_model};
 use crate::base::check::{float, missing_param};
+use crate::curvature::{Geometry, Guess, Site, Sizes};
+use crate::evaluator::{Objective, Smooth, UsableGradient, usable_gradient};
 use crate::prox::{Penalty, Separable};
-use crate::search::{Directions, Exactness, Fault, Outcome, Path, SearchResult, TrialPoint};
+use crate::search::{Directions, Exactness, Fault, Norms, Outcome, Path, SearchResult, TrialPoint};
 use crate::solver::start::resume_counts;
 use crate::solver::{Iteration, SolverState};
-use crate::stopping::{
-    Advanced, FEW_VARIABLES, Method, Move, Objective, Smooth, Step, UsableGradient, usable_gradient,
-};
-use crate::{Condition, Vector};
-use argmin::core::{ArgminFloat, Error, Problem, State};
+use crate::stopping::{Advanced, Method, Move, Step};
+use crate::{Auto, Condition, Vector};
+use argmin::core::{ArgminFloat, Error, KV, Problem, State};
 
-/// The longest first trial along −∇F, in moves of unit length.
+/// The longest first trial along −∇F, in moves of unit length, and in multiples of ‖x‖.
 const MAX_UNIT_MOVES: f64 = 100.0;
-/// The share of the slope that a step may leave while the model has no pair, and once it has.
-const SLOPE_LEFT_AT_FIRST: f64 = 0.5;
+const MAX_SIZES: f64 = 10.0;
+/// A step from a model with no pair must gain this share of what the slope predicts. One that gains
+/// less may have leapt onto a plateau.
+const FIRST_SHARE: f64 = 0.2;
+/// A step that leaves over this share of the slope is lengthened.
 const SLOPE_LEFT: f64 = 0.8;
 /// A parabola is trusted to lengthen a step by this factor at once.
 const MAX_GROWTH: f64 = 10.0;
@@ -30,16 +33,28 @@ where
     C: Condition<F>,
     F: ArgminFloat,
 {
-    /// One iteration, on top of the `factor` of a Hessian if there is one.
-    pub(crate) fn iterate<O: Smooth<P, F>>(
+    /// One iteration in an `Executor`, on top of the `factor` of a Hessian if there is one.
+    pub(super) fn iterate_on<O: Smooth<P, F>>(
         &mut self,
         problem: &mut Problem<O>,
         mut state: SolverState<P, F>,
         factor: Option<&Factor<F>>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let mut objective = self.stopping.begin(problem, &state);
-        let step = self.step(&mut objective, &mut state, factor);
+        let mut ledger = self.stopping.ledger();
+        let kv = self.iterate(&mut Objective::new(problem, &mut ledger), &mut state, factor)?;
+        Ok((state, kv))
+    }
+
+    /// One iteration, which returns what observers get.
+    pub(crate) fn iterate(
+        &mut self,
+        objective: &mut Objective<P, F>,
+        state: &mut SolverState<P, F>,
+        factor: Option<&Factor<F>>,
+    ) -> Result<Option<KV>, Error> {
+        state.grad = None;
+        let step = self.step(objective, state, factor);
         if self.open.is_none() {
             // The stopping rule will measure the curvature, and needs the memory.
             self.region = Region::default();
@@ -52,7 +67,7 @@ where
             inverse_diagonal: Some(&self.secants.diagonal),
             restarts: self.restarts,
         };
-        let Advanced { state, kv, moved, inverse_diagonal } =
+        let Advanced { kv, moved, inverse_diagonal } =
             self.stopping.advance(objective, state, step, method)?;
         if let Some(measured) = inverse_diagonal {
             self.secants.diagonal = measured;
@@ -62,12 +77,14 @@ where
             // The pairs must forget all that is held at the new point.
             self.region = Region::default();
         }
-        if let (Move::Redirected(gradient), Some(from), Some(to)) =
-            (moved, &state.prev_param, &state.param)
-        {
-            self.open_pair(from, to, &gradient, None);
+        match (moved, &state.prev_param, &state.param) {
+            (Move::Redirected(gradient), Some(from), Some(to)) => {
+                self.open_pair(from, to, &gradient, None)
+            }
+            (Move::Stayed(gradient), ..) if state.terminated() => state.grad = Some(gradient),
+            _ => {}
         }
-        Ok((state, kv))
+        Ok(kv)
     }
 
     /// Gives the state the gradient at its point, if the run ends with this iteration.
@@ -79,11 +96,9 @@ where
         let is_last = state.terminated() || state.iter + 1 >= state.max_iters;
         // Whoever sets a target has no use for the gradient there, and counts the calls.
         let has_met_target = state.cost <= state.target_cost;
-        state.grad = None;
         if !is_last || has_met_target {
-            return Ok(());
-        }
-        if self.stopping.budget.spend().is_ok() {
+            state.grad = None;
+        } else if state.grad.is_none() && self.stopping.budget.spend().is_ok() {
             state.grad = state.param.as_ref().map(|x| problem.gradient(x)).transpose()?;
         }
         Ok(())
@@ -106,13 +121,10 @@ where
 
         let found = if residual == F::zero() {
             Some(SearchResult { outcome: Outcome::Stationary, step: F::one(), trials: 0 })
-        } else if state.iter == 0
-            && self.guess_scales(x, state.cost)
-            && self.region.slopes.len() > FEW_VARIABLES
-        {
-            // A guess is too rough for many variables, so the stopping rule measures the scales.
-            None
         } else {
+            if state.iter == 0 {
+                self.measure_scales(objective, x, state.cost, &gradient)?;
+            }
             self.search_unless_over(objective, state, residual, factor)?
         };
         if let Some(SearchResult { outcome: Outcome::Moved(TrialPoint { point, trial }), .. }) =
@@ -128,16 +140,31 @@ where
         self.search.settings.initial_step.is_some() || self.search.extensions.bounds.is_some()
     }
 
-    /// Gives the model its first diagonal if that is called for, and returns whether it was.
-    fn guess_scales(&mut self, x: &P, cost: F) -> bool {
-        let slopes = &self.region.slopes;
-        let is_due = self.secants.diagonal.is_empty()
-            && !self.has_given_steps()
-            && first_model::may_differ_in_units(slopes);
-        if is_due {
-            self.secants.diagonal = first_model::inverse_diagonal(x, cost, slopes);
+    /// Gives the model its first diagonal, if that is called for.
+    fn measure_scales(
+        &mut self,
+        objective: &mut Objective<P, F>,
+        x: &P,
+        cost: F,
+        gradient: &P,
+    ) -> Result<(), Error> {
+        let is_known = !self.secants.diagonal.is_empty() || self.has_given_steps();
+        if is_known || first_model::share_a_unit(x, &self.region.slopes) {
+            return Ok(());
         }
-        is_due
+        let site = Site {
+            x,
+            cost,
+            gradient,
+            penalty: &self.penalty,
+            geometry: &Geometry::Separable(&self.penalty),
+            sizes: &Sizes::default(),
+            guess: Guess { each: &[], common: F::zero() },
+            frees_all: true,
+        };
+        self.secants.diagonal =
+            first_model::inverse_diagonal(&site, objective, &self.region.slopes)?;
+        Ok(())
     }
 
     /// The search along the model's direction, or `None` if the model predicts no gain from it.
@@ -151,16 +178,16 @@ where
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let origin = Origin { x, cost: state.cost, gradient_norm };
         let slope = self.direct(factor);
-        let thresholds = self.stopping.thresholds(&self.search, state.cost);
+        let tolerances = self.stopping.tolerances(&self.search, state.cost);
         let gain = slope * float(-0.5);
         let has_learnt = state.iter > 0 && gain > F::zero();
         if has_learnt
-            && self.stopping.is_predicted(&thresholds, state, gain, &self.region.direction)
+            && self.stopping.is_predicted(&tolerances, state, gain, &self.region.direction)
         {
             return Ok(None);
         }
 
-        let negligible = self.stopping.least_gain_sought(&thresholds);
+        let negligible = tolerances.least_gain_sought();
         let found = self.search_from(objective, &origin, slope, negligible)?;
         let is_useless = matches!(
             found.outcome,
@@ -171,7 +198,7 @@ where
         if !is_useless || self.secants.diagonal.is_empty() {
             return Ok(Some(found));
         }
-        if self.stopping.accuracy.is_rough {
+        if objective.rough_differences().is_some() {
             // The gradient is more likely at fault than the pairs.
             return Ok(Some(SearchResult { outcome: Outcome::Stalled, ..found }));
         }
@@ -206,7 +233,6 @@ where
             return Ok(SearchResult { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
         }
         let steepest = self.secants.diagonal.is_empty();
-        let is_first = self.search.steps.previous.is_none() && self.secants.pairs.is_empty();
         let cost = |point: &P| objective.cost(point, &self.penalty);
         let mut path = self.region.path(origin, steepest, &self.penalty, cost);
         if steepest || self.secants.pairs.len() <= 1 {
@@ -217,21 +243,35 @@ where
             (Some(step), _) => step,
             (_, Directions::Scaled(_)) if self.search.settings.initial_step.is_none() => {
                 let norms = path.norms();
-                let unit = self.search.first_trial(None, F::one(), || norms);
-                // Most costs are sums of squares or the like, so aim at a parabola that ends at 0.
-                let to_zero = (origin.cost + origin.cost) / norms.direction.powi(2);
-                if to_zero > F::zero() { to_zero.min(unit * float(MAX_UNIT_MOVES)) } else { unit }
+                along_gradient(
+                    origin.cost,
+                    norms,
+                    self.search.first_trial(None, F::one(), || norms),
+                )
             }
             _ => self.search.first_trial(None, F::one(), || path.norms()),
         };
+        let exactness = self.search.extensions.exactness;
+        if exactness != Exactness::Near {
+            return self.search.search_for(negligible, first, exactness, &mut path);
+        }
         // The next pair corrects an inexact step for free, so only one that is far too short is redone.
-        let exactness = match self.search.extensions.exactness {
-            Exactness::Near if steepest || is_first => {
-                Exactness::under(SLOPE_LEFT_AT_FIRST, MAX_GROWTH)
-            }
-            Exactness::Near => Exactness::under(SLOPE_LEFT, MAX_GROWTH),
-            exactness => exactness,
-        };
-        self.search.search_for(negligible, first, exactness, &mut path)
+        let exactness = Exactness::under(SLOPE_LEFT, MAX_GROWTH);
+        if !self.secants.pairs.is_empty() {
+            return self.search.search_for(negligible, first, exactness, &mut path);
+        }
+        let mut cautious = self.search.with_condition(Auto::demanding(FIRST_SHARE));
+        let found = cautious.search_for(negligible, first, exactness, &mut path);
+        self.search.steps = cautious.steps;
+        found
     }
+}
+
+/// The first trial along −∇F, where a move of about unit length takes the step `unit`.
+fn along_gradient<F: ArgminFloat>(cost: F, norms: Norms<F>, unit: F) -> F {
+    // Most costs are sums of squares or the like, so aim at a parabola that ends at 0.
+    let to_zero = (cost + cost) / norms.direction.powi(2);
+    let step = if to_zero > F::zero() { to_zero.min(unit * float(MAX_UNIT_MOVES)) } else { unit };
+    let longest = norms.param / norms.direction * float(MAX_SIZES);
+    if longest > F::zero() { step.min(longest) } else { step }
 }

@@ -60,10 +60,10 @@ const LEAST_FACTOR: f64 = 0.2;
 /// search backtracks along that bent path. A pair without positive curvature is skipped. If a
 /// direction is of no use the pairs are dropped, which observers see as a restart.
 ///
-/// The variables may be in any units. Up to 30 of them, the first diagonal comes from the start's
-/// values and slopes, so rescaling a variable or the cost changes no step. With more, the run measures
-/// the scales if the first slopes are very uneven, for about ten gradients. A search with an initial
-/// step or bounds on the step starts along −∇F, since those are in the problem's units.
+/// The variables may be in any units. Unless the start suggests that they share one, the run first
+/// measures how each curves and how far it can move safely. That takes about two costs for each of
+/// up to 30 variables, and about 15 gradients for more. A search with an initial step or bounds on
+/// the step starts along −∇F, since those are in the problem's units.
 ///
 /// It keeps twice its [memory](Self::with_memory) in vectors, and at most a dozen more. See the
 /// [crate's page](crate#stopping-and-observing) for when it stops and what observers get. The final
@@ -84,7 +84,7 @@ pub struct QuasiNewton<P, R, C, F> {
     search: Backtracking<C, F>,
     penalty: R,
     #[cfg_attr(feature = "serde1", serde(rename = "progress", with = "crate::stopping::stored"))]
-    pub(crate) stopping: Stopping<F>,
+    stopping: Stopping<F>,
     memory: Option<usize>,
     restarts: u64,
     secants: Secants<F>,
@@ -216,9 +216,15 @@ where
     }
 
     fn next_iter(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        let (mut state, kv) = self.iterate(problem, state, None)?;
+        let (mut state, kv) = self.iterate_on(problem, state, None)?;
         self.add_last_gradient(problem, &mut state)?;
         Ok((state, kv))
+    }
+}
+
+impl<P, R, C, F> QuasiNewton<P, R, C, F> {
+    pub(crate) fn penalty(&self) -> &R {
+        &self.penalty
     }
 }
 

@@ -180,7 +180,7 @@ where
         if let (Some(point), None) = (&self.factored_at, &self.factor) {
             self.factor = self.factor_at(curvature, point)?;
         }
-        self.solver.iterate(problem, state, self.factor.as_ref())
+        self.solver.iterate_on(problem, state, self.factor.as_ref())
     }
 }
 

@@ -75,7 +75,9 @@ fn the_short_examples_run() {
     let plot = folder.path().join("curve.svg");
     let curve = printed("curve", &["--plot", plot.to_str().unwrap()], "");
     assert!(curve.starts_with("converged") && curve.matches("699.642 ± 16.302").count() == 2);
-    assert_eq!(std::fs::read_to_string(plot).unwrap().matches("<circle").count(), 15);
+    assert!(curve.contains("degrees of freedom 11") && curve.contains("at 95 % confidence"));
+    let plot = std::fs::read_to_string(plot).unwrap();
+    assert_eq!([plot.matches("<circle").count(), plot.matches("<polygon").count()], [15, 1]);
     // From SciPy's L-BFGS-B.
     assert!(
         printed("bounded", &[], "")

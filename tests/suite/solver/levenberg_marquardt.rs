@@ -167,7 +167,7 @@ fn observers_see_a_falling_cost_and_the_trials() {
 
 #[test]
 fn a_tolerance_ends_the_run_where_it_says() -> Result<(), Error> {
-    let quartic = Squares::new(|x| vec![x[0].squared(), 1.0.into()]);
+    let quartic = Squares::new(|x| vec![x[0].squared(), 100.0.into()]);
     let end = |solver: LevenbergMarquardt<V, _, _, f64>| {
         run(&quartic, solver, &[3.0], 1000).map(|state| state.best_param.unwrap()[0].abs())
     };

@@ -199,7 +199,8 @@ fn a_problem_of_ones_own_can_lend_its_curvature() -> Result<(), Error> {
     let lent =
         run(&problem, QuasiNewton::auto(bounds).preconditioned(), &[-900.0, -9.0, 0.0], 999)?;
     assert_near(&lent, &[1.0, 0.5, 1.0], 1e-4, "lent");
-    assert!(lent.iter < plain.iter, "{} and {}", lent.iter, plain.iter);
+    let calls = |state: &State| state.counts.values().sum::<u64>();
+    assert!(calls(&lent) < calls(&plain), "{} and {}", calls(&lent), calls(&plain));
     Ok(())
 }
 

@@ -2,7 +2,9 @@
 
 mod endings;
 mod failures;
+mod hard_ends;
 mod nist;
+mod rough_starts;
 mod units;
 mod verdicts;
 pub mod whole_runs;

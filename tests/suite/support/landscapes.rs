@@ -26,7 +26,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 /// In [−1, 1], and always the same for one point.
-fn scatter(x: &[f64]) -> f64 {
+pub fn scatter(x: &[f64]) -> f64 {
     let mut hasher = DefaultHasher::new();
     x.iter().for_each(|x| x.to_bits().hash(&mut hasher));
     hasher.finish() as f64 / 2f64.powi(63) - 1.0

@@ -1,5 +1,6 @@
 //! What several tests share: small problems, dual numbers for exact gradients, and data.
 
+pub mod awkward;
 pub mod clusters;
 pub mod common;
 pub mod dated;

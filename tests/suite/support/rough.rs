@@ -171,10 +171,19 @@ pub fn free_decays(set: Set) -> Vec<Fit> {
         let random = &mut StdRng::seed_from_u64(set.seed(seed));
         let curve: Curve = match set {
             Set::Tuning => |p, t| p[0] * (-t / p[1]).exp() + p[2] * (-t / p[3]).exp(),
-            Set::HeldOut => |p, t| p[0] * (-t / p[1]).exp() + p[2] * (-(t / p[3]).squared()).exp(),
+            Set::HeldOut => {
+                |p, t| p.chunks(2).map(|p| p[0] / (1.0 + t / p[1]).squared().squared()).sum()
+            }
         };
-        let truth = [3.0, 1.0, 2.0, 3.0].map(|value| within(random, 1.2, value));
-        let squares = measured(random, curve, &truth, (0..16).map(f64::from).collect(), 0.005);
+        let stretch = if set == Set::Tuning { 1.0 } else { 3.0 };
+        let truth = [3.0, stretch, 2.0, 3.0 * stretch].map(|value| within(random, 1.2, value));
+        let squares = measured(
+            random,
+            curve,
+            &truth,
+            (0..16).map(f64::from).collect(),
+            0.005 / stretch.powi(3),
+        );
         let start = truth.iter().map(|&value| within(random, 3.0, value)).collect();
         let good_cost = good_cost(&squares.sum(), &truth);
         Fit::of_squares(format!("free decays {seed}"), squares, start, good_cost)

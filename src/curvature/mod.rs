@@ -1,0 +1,98 @@
+//! The curvature of a cost at one point, from differences.
+//!
+//! | file | job |
+//! |---|---|
+//! | `site`, `sizes` | the point: which variables are free, how far they may move, and how large they are |
+//! | `noise` | the noise in the cost there |
+//! | `probe` | the Hessian times one direction, by a difference of the gradient |
+//! | `legs` | second differences along chosen steps, which the standard errors use too |
+//! | `hessian` | the Newton step from the whole Hessian |
+//! | `krylov`, `equilibration` | the Newton step by conjugate gradients, where that is too dear |
+//! | `reach` | how far each variable can move before the cost stops looking like a parabola |
+//!
+//! It measures, and decides nothing. It may use `evaluator`, `differences` and `linalg`.
+
+mod equilibration;
+pub(crate) mod hessian;
+pub(crate) mod krylov;
+pub(crate) mod legs;
+mod noise;
+mod probe;
+pub(crate) mod reach;
+mod site;
+mod sizes;
+
+pub(crate) use noise::noise_at;
+pub(crate) use probe::{LOCAL_MOVE, Probe};
+pub(crate) use site::{Extent, Geometry, Site, Variable};
+pub(crate) use sizes::{Guess, Sizes};
+
+use crate::Vector;
+use argmin::core::ArgminFloat;
+
+/// Up to this many variables, a gradient for each is a small part of any run.
+pub(crate) const FEW_VARIABLES: usize = 30;
+/// Beyond this many, the time to factorize a Hessian rivals that of the run.
+pub(crate) const MOST_DENSE_VARIABLES: usize = 500;
+
+/// The quadratic model that a measurement gives.
+pub(crate) struct Model<F> {
+    /// The step to its minimum, and the fall in cost that it predicts.
+    pub newton_step: Vec<F>,
+    pub gain: F,
+    /// The further gain that a measurement which was cut short may have missed.
+    pub missed: F,
+    /// Directions along which it cannot bound the gain: they curve down, or too little to trust.
+    pub open_directions: Vec<Direction<F>>,
+    /// A direction that mixes all variables, and does not follow the gradient.
+    pub mixed_direction: Option<Direction<F>>,
+    /// The largest sᵀHs over the steps s that the differences took along the axes.
+    pub largest_rise: F,
+    /// The inverse of each variable's curvature, if that was measured.
+    pub inverse_diagonal: Option<Vec<F>>,
+}
+
+pub(crate) struct Direction<F> {
+    pub rates: Vec<F>,
+    /// gᵀu and uᵀHu for the direction u.
+    pub slope: F,
+    pub curvature: F,
+}
+
+impl<F: ArgminFloat> Direction<F> {
+    /// Whether it moves one variable alone.
+    pub fn is_axis(&self) -> bool {
+        self.rates.iter().filter(|rate| **rate != F::zero()).count() == 1
+    }
+
+    /// Whether both move the same variable alone.
+    fn shares_axis(&self, other: &Self) -> bool {
+        let mut pairs = self.rates.iter().zip(&other.rates);
+        self.is_axis() && pairs.all(|(&own, &other)| (own == F::zero()) == (other == F::zero()))
+    }
+}
+
+impl<F: ArgminFloat> Model<F> {
+    pub fn new(newton_step: Vec<F>, gain: F) -> Self {
+        Self {
+            newton_step,
+            gain,
+            missed: F::zero(),
+            open_directions: Vec::new(),
+            mixed_direction: None,
+            largest_rise: F::zero(),
+            inverse_diagonal: None,
+        }
+    }
+
+    /// Where the curvature cannot be measured, each variable goes downhill by its size.
+    pub fn without_curvature<P: Vector<F>>(site: &Site<P, F>) -> Self {
+        let downhill = |variable: Variable<F>| {
+            let is_level = variable.slope == F::zero();
+            if is_level { F::zero() } else { -variable.slope.signum() * site.size(&variable) }
+        };
+        let step = Vec::from_iter(site.variables().map(downhill));
+        let gain = -site.slope_along(&step);
+        Self { missed: F::infinity(), ..Self::new(step, gain) }
+    }
+}

@@ -1,0 +1,214 @@
+//! How far each variable can move before the cost stops looking like a parabola.
+//!
+//! That distance, its *reach*, is where the third derivative T comes to rival the curvature H or the
+//! slope g: max(|H/T|, √|g/T|). Unlike the variable's value it does not depend on where its zero
+//! lies, and unlike a Newton step it stays short near an inflection.
+
+use super::equilibration::{SAME_SCALE, equilibrate, random_direction, unify};
+use super::{Probe, Site, Variable};
+use crate::Vector;
+use crate::base::check::{float, to_f64};
+use crate::base::random::Random;
+use crate::base::vector::{quantile, sum};
+use crate::evaluator::Objective;
+use crate::search::noise;
+use argmin::core::{ArgminFloat, Error};
+
+/// The first step along an axis, as a share of the variable's value.
+const FIRST_STEP: f64 = 1e-2;
+/// It is at least this many times √ε of the move that would remove the cost, or even the longer of
+/// the two steps would show nothing but rounding.
+const VISIBLE_STEP: f64 = 40.0;
+/// The ratio of the two steps whose curvatures are compared.
+const RUNG: f64 = 30.0;
+/// So many shorter steps correct a first one that is too long by 15 orders of magnitude.
+const MAX_SHORTER: usize = 10;
+/// A cost that is linear or a parabola never shows its reach, so only this many longer steps are tried.
+const MAX_LONGER: usize = 2;
+/// Where noise hides T, the reach is only a lower bound. One of this many steps is enough to know.
+const AMPLE: f64 = 1e3;
+/// A difference of two costs is taken to err by this many times the rounding of one.
+const ROUNDING_MARGIN: f64 = 10.0;
+
+/// All variables at once move by this share of their lengths, which keeps even those local whose
+/// lengths are thousands of times their reach.
+const SHARE_OF_LENGTH: f64 = 1e-5;
+/// Such a move measures a reach down to this share of the length.
+const LEAST_MEASURED_REACH: f64 = 10.0 * SHARE_OF_LENGTH;
+/// They move along so many random directions, since the terms of one may cancel by chance.
+const DIRECTIONS: u64 = 3;
+/// So few directions give a squared reach only within this factor.
+const SAME_REACH: f64 = 1e3;
+/// A squared length is far from the squared reach if they differ by this factor.
+const FAR_FROM_REACH: f64 = 30.0;
+
+/// The cost along one axis.
+#[derive(Clone, Copy)]
+pub(crate) struct Shape {
+    /// The size of the second derivative.
+    pub curvature: f64,
+    pub reach: f64,
+}
+
+/// The parabola that has the site's cost and slope, and the cost at one `step` along an axis.
+#[derive(Clone, Copy)]
+struct Parabola {
+    step: f64,
+    /// It is not finite if the step has left the domain.
+    curvature: f64,
+    /// What noise may have added to the curvature.
+    error: f64,
+}
+
+impl Parabola {
+    fn through<P: Vector<F>, F: ArgminFloat>(
+        site: &Site<P, F>,
+        objective: &mut Objective<P, F>,
+        &Variable { index, x, slope, lower, upper, .. }: &Variable<F>,
+        length: f64,
+    ) -> Result<Self, Error> {
+        let side = if upper - x >= x - lower { 1.0 } else { -1.0 };
+        let mut axis = vec![F::zero(); site.x.entries().count()];
+        axis[index] = (x + float(side * length)) - x;
+        let trial = site.visit(objective, &axis, F::one())?;
+        let excess = trial.cost - site.cost - site.linear_change(&trial.point, site.gradient);
+
+        let rounding = to_f64(noise::rounding(site.cost.abs() + (slope * x).abs()));
+        let noise = objective.source.noise(to_f64(site.cost)).max(ROUNDING_MARGIN * rounding);
+        let step = to_f64(axis[index].abs());
+        Ok(Self {
+            step,
+            curvature: 2.0 * to_f64(excess) / step / step,
+            error: 2.0 * noise / step / step,
+        })
+    }
+
+    fn is_noise(&self) -> bool {
+        self.curvature.abs() < self.error
+    }
+}
+
+/// Measures one `variable` by costs alone, two as a rule. It is `None` if no step is short enough.
+pub(crate) fn along_axis<P: Vector<F>, F: ArgminFloat>(
+    Probe { site, objective, .. }: &mut Probe<P, F>,
+    variable: &Variable<F>,
+) -> Result<Option<Shape>, Error> {
+    let &Variable { x, slope, lower, upper, .. } = variable;
+    let room = 0.5 * to_f64((upper - x).max(x - lower));
+    let slope = to_f64(slope.abs());
+    let mut parabola = |length| Parabola::through(site, objective, variable, length);
+
+    // A variable that is 0, or tiny by chance, goes by the move over which it would remove the cost.
+    let to_remove = to_f64(site.cost.abs()) / slope;
+    let first = match FIRST_STEP * to_f64(x.abs()) {
+        0.0 if to_remove.is_normal() => FIRST_STEP * to_remove,
+        0.0 => FIRST_STEP,
+        step if to_remove.is_finite() => {
+            step.max(to_remove * to_f64(F::epsilon()).sqrt() * VISIBLE_STEP)
+        }
+        step => step,
+    };
+    let mut long = parabola(first.min(room))?;
+    let mut short = parabola(long.step / RUNG)?;
+    let (mut shorter, mut longer) = (0, 0);
+    while short.step > 0.0 && shorter < MAX_SHORTER {
+        let change = (long.curvature - short.curvature).abs();
+        let third = 3.0 * change.max(short.error) / long.step;
+        let curvature = short.curvature.abs().max(short.error);
+        let reach =
+            if change.is_finite() { (curvature / third).max((slope / third).sqrt()) } else { 0.0 };
+
+        let is_hidden = short.is_noise() || (change < short.error && reach < AMPLE * long.step);
+        if reach <= long.step && longer == 0 && !short.is_noise() {
+            (long, short, shorter) = (short, parabola(short.step / RUNG)?, shorter + 1);
+        } else if reach > long.step
+            && is_hidden
+            && shorter == 0
+            && longer < MAX_LONGER
+            && long.step * RUNG <= room
+        {
+            (long, short, longer) = (parabola(long.step * RUNG)?, long, longer + 1);
+        } else {
+            let shape = Shape { curvature, reach: reach.max(short.step) };
+            return Ok(Some(shape).filter(|shape| shape.reach.is_finite()));
+        }
+    }
+    Ok(None)
+}
+
+/// Turns guesses of the inverse curvatures into squared lengths: the move that would change the cost
+/// as much as the variable that can gain most, or else the reach. It takes about 15 gradients, however
+/// many variables there are.
+pub(crate) fn of_all<P: Vector<F>, F: ArgminFloat>(
+    probe: &mut Probe<P, F>,
+    squares: &mut [F],
+) -> Result<(), Error> {
+    equilibrate(probe, squares)?;
+    let gains = probe
+        .site
+        .variables()
+        .zip(&*squares)
+        .map(|(variable, &inverse)| variable.slope * inverse * variable.slope);
+    let gain = gains.fold(F::zero(), F::max);
+    squares.iter_mut().for_each(|square| *square = *square * gain);
+
+    let mut reaches = squared_reaches(probe, squares)?;
+    if is_rough(probe.site, squares, &reaches) {
+        // A move that went beyond a reach shows only that the reach is shorter, so that is measured again.
+        let share = float::<F>(LEAST_MEASURED_REACH).powi(2);
+        if reaches.iter().zip(&*squares).any(|(&reach, &square)| reach < square * share) {
+            shorten(squares, &reaches);
+            reaches = squared_reaches(probe, squares)?;
+        }
+        unify(&mut reaches, SAME_REACH);
+        shorten(squares, &reaches);
+    }
+    unify(squares, SAME_SCALE);
+    Ok(())
+}
+
+/// Whether the typical variable's length is far beyond its reach, while those that can gain most are
+/// near theirs. The curvature of these will then collapse, and all steps grow with it. Otherwise the
+/// curvatures alone are the better scales, as they are measured far more exactly.
+fn is_rough<P: Vector<F>, F: ArgminFloat>(site: &Site<P, F>, squares: &[F], reaches: &[F]) -> bool {
+    let far = float::<F>(FAR_FROM_REACH);
+    let ratios =
+        Vec::from_iter(squares.iter().zip(reaches).map(|(&square, &reach)| square / reach));
+    let signed_gains =
+        site.variables().zip(squares).zip(&ratios).map(|((variable, &square), &ratio)| {
+            let gain = variable.slope * square * variable.slope;
+            if ratio * far > F::one() { gain } else { -gain }
+        });
+    quantile(&ratios, 0.5).is_some_and(|typical| typical > far) && sum(signed_gains) > F::zero()
+}
+
+fn shorten<F: ArgminFloat>(squares: &mut [F], limits: &[F]) {
+    let known = squares.iter_mut().zip(limits).filter(|(_, limit)| limit.is_normal());
+    known.for_each(|(square, &limit)| *square = square.min(limit));
+}
+
+/// |H/T|² for each variable, from how its slope departs from a line as all move at once by a share of
+/// the roots of `squares`.
+fn squared_reaches<P: Vector<F>, F: ArgminFloat>(
+    probe: &mut Probe<P, F>,
+    squares: &[F],
+) -> Result<Vec<F>, Error> {
+    let share = float::<F>(SHARE_OF_LENGTH).max(F::epsilon().cbrt());
+    let mut linear = vec![F::zero(); squares.len()];
+    let mut departure = linear.clone();
+    for number in 0..DIRECTIONS {
+        let rates = random_direction(probe.site, squares, Random::new(u64::MAX, number));
+        let near = probe.difference(&rates, share)?;
+        let Some((near, far)) = near.zip(probe.difference(&rates, share + share)?) else {
+            continue;
+        };
+        for (at, (&near, &far)) in near.entries().zip(far.entries()).enumerate() {
+            linear[at] = linear[at].hypot(near);
+            departure[at] = departure[at].hypot(far - near);
+        }
+    }
+    for ((entry, &departure), &square) in linear.iter_mut().zip(&departure).zip(squares) {
+        *entry = square * (share * *entry / (departure + departure)).powi(2);
+    }
+    Ok(linear)
+}

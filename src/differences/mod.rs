@@ -1,0 +1,214 @@
+//! Derivatives from a function's values, with steps that follow each variable's scale and the
+//! function's noise.
+//!
+//! A cost and a vector of residuals are treated alike. `stencil` takes the differences along one axis,
+//! and `step` chooses their length. Start reading at [`Differences::columns`].
+
+mod stencil;
+mod step;
+
+pub(crate) use stencil::Values;
+
+use crate::Vector;
+use crate::base::check::{float, invalid, to_f64};
+use crate::prox::Separable;
+use argmin::core::{ArgminFloat, Error};
+use stencil::{Axis, size};
+use step::{Noise, Shape, StepSearch};
+
+/// The noise is measured again once the function has changed by this factor.
+const NOISE_HOLDS_WITHIN: f64 = 10.0;
+/// A curvature serves for forward steps until its variable has changed by this factor.
+const CURVATURE_HOLDS_WITHIN: f64 = 30.0;
+
+/// The derivatives by one variable. They are NaN if the function has no values beside the point.
+pub(crate) struct Column {
+    pub slopes: Values,
+    pub step: f64,
+    /// How much the function changes over a central step.
+    pub change: f64,
+}
+
+impl Column {
+    fn plain(slopes: Values, step: f64) -> Self {
+        Self { slopes, step, change: 0.0 }
+    }
+}
+
+/// What the last central difference has shown of one variable.
+#[derive(Clone, Copy)]
+struct Known {
+    unit: f64,
+    x: f64,
+    step: f64,
+    shape: Shape,
+}
+
+/// Takes differences at one point after another, and remembers the scales that it finds.
+pub(crate) struct Differences {
+    /// Whether forward differences will do, which take half the calls and give half the digits.
+    pub may_be_rough: bool,
+    noise: Noise,
+    /// The function's size where the noise was measured.
+    size_at_noise: f64,
+    known: Vec<Option<Known>>,
+}
+
+pub(crate) fn scalar<F: ArgminFloat>(cost: F) -> Values {
+    Values::from_element(1, to_f64(cost))
+}
+
+pub(crate) fn widened<F: ArgminFloat>(vector: &impl Vector<F>) -> Values {
+    Values::from_vec(vector.entries().map(|&entry| to_f64(entry)).collect())
+}
+
+/// The residuals at a further point, which must be as many as the `expected` at the first.
+pub(crate) fn same_count(residuals: Values, expected: usize) -> Result<Values, Error> {
+    match residuals.len() {
+        count if count == expected => Ok(residuals),
+        count => {
+            Err(invalid(format!("there were {expected} residuals, and now there are {count}")))
+        }
+    }
+}
+
+/// A power of two near `x`, or 1 if there is none. Dividing by it rounds nothing.
+fn power_of_two(x: f64) -> f64 {
+    if x.is_normal() { 2f64.powi(x.abs().log2() as i32) } else { 1.0 }
+}
+
+fn differ_by(factor: f64, a: f64, b: f64) -> bool {
+    a.abs().max(b.abs()) > factor * a.abs().min(b.abs())
+}
+
+impl Differences {
+    pub fn new<F: ArgminFloat>() -> Self {
+        let noise = Noise { epsilon: to_f64(F::epsilon()), measured: 0.0, is_checked: false };
+        Self { may_be_rough: false, noise, size_at_noise: 0.0, known: Vec::new() }
+    }
+
+    /// For a run. The first differences are central, and show the curvature that forward ones go by.
+    pub fn rough<F: ArgminFloat>() -> Self {
+        Self { may_be_rough: true, ..Self::new::<F>() }
+    }
+
+    /// The noise beyond rounding that the function has shown, or 0.
+    pub fn noise(&self) -> f64 {
+        self.noise.measured
+    }
+
+    /// The gradient of a `cost` that has the value `base` at `x`.
+    pub fn gradient<P: Vector<F>, F: ArgminFloat>(
+        &mut self,
+        x: &P,
+        base: F,
+        bounds: &impl Separable<F>,
+        mut cost: impl FnMut(&P) -> Result<F, Error>,
+    ) -> Result<P, Error> {
+        let columns = self.columns(x, &scalar(base), bounds, |point| cost(point).map(scalar))?;
+        let mut gradient = x.clone();
+        for (entry, column) in gradient.entries_mut().zip(columns) {
+            *entry = float(column.slopes[0]);
+        }
+        Ok(gradient)
+    }
+
+    /// The derivatives by each variable of a `function` that has the values `base` at `x`. It is not
+    /// called outside the `bounds`, and a variable that they fix gets slopes of 0.
+    pub fn columns<P: Vector<F>, F: ArgminFloat>(
+        &mut self,
+        x: &P,
+        base: &Values,
+        bounds: &impl Separable<F>,
+        mut function: impl FnMut(&P) -> Result<Values, Error>,
+    ) -> Result<Vec<Column>, Error> {
+        self.known.resize(x.entries().count(), None);
+        if differ_by(NOISE_HOLDS_WITHIN, size(base), self.size_at_noise) {
+            self.noise.is_checked = false;
+            self.noise.measured *= (size(base) / self.size_at_noise).min(1.0);
+            self.size_at_noise = size(base);
+        }
+
+        let mut point = x.clone();
+        let mut columns = Vec::with_capacity(self.known.len());
+        for (index, &entry) in x.entries().enumerate() {
+            let unit =
+                self.known[index].map_or_else(|| power_of_two(to_f64(entry)), |known| known.unit);
+            let mut evaluate = |value: f64| {
+                set_entry(&mut point, index, float(value * unit));
+                let values = function(&point);
+                set_entry(&mut point, index, entry);
+                same_count(values?, base.len())
+            };
+            let term = bounds.term(index);
+            let mut axis = Axis {
+                unit,
+                x: to_f64(entry) / unit,
+                lower: to_f64(term.lower) / unit,
+                upper: to_f64(term.upper) / unit,
+                base,
+                local: self.usual_step(to_f64(entry)) / unit,
+                round: |value| to_f64(float::<F>(value)),
+                evaluate: &mut evaluate,
+            };
+            let column = self.column(index, &mut axis)?;
+            columns.push(Column {
+                slopes: column.slopes / unit,
+                step: column.step * unit,
+                ..column
+            });
+        }
+        Ok(columns)
+    }
+
+    /// The central step for a function that changes on the scale of its variable.
+    fn usual_step(&self, x: f64) -> f64 {
+        let step = self.noise.epsilon.cbrt() * x.abs();
+        if step.is_normal() { step } else { self.noise.epsilon.cbrt() }
+    }
+
+    fn column(&mut self, index: usize, axis: &mut Axis) -> Result<Column, Error> {
+        let constant = |slope: f64| Values::from_element(axis.base.len(), slope);
+        if axis.lower == axis.upper {
+            return Ok(Column::plain(constant(0.0), 0.0));
+        }
+        let unknown = Column::plain(constant(f64::NAN), 0.0);
+        let known = self.known[index];
+        if let Some(known) = known.filter(|_| self.may_be_rough && self.noise.measured == 0.0)
+            && let Some(column) = self.forward(known, axis)?
+        {
+            return Ok(column);
+        }
+
+        let first_step = known.map_or(axis.local, |known| known.step);
+        let Some(stencil) = StepSearch { axis, noise: &mut self.noise }.run(first_step)? else {
+            return Ok(unknown);
+        };
+        let step = stencil.step();
+        let change = stencil.change();
+        let shape = self.noise.shape(&stencil);
+        self.known[index] = Some(Known { unit: axis.unit, x: axis.x, step, shape });
+        Ok(Column { slopes: stencil.slope, step, change })
+    }
+
+    /// A forward difference, or `None` if what is known of the variable does not give a step for one.
+    fn forward(&self, known: Known, axis: &mut Axis) -> Result<Option<Column>, Error> {
+        if differ_by(CURVATURE_HOLDS_WITHIN, axis.x, known.x) && known.x != 0.0 {
+            return Ok(None);
+        }
+        // A cost's slope vanishes as the run goes on, and only its curvature lasts.
+        let is_cost = axis.base.len() == 1 && known.shape.curvature > 0.0;
+        let shape = if is_cost { Shape { slope: 0.0, ..known.shape } } else { known.shape };
+        let step = self.noise.balance(size(axis.base), axis.x, shape).forward_step();
+        let step = step.min(known.step);
+        let side = if axis.x + step <= axis.upper { 1.0 } else { -1.0 };
+        let chord = axis.chord(side * step)?.filter(|chord| size(&chord.slope) > 0.0);
+        Ok(chord.map(|chord| Column::plain(chord.slope, step)))
+    }
+}
+
+pub(crate) fn set_entry<P: Vector<F>, F: ArgminFloat>(point: &mut P, index: usize, value: F) {
+    if let Some(entry) = point.entries_mut().nth(index) {
+        *entry = value;
+    }
+}

@@ -1,0 +1,136 @@
+//! The parabola through three values of a function along one axis.
+
+use argmin::core::Error;
+use nalgebra::DVector;
+
+/// The values of a function at one point: a cost, or the residuals.
+pub(crate) type Values = DVector<f64>;
+
+/// Where the fourth point lies, as a share of the step. An irrational share keeps a function that is
+/// rounded to a grid from meeting the parabola by chance.
+const INNER_SHARE: f64 = 0.381_966_011_250_105;
+
+/// A function of one variable near `x`.
+pub(super) struct Axis<'a> {
+    /// All lengths are multiples of this, so that no curvature overflows on a tiny variable.
+    pub unit: f64,
+    pub x: f64,
+    pub lower: f64,
+    pub upper: f64,
+    /// The values at `x`.
+    pub base: &'a Values,
+    /// The longest offset at which an error is passed on. Beyond it, where the caller has no reason to
+    /// expect a call, an error marks the outside of the domain.
+    pub local: f64,
+    /// Rounds to the working precision.
+    pub round: fn(f64) -> f64,
+    pub evaluate: &'a mut dyn FnMut(f64) -> Result<Values, Error>,
+}
+
+/// The mean slope from x to x + `offset`.
+pub(super) struct Chord {
+    pub offset: f64,
+    pub slope: Values,
+}
+
+pub(super) struct Stencil {
+    /// The offset of the first point, with its sign.
+    offset: f64,
+    second_offset: f64,
+    pub slope: Values,
+    half_curvature: Values,
+}
+
+/// What a fourth point shows of a stencil.
+pub(super) struct FourthPoint {
+    /// How far it lies from the parabola, through noise or through higher terms.
+    pub misfit: f64,
+    /// The slope of the cubic through all four points.
+    pub slope: Values,
+}
+
+impl Stencil {
+    fn through(first: Chord, second: Chord) -> Self {
+        let half_curvature = (&first.slope - second.slope) / (first.offset - second.offset);
+        let slope = first.slope - &half_curvature * first.offset;
+        Self { offset: first.offset, second_offset: second.offset, slope, half_curvature }
+    }
+
+    pub fn step(&self) -> f64 {
+        self.offset.abs()
+    }
+
+    /// The size of the first difference, |f′|h.
+    pub fn first_difference(&self) -> f64 {
+        size(&self.slope) * self.step()
+    }
+
+    /// The size of the second difference, |f″|h².
+    pub fn second_difference(&self) -> f64 {
+        2.0 * size(&self.half_curvature) * self.step() * self.step()
+    }
+
+    /// How much the function changes over the step.
+    pub fn change(&self) -> f64 {
+        self.first_difference().max(self.second_difference())
+    }
+}
+
+/// The largest absolute value, which unlike the Euclidean norm cannot overflow.
+pub(super) fn size(values: &Values) -> f64 {
+    values.amax()
+}
+
+impl Axis<'_> {
+    /// It is `None` outside the bounds or the domain, and where the offset does not change x.
+    pub fn chord(&mut self, offset: f64) -> Result<Option<Chord>, Error> {
+        let to = (self.round)((self.x + offset) * self.unit) / self.unit;
+        if !(self.lower <= to && to <= self.upper && to != self.x && to.is_finite()) {
+            return Ok(None);
+        }
+        let mut slope = match (self.evaluate)(to) {
+            Ok(values) => values,
+            Err(error) if offset.abs() <= self.local => return Err(error),
+            Err(_) => return Ok(None),
+        };
+        let offset = to - self.x;
+        slope -= self.base;
+        slope /= offset;
+        Ok(slope.iter().all(|entry| entry.is_finite()).then_some(Chord { offset, slope }))
+    }
+
+    /// The longest step that has room for a stencil.
+    pub fn room(&self) -> f64 {
+        (self.upper - self.x).max(self.x - self.lower)
+    }
+
+    /// The parabola through both sides, or through two points on the only side that has values.
+    pub fn stencil(&mut self, step: f64) -> Result<Option<Stencil>, Error> {
+        let (first, second) = match (self.chord(step)?, self.chord(-step)?) {
+            (Some(ahead), Some(behind)) => (ahead, Some(behind)),
+            (Some(only), None) | (None, Some(only)) => {
+                // A nearer second point would magnify the noise, so it is the last resort.
+                let second = match self.chord(2.0 * only.offset)? {
+                    Some(further) => Some(further),
+                    None => self.chord(0.5 * only.offset)?,
+                };
+                (only, second)
+            }
+            (None, None) => return Ok(None),
+        };
+        let second = second.filter(|second| second.offset != first.offset);
+        Ok(second.map(|second| Stencil::through(first, second)))
+    }
+
+    pub fn fourth_point(&mut self, stencil: &Stencil) -> Result<FourthPoint, Error> {
+        let Some(Chord { offset, slope }) = self.chord(INNER_SHARE * stencil.offset)? else {
+            return Ok(FourthPoint { misfit: 0.0, slope: stencil.slope.clone() });
+        };
+        let miss = slope - &stencil.slope - &stencil.half_curvature * offset;
+        let weight = |node: f64| node / (offset - node);
+        Ok(FourthPoint {
+            misfit: size(&miss) * offset.abs(),
+            slope: &stencil.slope + miss * (weight(stencil.offset) * weight(stencil.second_offset)),
+        })
+    }
+}

@@ -1,0 +1,125 @@
+//! The problem as a solver sees it: each call is counted and limited, and the lowest point is kept.
+//!
+//! Start reading at [`Objective`]. `ledger` has the counts, `state` moves the executor's point, and
+//! `gradient` deals with a gradient that is not finite.
+//!
+//! It may use `search`, `prox` and `differences`.
+
+mod gradient;
+mod ledger;
+mod state;
+
+pub use state::BestPoint;
+
+pub(crate) use gradient::{
+    UsableGradient, check_scale, drop_infinite_slopes, finite_gradient, usable_gradient,
+};
+pub(crate) use ledger::{Budget, Ledger, is_out_of_evaluations};
+pub(crate) use state::{Evaluated, SolverState, is_level, move_to, prefer_if_level};
+
+use crate::differences::Differences;
+use crate::prox::Penalty;
+use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem};
+
+/// A problem with a cost and a gradient.
+pub(crate) trait Smooth<P, F>:
+    CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>
+{
+}
+
+impl<O, P, F> Smooth<P, F> for O where
+    O: CostFunction<Param = P, Output = F> + Gradient<Param = P, Gradient = P>
+{
+}
+
+/// Where costs and gradients come from. It enters each call of the user's code in the ledger, since
+/// a gradient by differences takes many.
+pub(crate) trait Source<P, F> {
+    fn cost(&mut self, point: &P, ledger: &mut Ledger<P, F>) -> Result<F, Error>;
+
+    fn gradient(&mut self, point: &P, ledger: &mut Ledger<P, F>) -> Result<P, Error>;
+
+    /// The differences that give the gradient, if the crate itself takes them.
+    fn differences(&mut self) -> Option<&mut Differences> {
+        None
+    }
+
+    /// The noise beyond rounding that they have shown in a `cost`, or 0.
+    fn noise(&mut self, _cost: f64) -> f64 {
+        self.differences().map_or(0.0, |differences| differences.noise())
+    }
+}
+
+impl<O: Smooth<P, F>, P, F> Source<P, F> for Problem<O> {
+    fn cost(&mut self, point: &P, ledger: &mut Ledger<P, F>) -> Result<F, Error> {
+        ledger.spend_on_cost()?;
+        Problem::cost(self, point)
+    }
+
+    fn gradient(&mut self, point: &P, ledger: &mut Ledger<P, F>) -> Result<P, Error> {
+        ledger.spend_on_derivative()?;
+        Problem::gradient(self, point)
+    }
+}
+
+/// A source with its ledger. It hides the problem's type, so that a solver is compiled once for all
+/// problems.
+pub(crate) struct Objective<'a, P, F> {
+    pub source: &'a mut dyn Source<P, F>,
+    pub ledger: &'a mut Ledger<P, F>,
+}
+
+impl<'a, P: Clone, F: ArgminFloat> Objective<'a, P, F> {
+    pub fn new(source: &'a mut dyn Source<P, F>, ledger: &'a mut Ledger<P, F>) -> Self {
+        Self { source, ledger }
+    }
+
+    /// f at `point`. The `penalty` only serves to rank the points.
+    pub fn cost(&mut self, point: &P, penalty: &dyn Penalty<P, F>) -> Result<F, Error> {
+        let smooth = self.source.cost(point, self.ledger)?;
+        self.ledger.note(point, || smooth + penalty.value(point));
+        Ok(smooth)
+    }
+
+    /// The differences, if they are forward ones. Those are too rough for a verdict.
+    pub fn rough_differences(&mut self) -> Option<&mut Differences> {
+        self.source.differences().filter(|differences| differences.may_be_rough)
+    }
+
+    pub fn gradient(&mut self, point: &P) -> Result<P, Error> {
+        self.source.gradient(point, self.ledger)
+    }
+
+    /// f + ψ at a `point` that only a check visits, or ∞ if that lies outside the problem's domain.
+    ///
+    /// An error there must not undo a finished run. But one that also comes at a point `inside`, which
+    /// had a cost before, is how a run is cancelled, and is passed on.
+    pub fn probe(
+        &mut self,
+        point: &P,
+        inside: &P,
+        penalty: &dyn Penalty<P, F>,
+    ) -> Result<F, Error> {
+        match self.cost(point, penalty) {
+            Ok(smooth) if smooth.is_finite() => Ok(smooth + penalty.value(point)),
+            Ok(_) => Ok(F::infinity()),
+            Err(error) if is_out_of_evaluations(&error) => Err(error),
+            Err(_) => self.cost(inside, penalty).map(|_| F::infinity()),
+        }
+    }
+
+    /// The gradient at such a point, or `None` if it fails where the cost fails too.
+    pub fn probe_gradient(
+        &mut self,
+        point: &P,
+        inside: &P,
+        penalty: &dyn Penalty<P, F>,
+    ) -> Result<Option<P>, Error> {
+        match self.gradient(point) {
+            Ok(gradient) => Ok(Some(gradient)),
+            Err(error) if is_out_of_evaluations(&error) => Err(error),
+            Err(error) if self.probe(point, inside, penalty)?.is_finite() => Err(error),
+            Err(_) => Ok(None),
+        }
+    }
+}

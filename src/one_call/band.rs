@@ -1,0 +1,53 @@
+//! The standard errors of quantities that are computed from the parameters.
+
+use super::covariance::Covariance;
+use super::fitted::Fitted;
+use crate::Vector;
+use crate::base::check::{float, to_f64, violated};
+use crate::curvature::legs::{Function, Legs};
+use crate::differences::{Values, same_count};
+use crate::search::noise;
+use argmin::core::{ArgminFloat, Error};
+use nalgebra::{DMatrix, DVector};
+
+/// Each value of `function` at the best point, with its error to first order.
+pub(super) fn propagate<P: Vector<F>, F: ArgminFloat>(
+    fitted: &Fitted<P, F>,
+    Covariance { free, steps, weights, far_points, .. }: &Covariance<P>,
+    function: &mut dyn FnMut(&P) -> Result<Values, Error>,
+) -> Result<Vec<(F, F)>, Error> {
+    let values = function(&fitted.best.point)?;
+    if let Some(index) = values.iter().position(|value| !value.is_finite()) {
+        return Err(violated(format!(
+            "value {index} of the function is {} at the best point",
+            values[index]
+        )));
+    }
+    let mut change_at = |point: &P| Ok(same_count(function(point)?, values.len())? - &values);
+    let far_changes =
+        far_points.iter().map(|far| change_at(&far.point)).collect::<Result<Vec<_>, Error>>()?;
+
+    // The covariance's own steps are long enough for the model's noise, and lie within the bounds.
+    let change = &mut |step: &DVector<f64>| change_at(&fitted.moved(free, step));
+    let mut legs =
+        Legs { frame: &fitted.frame(free), function: Function::Residuals, change, is_exact: true };
+    let mut slopes = DMatrix::zeros(values.len(), free.len());
+    for (step, mut column) in steps.column_iter().zip(slopes.column_iter_mut()) {
+        let leg = legs.along(&step.into(), 1.0)?;
+        let leg =
+            leg.ok_or_else(|| violated("the function is not finite beside the best point"))?;
+        column.copy_from(&(leg.first / leg.length));
+    }
+
+    let root = slopes * weights;
+    let with_error = |(at, &value): (usize, &f64)| {
+        let error = root.row(at).iter().copied().fold(0.0, f64::hypot);
+        let rounding = to_f64(noise::assumed(float::<F>(value)));
+        let has_moved = far_points
+            .iter()
+            .zip(&far_changes)
+            .any(|(far, change)| far.shows(change[at], error + rounding));
+        (float(value), if has_moved || error.is_nan() { F::infinity() } else { float(error) })
+    };
+    Ok(values.iter().enumerate().map(with_error).collect())
+}

@@ -1,0 +1,206 @@
+//! Measurements over ever longer steps, until two of them agree.
+//!
+//! Short steps measure noise, and long ones higher terms. Either makes the errors change from one rung
+//! to the next, so where they do not change, neither is at work.
+
+use super::refusal;
+use super::rung::{Basis, Measured, Rung};
+use super::valley::{self, FarPoint};
+use crate::Vector;
+use crate::curvature::legs::{Function, Leg, Legs};
+use crate::one_call::fitted::{Fitted, Local};
+use argmin::core::{ArgminFloat, Error};
+use nalgebra::{DMatrix, DVector};
+
+/// The first rung's steps are a ten-thousandth of a standard error, and the last one's about one.
+const FIRST_EFFECT: f64 = 1e-8;
+/// Every step's effect is at least this many times the noise that is known.
+const OVER_NOISE: f64 = 300.0;
+/// The effect grows by this factor from rung to rung. Its root is no simple fraction, so that the
+/// steps do not meet the grid of a rounded function alike.
+const RUNG_RATIO: f64 = 7.0;
+/// However high the first rung is, there are so many.
+const LEAST_RUNGS: usize = 4;
+/// Errors that agree within this share need no further rung, since chance would hardly do that.
+const CLOSE: f64 = 5e-4;
+/// Otherwise a rung must agree with one neighbour within the first share, and the other within the second.
+const AGREEMENT: f64 = 0.03;
+const LOOSE_AGREEMENT: f64 = 0.15;
+/// Errors that differ by this share may belong to a flat direction.
+const SUSPICIOUS: f64 = 0.3;
+/// The cost checks the user's gradient over at least this share of a standard error, squared.
+const CHECKED_EFFECT: f64 = 1e-3;
+
+pub(super) enum Outcome<P> {
+    Confirmed(Rung),
+    Flat(FarPoint<P>),
+}
+
+/// The inverse curvature in the `free` parameters, or a proof that it has none.
+pub(super) fn climb<P: Vector<F>, F: ArgminFloat>(
+    fitted: &Fitted<P, F>,
+    local: &Local,
+    free: &[usize],
+    known: &[FarPoint<P>],
+) -> Result<Outcome<P>, Error> {
+    if free.is_empty() {
+        let empty = DMatrix::zeros(0, 0);
+        return Ok(Outcome::Confirmed(Rung {
+            steps: empty.clone(),
+            weights: empty,
+            slopes: DVector::zeros(0),
+        }));
+    }
+    let ladder = Ladder { fitted, local, free, known };
+    if local.gradient.is_some() {
+        // The gradient may be at fault and not the data, as when it lacks a factor.
+        match ladder.by(Function::Gradient)? {
+            Ok(Outcome::Confirmed(rung)) if !ladder.cost_bears_out(&rung)? => {}
+            Ok(outcome) => return Ok(outcome),
+            Err(_) => {}
+        }
+    }
+    ladder.by(local.function())?.map_err(|doubt| refusal(doubt.cause()))
+}
+
+/// Why no rung was confirmed.
+enum Doubt {
+    /// The two rungs that agreed best differed by this share.
+    Disagreement(f64),
+    NoCurvature,
+    Outside,
+}
+
+impl Doubt {
+    fn cause(&self) -> String {
+        match self {
+            Self::Disagreement(share) => format!(
+                "noise in the model hides its curvature, or the minimum is far from a parabola: \
+                 measurements over steps of different lengths differ by {:.0} % or more",
+                100.0 * share.min(1.0)
+            ),
+            Self::NoCurvature => "noise in the model hides its curvature in some direction, \
+                or the minimum is no parabola"
+                .into(),
+            Self::Outside => {
+                "the model is not finite beside the best point, or the floats there are too coarse"
+                    .into()
+            }
+        }
+    }
+}
+
+struct Ladder<'a, 'b, P, F> {
+    fitted: &'a Fitted<'b, P, F>,
+    local: &'a Local,
+    free: &'a [usize],
+    known: &'a [FarPoint<P>],
+}
+
+/// How far each error of one rung is from the other's, as a share.
+fn differences(one: &Rung, other: &Rung) -> DVector<f64> {
+    one.errors().zip_map(&other.errors(), |one, other| (one / other).max(other / one) - 1.0)
+}
+
+fn difference(one: Option<&Rung>, other: Option<&Rung>) -> f64 {
+    one.zip(other).map_or(f64::INFINITY, |(one, other)| differences(one, other).max())
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
+    fn by(&self, function: Function) -> Result<Result<Outcome<P>, Doubt>, Error> {
+        let Self { fitted, local, free, known } = *self;
+        let frame = fitted.frame(free);
+        let change = &mut |step: &DVector<f64>| fitted.change(local, function, free, step);
+        let mut legs = Legs { frame: &frame, function, change, is_exact: true };
+        let slope = |leg: &Leg| local.slope_along(leg, function, free);
+
+        let first = (FIRST_EFFECT * local.unit).max(OVER_NOISE * local.noise);
+        let mut basis = Basis {
+            directions: local.first_directions(free, first),
+            units: None,
+            furthest: local.furthest(frame.epsilon),
+        };
+        let mut rungs = Vec::<Option<Rung>>::new();
+        let mut doubt = Doubt::Outside;
+        let mut effect = first;
+        while effect <= local.top() || rungs.len() < LEAST_RUNGS {
+            // Steps that a bound or rounding limits must differ from rung to rung too.
+            let margin = if rungs.len().is_multiple_of(2) { 1.0 } else { RUNG_RATIO.sqrt() };
+            let before = rungs.last().and_then(Option::as_ref);
+            let (rung, suspect) = match basis.measure(&mut legs, effect, margin, &slope)? {
+                Measured::Curved(rung) => {
+                    if let Some(exact) = self.by_jacobian(&rung) {
+                        return Ok(Ok(Outcome::Confirmed(exact)));
+                    } else if difference(before, Some(&rung)) <= CLOSE {
+                        return Ok(Ok(Outcome::Confirmed(rung)));
+                    }
+                    let suspect = before.and_then(|before| least_certain(before, &rung));
+                    (Some(rung), suspect)
+                }
+                Measured::Suspect(direction) => {
+                    doubt = Doubt::NoCurvature;
+                    (None, Some(direction))
+                }
+                Measured::Outside | Measured::TooShort => (None, None),
+            };
+            if let Some(direction) = suspect {
+                if let Some(far) = valley::follow(fitted, local, free, known, &basis, &direction)? {
+                    return Ok(Ok(Outcome::Flat(far)));
+                }
+                basis.restart();
+            }
+            rungs.push(rung);
+            effect *= RUNG_RATIO;
+        }
+        Ok(best_of(rungs, doubt).map(Outcome::Confirmed))
+    }
+
+    /// What the user's Jacobian gives over the same steps, if the `rung` bears that out.
+    fn by_jacobian(&self, rung: &Rung) -> Option<Rung> {
+        let images = self.local.jacobian.as_ref()?.select_columns(self.free) * &rung.steps;
+        let slopes = images.tr_mul(self.local.spread.scores()?);
+        let exact = Rung::new(rung.steps.clone(), images.transpose() * &images, slopes);
+        exact.filter(|exact| difference(Some(exact), Some(rung)) <= AGREEMENT)
+    }
+
+    /// Whether the cost curves along each direction as a `rung` from the gradient says.
+    fn cost_bears_out(&self, rung: &Rung) -> Result<bool, Error> {
+        let Self { fitted, local, free, .. } = *self;
+        let change = &mut |step: &DVector<f64>| fitted.change(local, Function::Cost, free, step);
+        let mut costs =
+            Legs { frame: &fitted.frame(free), function: Function::Cost, change, is_exact: true };
+        let effect = (CHECKED_EFFECT * local.unit).max(OVER_NOISE * local.noise);
+        for direction in rung.root().column_iter() {
+            let leg = costs.along(&direction.into(), effect.sqrt())?;
+            let share = leg.map_or(0.0, |leg| leg.curvature / leg.length / leg.length);
+            if (share - 1.0).abs() > 2.0 * AGREEMENT {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// How the other parameters follow the one whose error has changed most, if that change is large.
+fn least_certain(before: &Rung, rung: &Rung) -> Option<DVector<f64>> {
+    let (at, most) = differences(before, rung).argmax();
+    let root = rung.root();
+    (most > SUSPICIOUS).then(|| &root * (root.row(at) / rung.errors()[at]).transpose())
+}
+
+/// The rung that agrees best with its neighbours, if it agrees well enough.
+fn best_of(mut rungs: Vec<Option<Rung>>, doubt: Doubt) -> Result<Rung, Doubt> {
+    let gaps =
+        Vec::from_iter(rungs.windows(2).map(|pair| difference(pair[0].as_ref(), pair[1].as_ref())));
+    let score = |pair: &[f64]| {
+        (pair[0].min(pair[1]) / AGREEMENT).max(pair[0].max(pair[1]) / LOOSE_AGREEMENT)
+    };
+    let best = gaps.windows(2).map(score).zip(1..).min_by(|a, b| a.0.total_cmp(&b.0));
+    let least = gaps.iter().copied().fold(f64::INFINITY, f64::min);
+    let confirmed = best.filter(|(score, _)| *score <= 1.0).and_then(|(_, at)| rungs[at].take());
+    confirmed.ok_or(if least.is_finite() {
+        Doubt::Disagreement(least.max(AGREEMENT))
+    } else {
+        doubt
+    })
+}

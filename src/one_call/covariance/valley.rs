@@ -1,0 +1,150 @@
+//! The proof that parameters are not determined: a far point that fits the data as well.
+//!
+//! A curvature that cannot be measured proves nothing. So one parameter is moved ever further along
+//! the suspect direction, and the others are fitted again, since the valley may be curved.
+
+use super::no_minimum;
+use super::rung::Basis;
+use crate::Vector;
+use crate::base::check::to_f64;
+use crate::differences::widened;
+use crate::one_call::fitted::{Fitted, Local};
+use argmin::core::{ArgminFloat, Error};
+use nalgebra::DVector;
+
+/// A cost is level if it has risen by under this share of what one standard error adds, or by noise.
+const LEVEL: f64 = 1e-6;
+/// Noise shows nothing once it allows a rise of this share.
+const MOST_TOLERATED: f64 = 1e-2;
+/// Noise is taken to reach this multiple of what is known of it.
+const NOISE_MARGIN: f64 = 10.0;
+/// A cost that falls by this share shows that the point was no minimum.
+const LOWER: f64 = 0.25;
+/// Each move is this many times the one before.
+const GROWTH: f64 = 10.0;
+/// A backstop; the parameter meets a bound, rounding or a bend in the valley long before.
+const MAX_MOVES: usize = 16;
+/// Along a curved valley it is far enough once the parameter has changed by this share of itself.
+const FAR_SHARE: f64 = 0.3;
+/// A move aims a little further.
+const AIMED_SHARE: f64 = 1.5 * FAR_SHARE;
+/// What the data determines moves by under this many standard errors on the way.
+const STILL: f64 = 0.1;
+
+/// A point far from the best one, at which the cost is the same.
+pub(in crate::one_call) struct FarPoint<P> {
+    pub point: P,
+    /// That point less the best one.
+    pub moves: DVector<f64>,
+    /// The parameter that was moved, and is held while the others' errors are measured.
+    pub held: usize,
+    /// How many standard errors away a point of that cost could lie.
+    slack: f64,
+}
+
+impl<P> FarPoint<P> {
+    /// Whether a quantity that has this standard `error`, and this `change` on the way, is undetermined.
+    pub fn shows(&self, change: f64, error: f64) -> bool {
+        let is_still = change.abs() <= (STILL + self.slack) * error;
+        !is_still
+    }
+}
+
+/// The far point along a `direction` in the `free` parameters, or `None` if the cost rises to both
+/// sides. The parameters that `known` far points have moved stay where they are.
+pub(super) fn follow<P: Vector<F>, F: ArgminFloat>(
+    fitted: &Fitted<P, F>,
+    local: &Local,
+    free: &[usize],
+    known: &[FarPoint<P>],
+    basis: &Basis,
+    direction: &DVector<f64>,
+) -> Result<Option<FarPoint<P>>, Error> {
+    let in_units =
+        basis.units.as_ref().map_or(direction.clone(), |units| direction.component_div(units));
+    let place = in_units.iamax();
+    let valley = Valley { fitted, local, free, known, basis, place };
+    // From too long a first move, no fit finds its way back to a curved valley.
+    let longest = basis.units.as_ref().map_or(f64::INFINITY, |units| {
+        (AIMED_SHARE * local.x[free[place]].abs()).max(units[place] * local.unit.sqrt())
+    });
+    let share = (longest / direction[place].abs()).min(1.0);
+    for side in [share, -share] {
+        if let Some(far) = valley.to_one_side(direction * side)? {
+            return Ok(Some(far));
+        }
+    }
+    Ok(None)
+}
+
+struct Valley<'a, 'b, P, F> {
+    fitted: &'a Fitted<'b, P, F>,
+    local: &'a Local,
+    free: &'a [usize],
+    known: &'a [FarPoint<P>],
+    basis: &'a Basis,
+    /// The place in `free` of the parameter that is moved.
+    place: usize,
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
+    fn to_one_side(&self, mut step: DVector<f64>) -> Result<Option<FarPoint<P>>, Error> {
+        let Self { fitted, local, free, known, place, .. } = *self;
+        let frame = fitted.frame(free);
+        let unit = local.unit * local.spread.rise_per_variance();
+        let held = Vec::from_iter(known.iter().map(|far| far.held).chain([free[place]]));
+        let mut far = None;
+        for _ in 0..MAX_MOVES {
+            let range = frame.ranges[place];
+            let room = if step[place] > 0.0 { range.upper } else { range.lower } / step[place];
+            let too_far = self.length_in_units(&step) / self.basis.furthest;
+            // A parameter that has gone most of the way to its bound has shown what it can.
+            let share = ((1.0 - FAR_SHARE) * room).min(too_far.recip()).min(1.0);
+            step *= share;
+
+            let tolerance = self.tolerance(&step, unit);
+            let mut point = fitted.moved(free, &step);
+            let mut rise = fitted.rise_at(&point)?;
+            let is_straight = rise <= unit;
+            if rise > tolerance
+                && let Some(refitted) = fitted.refit(&point, &held)?
+            {
+                (point, rise) = (refitted.point, to_f64(refitted.cost - fitted.best.cost));
+            }
+            if rise < -(LOWER * unit + tolerance) {
+                return Err(no_minimum(format!("the cost is lower by {:.1e} nearby", -rise)));
+            } else if rise > tolerance || tolerance > MOST_TOLERATED * unit {
+                return Ok(None);
+            }
+
+            let moves = widened(&point) - &local.x;
+            step = moves.select_rows(free) * GROWTH;
+            let has_gone_far = moves[free[place]].abs() >= FAR_SHARE * frame.x[place].abs();
+            let slack = (tolerance / unit).sqrt();
+            // Where the cost falls the data has a say, and the minimum lies further on.
+            far =
+                (rise >= -tolerance).then_some(FarPoint { point, moves, held: free[place], slack });
+            let has_gone_far = has_gone_far && far.is_some();
+            // A variable that has no unit has no effect at all, and has been tried as far as it goes.
+            if share < 1.0 || (has_gone_far && (!is_straight || self.basis.units.is_none())) {
+                break;
+            }
+            if !is_straight && far.is_some() {
+                // In a curved valley the next point is not to overshoot that share by much.
+                let needed = AIMED_SHARE * frame.x[place].abs() / step[place].abs();
+                step *= needed.min(1.0);
+            }
+        }
+        Ok(far)
+    }
+
+    fn length_in_units(&self, step: &DVector<f64>) -> f64 {
+        self.basis.units.as_ref().map_or(0.0, |units| step.component_div(units).norm())
+    }
+
+    /// The rise that counts as none. Terms that cancel each other round more the further they go.
+    fn tolerance(&self, step: &DVector<f64>, unit: f64) -> f64 {
+        let rounding = self.local.rounding_after(self.length_in_units(step), to_f64(F::epsilon()));
+        LEVEL * unit + NOISE_MARGIN * (self.local.noise_in_cost() + rounding)
+    }
+}

@@ -1,0 +1,130 @@
+//! What a user sets before the run.
+
+use super::fitted::{Fitted, Model};
+use super::run::{ClosureError, Settings};
+use super::{Minimization, Minimum};
+use crate::Vector;
+use crate::base::check::invalid;
+use crate::evaluator::SolverState;
+use crate::prox::{BoxConstraint, Separable, feasible};
+use argmin::core::observers::{Observe, ObserverMode, Observers};
+use argmin::core::{ArgminFloat, Error, IterState};
+
+pub(super) struct Options<P, F> {
+    start: P,
+    names: Option<Vec<String>>,
+    bounds: Option<BoxConstraint<F>>,
+    /// Each takes the place of one parameter's bounds. Without a pair it holds it at its start.
+    single_bounds: Vec<(usize, Option<(F, F)>)>,
+    tolerance: Option<F>,
+    max_evaluations: Option<u64>,
+    observers: Observers<SolverState<P, F>>,
+}
+
+impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
+    pub(super) fn new(model: M, start: P) -> Self {
+        let options = Options {
+            start,
+            names: None,
+            bounds: None,
+            single_bounds: Vec::new(),
+            tolerance: None,
+            max_evaluations: None,
+            observers: Observers::new(),
+        };
+        Self { model, options }
+    }
+
+    /// Names the parameters, in order, for the printed result and the [`Summary`](super::Summary).
+    pub fn names(mut self, names: impl IntoIterator<Item = impl ToString>) -> Self {
+        self.options.names = Some(names.into_iter().map(|name| name.to_string()).collect());
+        self
+    }
+
+    /// Keeps every call within `bounds`, which are a [`BoxConstraint`] or
+    /// [`NonNegative`](crate::prox::NonNegative). A start outside them is moved onto them, and equal
+    /// bounds fix a parameter.
+    pub fn bounds(mut self, bounds: impl Into<BoxConstraint<F>>) -> Self {
+        self.options.bounds = Some(bounds.into());
+        self
+    }
+
+    /// Bounds the parameter at `index`, counted from 0, in place of what [`bounds`](Self::bounds) says
+    /// of it. Either bound may be infinite.
+    pub fn bound(mut self, index: usize, lower: F, upper: F) -> Self {
+        self.options.single_bounds.push((index, Some((lower, upper))));
+        self
+    }
+
+    /// Holds the parameter at `index`, counted from 0, at its start.
+    pub fn fix(mut self, index: usize) -> Self {
+        self.options.single_bounds.push((index, None));
+        self
+    }
+
+    /// Ends the run once the cost can fall by no more than `gain`, in [0, ∞) and in the cost's own
+    /// units. The default is 1e-8 of the cost. For a likelihood, 0.005 is a tenth of a standard error.
+    pub fn tolerance(mut self, gain: F) -> Self {
+        self.options.tolerance = Some(gain);
+        self
+    }
+
+    /// Limits the calls of all closures together, those for differences too, to at least 1. The run
+    /// then ends with its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+    pub fn max_evaluations(mut self, limit: u64) -> Self {
+        self.options.max_evaluations = Some(limit);
+        self
+    }
+
+    /// Adds one of argmin's observers, as `Executor::add_observer` does.
+    pub fn add_observer(
+        mut self,
+        observer: impl Observe<IterState<P, P, (), (), (), F>> + 'static,
+        mode: ObserverMode,
+    ) -> Self {
+        self.options.observers.push(observer, mode);
+        self
+    }
+}
+
+impl<P: Vector<F>, F: ArgminFloat> Options<P, F> {
+    /// Checks the options, and runs the `model`.
+    pub fn run<'a>(mut self, model: impl Model<P, F> + 'a) -> Result<Minimum<'a, P, F>, Error> {
+        let count = self.start.entries().count();
+        if count == 0 {
+            return Err(invalid("the starting point has no entries"));
+        } else if let Some(names) = self.names.as_ref().filter(|names| names.len() != count) {
+            return Err(invalid(format!("there are {} names for {count} parameters", names.len())));
+        }
+        let bounds = self.take_bounds()?;
+        let Self { start, names, tolerance, max_evaluations, observers, .. } = self;
+        let settings = Settings { bounds: bounds.clone(), tolerance, max_evaluations, observers };
+        let end = model.solve(start, settings).map_err(ClosureError::unmarked)?;
+        let fitted = Fitted { model: Box::new(model), best: end.best.clone(), bounds };
+        Ok(Minimum::new(end, fitted, names))
+    }
+
+    /// The bounds, which are infinite where none were set.
+    fn take_bounds(&mut self) -> Result<BoxConstraint<F>, Error> {
+        let none = || BoxConstraint::uniform(F::neg_infinity(), F::infinity());
+        let bounds = self.bounds.take().map_or_else(none, Ok)?;
+        if self.single_bounds.is_empty() {
+            return Ok(bounds);
+        }
+        // That refuses bounds of another length.
+        feasible(self.start.clone(), &bounds)?;
+        let start = Vec::from_iter(self.start.entries().copied());
+        let terms = (0..start.len()).map(|index| bounds.term(index));
+        let (mut lower, mut upper): (Vec<F>, Vec<F>) =
+            terms.map(|term| (term.lower, term.upper)).unzip();
+        for &(index, pair) in &self.single_bounds {
+            let &value = start.get(index).ok_or_else(|| no_such_parameter(index, start.len()))?;
+            (lower[index], upper[index]) = pair.unwrap_or((value, value));
+        }
+        BoxConstraint::new(lower, upper)
+    }
+}
+
+pub(super) fn no_such_parameter(index: usize, count: usize) -> Error {
+    invalid(format!("there is no parameter {index}: there are {count}, counted from 0"))
+}

@@ -1,0 +1,93 @@
+//! Runs that have no minimum to reach. Rounding or a negligible gain stops them in the end, and that
+//! must not pass for convergence.
+
+use super::Stall;
+use super::diagnosis::Failure;
+use super::tolerances::Tolerances;
+use crate::Vector;
+use crate::base::check::float;
+use crate::base::vector::largest_entry;
+use crate::curvature::{MOST_DENSE_VARIABLES, Site, Variable};
+use crate::evaluator::Objective;
+use crate::search::noise;
+use argmin::core::{ArgminFloat, Error};
+
+/// A variable is suspected of going to infinity once it has grown by this factor.
+const GROWN: f64 = 1e4;
+/// A negative cost is suspected of having no bound once x has grown by this factor.
+const RUNAWAY: f64 = 1e12;
+/// Any cost is, once x passes this power of the largest float, and 1/ε² times the start.
+const HUGE_POWER: f64 = 0.25;
+
+/// How large the variables were at the start.
+#[derive(Clone, Debug)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub(super) struct Start<F> {
+    pub largest: F,
+    /// Each absolute value, or nothing where there are too many variables to spare the memory.
+    pub each: Vec<F>,
+}
+
+impl<F: ArgminFloat> Start<F> {
+    pub fn at(x: &impl Vector<F>) -> Self {
+        let is_small = x.entries().count() <= MOST_DENSE_VARIABLES;
+        let each = x.entries().filter(|_| is_small).map(|x| x.abs()).collect();
+        Self { largest: largest_entry(x), each }
+    }
+
+    /// Whether x is so large that even a run that still gains is given up.
+    pub fn is_about_to_overflow<P: Vector<F>>(
+        &self,
+        site: &Site<P, F>,
+        tolerances: &Tolerances<F>,
+    ) -> bool {
+        let huge = (self.size() / F::epsilon().powi(2)).max(F::max_value().powf(float(HUGE_POWER)));
+        largest_entry(site.x) > huge && !tolerances.has_vanished(tolerances.cost)
+    }
+
+    /// Whether a negative cost has led x far away.
+    pub fn has_run_away<P: Vector<F>>(&self, site: &Site<P, F>) -> bool {
+        site.cost < F::zero() && largest_entry(site.x) > self.size() * float(RUNAWAY)
+    }
+
+    /// A start near 0 says nothing of how large x should be.
+    fn size(&self) -> F {
+        self.largest.max(F::one())
+    }
+
+    /// The failure of a run that seems to have converged, if the variables that have grown far can
+    /// be doubled at no cost. Doubling rounds nothing, while differences that far out can lose the
+    /// slope along a valley in the rounding of its walls.
+    pub fn refute<P: Vector<F>>(
+        &self,
+        site: &Site<P, F>,
+        objective: &mut Objective<P, F>,
+        tolerances: &Tolerances<F>,
+    ) -> Result<Option<Failure>, Error> {
+        let is_far = self.has_run_away(site) || self.is_about_to_overflow(site, tolerances);
+        let has_grown = |Variable { index, x, lower, upper, .. }: Variable<F>| {
+            let start = self.each.get(index).filter(|start| **start > F::zero());
+            let has_room = lower < x + x && x + x < upper;
+            is_far || (has_room && start.is_some_and(|&start| x.abs() > start * float(GROWN)))
+        };
+        if tolerances.has_vanished(tolerances.cost) || !site.variables().any(has_grown) {
+            return Ok(None);
+        }
+        let outwards = site
+            .variables()
+            .map(|variable| if has_grown(variable) { variable.x } else { F::zero() });
+        let outwards = Vec::from_iter(outwards);
+        let mut rise = |share: f64| {
+            Ok::<_, Error>(site.visit(objective, &outwards, float(share))?.cost - site.cost)
+        };
+        if is_far {
+            return Ok(
+                (rise(1.0)? < -noise::near::<F>() * tolerances.cost).then_some(Failure::Unbounded)
+            );
+        }
+        // A variable that has only grown from next to nothing can also go back at no cost.
+        let clear = tolerances.clear_gain();
+        let is_asymptote = rise(1.0)? <= clear && rise(GROWN.recip() - 1.0)? > clear;
+        Ok(is_asymptote.then_some(Failure::Stalled(Stall::Asymptote)))
+    }
+}
