@@ -1,4 +1,4 @@
-//! Fits a growth curve to NIST's data set Rat43, with bounds and standard errors.
+//! Fits a growth curve to NIST's data set Rat43, with bounds, standard errors, an interval and a band.
 //!
 //! `cargo run --release --example curve -- [--plot FILE.svg]`
 
@@ -22,7 +22,7 @@ const CERTIFIED: [(&str, f64, f64); 4] = [
 /// Fits a growth curve to bundled data, and prints it beside NIST's certified values.
 #[derive(Parser)]
 struct Flags {
-    /// Draw the data and the curve as SVG.
+    /// Draw the data, the curve and its band of one standard error as SVG.
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
 }
@@ -38,25 +38,36 @@ fn main() -> Result<(), Error> {
 
     let residuals = |b: &Vec<f64>| Vec::from_iter(points.iter().map(|&(t, y)| weight(b, t) - y));
     let found = least_squares(residuals, vec![100.0, 10.0, 1.0, 1.0])
+        .names(CERTIFIED.map(|(name, ..)| name))
         .bounds(BoxConstraint::new([0.0, 0.0, 0.0, 0.1], [2000.0, 20.0, 5.0, 10.0])?)
         .run()?;
     let errors = found.standard_errors()?;
 
     let mut out = std::io::stdout();
-    writeln!(out, "{}, after {} calls", found.ending, found.evaluations())?;
+    writeln!(out, "{}\n", found.summary()?)?;
     writeln!(out, "{:12}  {:>17}  {:>17}", "", "fitted", "certified")?;
     for (index, (name, value, error)) in CERTIFIED.into_iter().enumerate() {
         let fitted = format!("{:.3} ± {:6.3}", found.param[index], errors[index]);
         writeln!(out, "{name:12}  {fitted:>17}  {value:8.3} ± {error:6.3}")?;
     }
+    let (lower, upper) = found.interval(0, 0.95)?;
+    writeln!(
+        out,
+        "\nThe final weight lies between {lower:.1} and {upper:.1}, at 95 % confidence."
+    )?;
+
     if let Some(path) = flags.plot {
-        std::fs::write(&path, draw(&points, &found.param)?)
+        let times = Vec::from_iter((0..=160).map(|tenths| f64::from(tenths) / 10.0));
+        let band =
+            found.propagate(|b: &Vec<f64>| Vec::from_iter(times.iter().map(|&t| weight(b, t))))?;
+        std::fs::write(&path, draw(&points, &times, &band)?)
             .map_err(|error| Error::msg(format!("cannot write {}: {error}", path.display())))?;
     }
     Ok(())
 }
 
-fn draw(points: &[(f64, f64)], param: &[f64]) -> Result<String, Error> {
+/// The `band` has the curve's value and standard error at each of the `times`.
+fn draw(points: &[(f64, f64)], times: &[f64], band: &[(f64, f64)]) -> Result<String, Error> {
     let mut svg = String::new();
     let page = SVGBackend::with_string(&mut svg, (600, 400)).into_drawing_area();
     page.fill(&WHITE)?;
@@ -70,8 +81,12 @@ fn draw(points: &[(f64, f64)], param: &[f64]) -> Result<String, Error> {
     mesh.disable_mesh().label_style(("sans-serif", 16));
     mesh.x_desc("growing time").y_desc("dry weight").draw()?;
 
-    let curve = (0..=160).map(|tenths| f64::from(tenths) / 10.0).map(|t| (t, weight(param, t)));
-    chart.draw_series(LineSeries::new(curve, BLUE.stroke_width(2)))?;
+    let shifted = |errors: f64| {
+        times.iter().zip(band).map(move |(&t, &(value, error))| (t, value + errors * error))
+    };
+    let outline = Vec::from_iter(shifted(1.0).chain(shifted(-1.0).rev()));
+    chart.draw_series([Polygon::new(outline, BLUE.mix(0.2))])?;
+    chart.draw_series(LineSeries::new(shifted(0.0), BLUE.stroke_width(2)))?;
     chart.draw_series(points.iter().map(|&point| Circle::new(point, 4, BLACK.filled())))?;
     page.present()?;
     drop((chart, page));

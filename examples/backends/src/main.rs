@@ -1,10 +1,11 @@
-//! This crate's solvers on vector types that argmin-math does not support: ndarray 0.17 and faer.
+//! This crate's solvers on the types of ndarray 0.17, nalgebra 0.34 and faer.
 //!
 //! `cargo run --manifest-path examples/backends/Cargo.toml`
 
 use argmin::core::{Error, Executor};
-use argmin_abls::{QuasiNewton, minimize, problem::from_joint, prox::NonNegative};
+use argmin_abls::{QuasiNewton, least_squares, minimize, problem::from_joint, prox::NonNegative};
 use faer::{Col, ColRef, col};
+use nalgebra::{DMatrix, DVector, dvector};
 use ndarray::{Array1, array};
 
 /// faer's columns do not iterate by reference, and only faer may make them. A wrapper can.
@@ -43,6 +44,10 @@ fn main() -> Result<(), Error> {
     let cost = |x: &Array1<f64>| (x - array![3.0, 4.0]).pow2().sum();
     let found = minimize(cost, array![1.0, 1.0]).run()?.param;
     report("ndarray 0.17", [found[0], found[1]])?;
+
+    let fit = least_squares(|x: &DVector<f64>| x - dvector![3.0, 4.0], dvector![1.0, 1.0]);
+    let found = fit.jacobian(|_| DMatrix::identity(2, 2)).run()?.param;
+    report("nalgebra 0.34", [found[0], found[1]])?;
 
     // The shortest way with faer is to let the solver keep a `Vec`, and to view that as a column.
     let centre = col![3.0, 4.0];
