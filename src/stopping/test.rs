@@ -127,7 +127,7 @@ impl<P: Vector<F>, F: ArgminFloat> Test<'_, P, F> {
             Diagnosis::Lower(lower) => return Ok(Conclusion::Lower(lower)),
             Diagnosis::Failed(failure) => return Ok(Conclusion::Failed(failure)),
             Diagnosis::Unclear if !is_final => return Ok(Conclusion::Undecided),
-            Diagnosis::Unclear => model.gain,
+            Diagnosis::Unclear => return Ok(Conclusion::Failed(Failure::Stalled(Stall::Noise))),
             Diagnosis::Noise { hidden } => hidden,
         };
         let evidence =

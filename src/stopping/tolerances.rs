@@ -129,6 +129,9 @@ impl<F: ArgminFloat> Tolerances<F> {
     pub(super) fn step_share(&self, x: &impl Vector<F>, step: &[F], sizes: &Sizes) -> F {
         if !self.has_vanished(self.cost) {
             return F::infinity();
+        } else if self.cost < F::min_positive_value().sqrt() {
+            // A cost such as exp(−x) has no last step, and its gradient's square is about to underflow.
+            return F::zero();
         }
         // After a far start the largest value would mislead, so the cost must have fallen as a
         // parabola does over that whole way.

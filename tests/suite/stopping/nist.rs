@@ -47,7 +47,7 @@ fn quasi_newton_finds_the_certified_sums() -> Result<(), Error> {
 fn it_does_so_in_other_units() -> Result<(), Error> {
     for draw in 0..5 {
         let tally = tally("NIST in other units", in_other_units(draw), Fit::by_quasi_newton)?;
-        assert!(tally.right >= 52 && tally.falsely_converged <= 1 && tally.calls <= 150.0);
+        assert!(tally.right >= 53 && tally.falsely_converged == 0 && tally.calls <= 140.0);
     }
     Ok(())
 }
