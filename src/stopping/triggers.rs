@@ -3,7 +3,7 @@
 //! | what has happened | where | trigger |
 //! |---|---|---|
 //! | the solver's own model predicts a negligible gain | `is_predicted` | `SeemsOver` |
-//! | the search finds no step | `Stopping::decide` | `SeemsOver` |
+//! | the search finds no step | `advance` | `SeemsOver` |
 //! | the gradient is small, or a model's step was cut deeply and gained nothing | `after_move` | `SeemsOver` |
 //! | the cost has barely fallen over a window of iterations | `stagnation` | `SeemsOver` |
 //! | the gradient meets the user's tolerance | `after_move` | `ToleranceMet` |
