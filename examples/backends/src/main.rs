@@ -5,7 +5,7 @@
 use argmin::core::{Error, Executor};
 use argmin_abls::{QuasiNewton, least_squares, minimize, problem::from_joint, prox::NonNegative};
 use faer::{Col, ColRef, col};
-use nalgebra::{DMatrix, DVector, dvector};
+use nalgebra::{DMatrix, DVector};
 use ndarray::{Array1, array};
 
 /// faer's columns do not iterate by reference, and only faer may make them. A wrapper can.
@@ -45,7 +45,8 @@ fn main() -> Result<(), Error> {
     let found = minimize(cost, array![1.0, 1.0]).run()?.param;
     report("ndarray 0.17", [found[0], found[1]])?;
 
-    let fit = least_squares(|x: &DVector<f64>| x - dvector![3.0, 4.0], dvector![1.0, 1.0]);
+    let target = DVector::from_vec(vec![3.0, 4.0]);
+    let fit = least_squares(|x: &DVector<f64>| x - &target, DVector::repeat(2, 1.0));
     let found = fit.jacobian(|_| DMatrix::identity(2, 2)).run()?.param;
     report("nalgebra 0.34", [found[0], found[1]])?;
 
