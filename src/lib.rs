@@ -65,6 +65,7 @@
 //! | `zoo` | yes | the modules `zoo`, `fit` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
 //! | `finitediff` | yes | `problem::check_gradient` |
 //! | `nalgebra_v0_34` | no | Jacobians in the matrices of nalgebra 0.34 |
+//! | `sparse` | no | least squares with a sparse Jacobian, on faer 0.24 |
 //! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, and `AtomicCheckpoint` |
 
 #![deny(unsafe_code)]
@@ -104,6 +105,9 @@ pub use base::vector::Vector;
 #[cfg(feature = "serde1")]
 pub use checkpoint::AtomicCheckpoint;
 pub use evaluator::BestPoint;
+/// The version of faer whose sparse matrices can hold a Jacobian.
+#[cfg(feature = "sparse")]
+pub use faer;
 pub use line_search::AdaptiveLineSearch;
 /// The version of ndarray that argmin-math supports.
 #[cfg(feature = "zoo")]

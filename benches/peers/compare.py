@@ -3,6 +3,7 @@
 import sys
 import warnings
 
+import large_fits
 import lasso
 import logistic
 import models
@@ -14,6 +15,9 @@ PARTS = {
     "evaluations": logistic.evaluations,
     "reading": logistic.reading,
     "iterations": quasi_newton.iterations,
+    "dense": large_fits.dense,
+    "curves": large_fits.curves,
+    "poses": large_fits.poses,
     "lasso": lasso.fits,
     "l1-logistic": lasso.logistic_fits,
     "paths": lasso.paths,

@@ -143,7 +143,9 @@ pub(crate) fn check_rows(rows: usize, residuals: usize) -> Result<(), Error> {
     if rows == residuals {
         return Ok(());
     }
-    Err(invalid(format!("the Jacobian has {rows} rows, but there are {residuals} residuals")))
+    Err(invalid(format!(
+        "the Jacobian has {rows} rows, but there are {residuals} residuals; it needs a row for each residual"
+    )))
 }
 
 /// Passes one target for each of so many `rows`, if all of them are `allowed`.

@@ -1,10 +1,11 @@
 //! Small things that every other module may use. It uses none of them.
 //!
 //! `vector` has the operations that the solvers need of a parameter, and is the file to read first.
-//! `check` validates arguments and words the errors, `mini_batch` is the trait of a problem that is a
-//! mean over samples, and `random` draws seeded numbers.
+//! `check` validates arguments and words the errors, `memory` says whether large arrays will fit,
+//! `mini_batch` is the trait of a problem that is a mean over samples, and `random` draws seeded numbers.
 
 pub(crate) mod check;
+pub(crate) mod memory;
 pub(crate) mod mini_batch;
 pub(crate) mod random;
 pub(crate) mod vector;

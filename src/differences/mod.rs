@@ -2,18 +2,25 @@
 //! function's noise.
 //!
 //! A cost and a vector of residuals are treated alike. `stencil` takes the differences along one axis,
-//! and `step` chooses their length. Start reading at [`Differences::columns`].
+//! and `step` chooses their length. `grouped` moves many variables at once for a sparse Jacobian, and
+//! `layout` chooses between the two ways. Start reading at [`Differences::columns`].
 
+#[cfg(feature = "sparse")]
+mod grouped;
+mod layout;
 mod stencil;
 mod step;
 
+#[cfg(feature = "sparse")]
+pub(crate) use grouped::Groups;
+pub(crate) use layout::Layout;
 pub(crate) use stencil::Values;
 
 use crate::Vector;
 use crate::base::check::{float, invalid, to_f64};
 use crate::prox::Separable;
 use argmin::core::{ArgminFloat, Error};
-use stencil::{Axis, size};
+use stencil::{Axis, Base, Evaluate, Request, size};
 use step::{Noise, Shape, StepSearch};
 
 /// The noise is measured again once the function has changed by this factor.
@@ -52,6 +59,8 @@ pub(crate) struct Differences {
     /// The function's size where the noise was measured.
     size_at_noise: f64,
     known: Vec<Option<Known>>,
+    /// A central step for each variable, if they are not to be searched for.
+    steps: Option<Values>,
 }
 
 pub(crate) fn scalar<F: ArgminFloat>(cost: F) -> Values {
@@ -84,12 +93,17 @@ fn differ_by(factor: f64, a: f64, b: f64) -> bool {
 impl Differences {
     pub fn new<F: ArgminFloat>() -> Self {
         let noise = Noise { epsilon: to_f64(F::epsilon()), measured: 0.0, is_checked: false };
-        Self { may_be_rough: false, noise, size_at_noise: 0.0, known: Vec::new() }
+        Self { may_be_rough: false, noise, size_at_noise: 0.0, known: Vec::new(), steps: None }
     }
 
     /// For a run. The first differences are central, and show the curvature that forward ones go by.
     pub fn rough<F: ArgminFloat>() -> Self {
         Self { may_be_rough: true, ..Self::new::<F>() }
+    }
+
+    /// Central differences over just these `steps`, or over what the bounds leave of them.
+    pub fn over<F: ArgminFloat>(steps: Values) -> Self {
+        Self { steps: Some(steps), ..Self::new::<F>() }
     }
 
     /// The noise beyond rounding that the function has shown, or 0.
@@ -122,43 +136,57 @@ impl Differences {
         bounds: &impl Separable<F>,
         mut function: impl FnMut(&P) -> Result<Values, Error>,
     ) -> Result<Vec<Column>, Error> {
-        self.known.resize(x.entries().count(), None);
-        if differ_by(NOISE_HOLDS_WITHIN, size(base), self.size_at_noise) {
-            self.noise.is_checked = false;
-            self.noise.measured *= (size(base) / self.size_at_noise).min(1.0);
-            self.size_at_noise = size(base);
-        }
-
+        let base = Base { values: base, size: size(base), is_cost: base.len() == 1 };
+        self.begin(x.entries().count(), base.size);
         let mut point = x.clone();
-        let mut columns = Vec::with_capacity(self.known.len());
-        for (index, &entry) in x.entries().enumerate() {
-            let unit =
-                self.known[index].map_or_else(|| power_of_two(to_f64(entry)), |known| known.unit);
-            let mut evaluate = |value: f64| {
-                set_entry(&mut point, index, float(value * unit));
+        let column = |(index, &entry): (usize, &F)| {
+            let evaluate = &mut |Request { value, is_local }| {
+                set_entry(&mut point, index, float(value));
                 let values = function(&point);
                 set_entry(&mut point, index, entry);
-                same_count(values?, base.len())
+                match values.and_then(|values| same_count(values, base.values.len())) {
+                    Err(error) if is_local => Err(error),
+                    values => Ok(values.ok()),
+                }
             };
-            let term = bounds.term(index);
-            let mut axis = Axis {
-                unit,
-                x: to_f64(entry) / unit,
-                lower: to_f64(term.lower) / unit,
-                upper: to_f64(term.upper) / unit,
-                base,
-                local: self.usual_step(to_f64(entry)) / unit,
-                round: |value| to_f64(float::<F>(value)),
-                evaluate: &mut evaluate,
-            };
-            let column = self.column(index, &mut axis)?;
-            columns.push(Column {
-                slopes: column.slopes / unit,
-                step: column.step * unit,
-                ..column
-            });
+            self.column(index, entry, base, bounds, evaluate)
+        };
+        x.entries().enumerate().map(column).collect()
+    }
+
+    /// Begins the differences at a point of so many `variables`, where the function has this `size`.
+    fn begin(&mut self, variables: usize, size: f64) {
+        self.known.resize(variables, None);
+        if differ_by(NOISE_HOLDS_WITHIN, size, self.size_at_noise) {
+            self.noise.is_checked = false;
+            self.noise.measured *= (size / self.size_at_noise).min(1.0);
+            self.size_at_noise = size;
         }
-        Ok(columns)
+    }
+
+    /// The derivatives by the variable at `index`, whose value is `x`.
+    fn column<'a, F: ArgminFloat>(
+        &mut self,
+        index: usize,
+        x: F,
+        base: Base<'a>,
+        bounds: &impl Separable<F>,
+        evaluate: &'a mut Evaluate<'a>,
+    ) -> Result<Column, Error> {
+        let unit = self.known[index].map_or_else(|| power_of_two(to_f64(x)), |known| known.unit);
+        let term = bounds.term(index);
+        let mut axis = Axis {
+            unit,
+            x: to_f64(x) / unit,
+            lower: to_f64(term.lower) / unit,
+            upper: to_f64(term.upper) / unit,
+            base,
+            local: self.usual_step(to_f64(x)) / unit,
+            round: |value| to_f64(float::<F>(value)),
+            evaluate,
+        };
+        let column = self.along(index, &mut axis)?;
+        Ok(Column { slopes: column.slopes / unit, step: column.step * unit, ..column })
     }
 
     /// The central step for a function that changes on the scale of its variable.
@@ -167,12 +195,12 @@ impl Differences {
         if step.is_normal() { step } else { self.noise.epsilon.cbrt() }
     }
 
-    fn column(&mut self, index: usize, axis: &mut Axis) -> Result<Column, Error> {
-        let constant = |slope: f64| Values::from_element(axis.base.len(), slope);
+    fn along(&mut self, index: usize, axis: &mut Axis) -> Result<Column, Error> {
+        let count = axis.base.values.len();
+        let constant = |slope: f64| Values::from_element(count, slope);
         if axis.lower == axis.upper {
             return Ok(Column::plain(constant(0.0), 0.0));
         }
-        let unknown = Column::plain(constant(f64::NAN), 0.0);
         let known = self.known[index];
         if let Some(known) = known.filter(|_| self.may_be_rough && self.noise.measured == 0.0)
             && let Some(column) = self.forward(known, axis)?
@@ -181,8 +209,12 @@ impl Differences {
         }
 
         let first_step = known.map_or(axis.local, |known| known.step);
-        let Some(stencil) = StepSearch { axis, noise: &mut self.noise }.run(first_step)? else {
-            return Ok(unknown);
+        let stencil = match &self.steps {
+            Some(steps) => axis.stencil((steps[index] / axis.unit).min(0.5 * axis.room()))?,
+            None => StepSearch { axis, noise: &mut self.noise }.run(first_step)?,
+        };
+        let Some(stencil) = stencil else {
+            return Ok(Column::plain(constant(f64::NAN), 0.0));
         };
         let step = stencil.step();
         let change = stencil.change();
@@ -197,9 +229,9 @@ impl Differences {
             return Ok(None);
         }
         // A cost's slope vanishes as the run goes on, and only its curvature lasts.
-        let is_cost = axis.base.len() == 1 && known.shape.curvature > 0.0;
+        let is_cost = axis.base.is_cost && known.shape.curvature > 0.0;
         let shape = if is_cost { Shape { slope: 0.0, ..known.shape } } else { known.shape };
-        let step = self.noise.balance(size(axis.base), axis.x, shape).forward_step();
+        let step = self.noise.balance(axis.base.size, axis.x, shape).forward_step();
         let step = step.min(known.step);
         let side = if axis.x + step <= axis.upper { 1.0 } else { -1.0 };
         let chord = axis.chord(side * step)?.filter(|chord| size(&chord.slope) > 0.0);

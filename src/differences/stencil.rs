@@ -10,6 +10,28 @@ pub(crate) type Values = DVector<f64>;
 /// rounded to a grid from meeting the parabola by chance.
 const INNER_SHARE: f64 = 0.381_966_011_250_105;
 
+/// A function at the point of the differences.
+#[derive(Clone, Copy)]
+pub(super) struct Base<'a> {
+    /// Those of its values that the variable can change.
+    pub values: &'a Values,
+    /// The [`size`] of all of them.
+    pub size: f64,
+    pub is_cost: bool,
+}
+
+/// A value of one variable at which the function is wanted.
+#[derive(Clone, Copy)]
+pub(super) struct Request {
+    pub value: f64,
+    /// Whether an error there is passed on. Further off, where the caller has no reason to expect a
+    /// call, an error marks the outside of the domain.
+    pub is_local: bool,
+}
+
+/// Gives the function's values, or `None` outside its domain.
+pub(super) type Evaluate<'a> = dyn FnMut(Request) -> Result<Option<Values>, Error> + 'a;
+
 /// A function of one variable near `x`.
 pub(super) struct Axis<'a> {
     /// All lengths are multiples of this, so that no curvature overflows on a tiny variable.
@@ -17,14 +39,12 @@ pub(super) struct Axis<'a> {
     pub x: f64,
     pub lower: f64,
     pub upper: f64,
-    /// The values at `x`.
-    pub base: &'a Values,
-    /// The longest offset at which an error is passed on. Beyond it, where the caller has no reason to
-    /// expect a call, an error marks the outside of the domain.
+    pub base: Base<'a>,
+    /// The longest offset whose [`Request`] is local.
     pub local: f64,
     /// Rounds to the working precision.
     pub round: fn(f64) -> f64,
-    pub evaluate: &'a mut dyn FnMut(f64) -> Result<Values, Error>,
+    pub evaluate: &'a mut Evaluate<'a>,
 }
 
 /// The mean slope from x to x + `offset`.
@@ -88,13 +108,10 @@ impl Axis<'_> {
         if !(self.lower <= to && to <= self.upper && to != self.x && to.is_finite()) {
             return Ok(None);
         }
-        let mut slope = match (self.evaluate)(to) {
-            Ok(values) => values,
-            Err(error) if offset.abs() <= self.local => return Err(error),
-            Err(_) => return Ok(None),
-        };
+        let request = Request { value: to * self.unit, is_local: offset.abs() <= self.local };
+        let Some(mut slope) = (self.evaluate)(request)? else { return Ok(None) };
         let offset = to - self.x;
-        slope -= self.base;
+        slope -= self.base.values;
         slope /= offset;
         Ok(slope.iter().all(|entry| entry.is_finite()).then_some(Chord { offset, slope }))
     }

@@ -4,7 +4,7 @@
 //! function's slope and curvature, and so the step that would balance the two. Where that leaves
 //! doubt, a fourth point shows the error itself.
 
-use super::stencil::{Axis, FourthPoint, Stencil, size};
+use super::stencil::{Axis, FourthPoint, Stencil};
 use argmin::core::Error;
 
 /// Enough to correct a first step that is wrong by 15 orders of magnitude.
@@ -74,6 +74,13 @@ impl Balance {
 }
 
 impl Noise {
+    /// What two searches have found.
+    #[cfg(feature = "sparse")]
+    pub fn joined(self, other: Self) -> Self {
+        let measured = self.measured.max(other.measured);
+        Self { measured, is_checked: self.is_checked || other.is_checked, ..self }
+    }
+
     /// The least error of a `value`: its own rounding, and the effect of rounding x. The last term is
     /// that effect on a sum of squares, where the slopes of its terms cancel and their errors do not.
     fn rounding(&self, value: f64, x: f64, shape: Shape) -> f64 {
@@ -170,7 +177,7 @@ impl StepSearch<'_, '_> {
 
     fn balance(&self, stencil: &Stencil) -> Balance {
         // A function that is 0 at x by chance still has a size over the stencil.
-        let value = size(self.axis.base).max(stencil.change());
+        let value = self.axis.base.size.max(stencil.change());
         self.noise.balance(value, self.axis.x, self.noise.shape(stencil))
     }
 
@@ -185,7 +192,7 @@ impl StepSearch<'_, '_> {
     }
 
     fn judge(&mut self, stencil: &mut Stencil, was_lengthened: bool) -> Result<Judgement, Error> {
-        if was_lengthened && stencil.second_difference() > size(self.axis.base) {
+        if was_lengthened && stencil.second_difference() > self.axis.base.size {
             // A shorter step showed next to nothing, so this one has left a plateau for a wall.
             return Ok(Judgement::Shorten(stencil.step() / BLIND_FACTOR));
         } else if let Some(longer) = self.lengthened(stencil) {
@@ -195,7 +202,7 @@ impl StepSearch<'_, '_> {
         let is_long = stencil.step() > balance.central_step() * balance.tolerance();
         let is_curved = stencil.second_difference() > NEARLY_LINEAR * stencil.first_difference();
         // A feature can be far narrower than the balance assumes, as a line in a spectrum is.
-        let is_long = is_long || stencil.second_difference() > NEARLY_LINEAR * size(self.axis.base);
+        let is_long = is_long || stencil.second_difference() > NEARLY_LINEAR * self.axis.base.size;
         if self.noise.is_checked && !was_lengthened && !(is_long && is_curved) {
             return Ok(Judgement::Good);
         }
@@ -208,7 +215,7 @@ impl StepSearch<'_, '_> {
         was_lengthened: bool,
     ) -> Result<Judgement, Error> {
         let step = stencil.step();
-        let value = size(self.axis.base);
+        let value = self.axis.base.size;
         let FourthPoint { misfit, slope } = self.axis.fourth_point(stencil)?;
         let rounding = self.noise.rounding(value, self.axis.x, self.noise.shape(stencil));
         let explained = (LONG_SUM_ROUNDING * rounding).max(SAME_NOISE * self.noise.measured);

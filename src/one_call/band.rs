@@ -8,12 +8,12 @@ use crate::curvature::legs::{Function, Legs};
 use crate::differences::{Values, same_count};
 use crate::search::noise;
 use argmin::core::{ArgminFloat, Error};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
 /// Each value of `function` at the best point, with its error to first order.
 pub(super) fn propagate<P: Vector<F>, F: ArgminFloat>(
     fitted: &Fitted<P, F>,
-    Covariance { free, steps, weights, far_points, .. }: &Covariance<P>,
+    Covariance { free, inverse, deviation, far_points, .. }: &Covariance<P>,
     function: &mut dyn FnMut(&P) -> Result<Values, Error>,
 ) -> Result<Vec<(F, F)>, Error> {
     let values = function(&fitted.best.point)?;
@@ -31,17 +31,23 @@ pub(super) fn propagate<P: Vector<F>, F: ArgminFloat>(
     let change = &mut |step: &DVector<f64>| change_at(&fitted.moved(free, step));
     let mut legs =
         Legs { frame: &fitted.frame(free), function: Function::Residuals, change, is_exact: true };
-    let mut slopes = DMatrix::zeros(values.len(), free.len());
-    for (step, mut column) in steps.column_iter().zip(slopes.column_iter_mut()) {
-        let leg = legs.along(&step.into(), 1.0)?;
+    // Each value's changes over the steps, but for those that are 0, as most are in a sparse fit.
+    let mut changes = vec![Vec::new(); values.len()];
+    for place in 0..free.len() {
+        let leg = legs.along(&inverse.step(place), 1.0)?;
         let leg =
             leg.ok_or_else(|| violated("the function is not finite beside the best point"))?;
-        column.copy_from(&(leg.first / leg.length));
+        for (own, change) in
+            changes.iter_mut().zip(&leg.first).filter(|(_, change)| **change != 0.0)
+        {
+            own.push((place, change / leg.length));
+        }
     }
 
-    let root = slopes * weights;
     let with_error = |(at, &value): (usize, &f64)| {
-        let error = root.row(at).iter().copied().fold(0.0, f64::hypot);
+        let mut own = DVector::zeros(free.len());
+        changes[at].iter().for_each(|&(place, change)| own[place] = change);
+        let error = deviation * inverse.error_of(own);
         let rounding = to_f64(noise::assumed(float::<F>(value)));
         let has_moved = far_points
             .iter()

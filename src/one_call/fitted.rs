@@ -3,16 +3,16 @@
 use super::run::{End, Settings};
 use super::spread::Spread;
 use crate::Vector;
-use crate::base::check::{check_rows, float, to_f64};
+use crate::base::check::{float, to_f64};
 use crate::curvature::legs::{Frame, Function, Leg};
-use crate::differences::{Column, Differences, Values, same_count, scalar, widened};
+use crate::differences::{Column, Differences, Layout, Values, same_count, scalar, widened};
 use crate::evaluator::Evaluated;
-use crate::linalg::Range;
+use crate::linalg::{Matrix, Range};
 use crate::prox::{BoxConstraint, Separable};
 use crate::search::noise;
 use crate::{Ending, Stall};
 use argmin::core::{ArgminFloat, Error};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
 /// Rounding may put up to this share of a standard error's rise into the cost at the longest step.
 const MOST_ROUNDING: f64 = 1e-4;
@@ -39,9 +39,9 @@ pub(super) trait Model<P, F> {
         Ok(None)
     }
 
-    /// The user's Jacobian, if there is one.
-    fn jacobian(&self, _x: &P) -> Result<Option<DMatrix<f64>>, Error> {
-        Ok(None)
+    /// The user's Jacobian of so many residuals, if there is one, and the layout of one by differences.
+    fn jacobian(&self, _x: &P, _rows: usize) -> Result<(Option<Matrix>, Layout), Error> {
+        Ok((None, Layout::Dense))
     }
 
     /// How the errors follow from the curvature, given the `values` at the best point.
@@ -59,9 +59,12 @@ pub(super) struct Fitted<'a, P, F> {
 pub(super) struct Local {
     pub x: DVector<f64>,
     cost: f64,
-    values: Values,
+    pub values: Values,
     pub gradient: Option<Values>,
-    pub jacobian: Option<DMatrix<f64>>,
+    /// That of the residuals: the user's, or else one by differences.
+    pub jacobian: Option<Matrix>,
+    pub is_jacobian_given: bool,
+    pub layout: Layout,
     pub spread: Spread,
     /// The curvature sᵀHs over about one standard error, and the noise in such a figure.
     pub unit: f64,
@@ -69,7 +72,7 @@ pub(super) struct Local {
     /// The noise in each of the values.
     noise_in_values: f64,
     /// For each parameter, a step that suits differences.
-    steps: Vec<f64>,
+    pub steps: Vec<f64>,
 }
 
 impl<P: Vector<F>, F: ArgminFloat> Fitted<'_, P, F> {
@@ -114,6 +117,12 @@ impl<P: Vector<F>, F: ArgminFloat> Fitted<'_, P, F> {
         call(point).map(Some).or_else(|_| call(&self.best.point).map(|_| None))
     }
 
+    /// The model's values at `point`, of which there are so many. They are NaN outside the domain.
+    pub fn values_beside(&self, point: &P, count: usize) -> Result<Values, Error> {
+        let values = self.beside(point, |x| self.model.values(x))?;
+        same_count(values.unwrap_or_else(|| Values::repeat(count, f64::NAN)), count)
+    }
+
     /// How far the cost at `point` is above the best. It is ∞ outside the domain.
     pub fn rise_at(&self, point: &P) -> Result<f64, Error> {
         let cost = self.beside(point, |x| self.model.cost(x))?.filter(|cost| cost.is_finite());
@@ -129,20 +138,14 @@ impl<P: Vector<F>, F: ArgminFloat> Fitted<'_, P, F> {
         step: &DVector<f64>,
     ) -> Result<Values, Error> {
         let point = self.moved(free, step);
-        let change = match (function, &local.gradient) {
+        match (function, &local.gradient) {
             (Function::Gradient, Some(base)) => {
                 let gradient = self.beside(&point, |x| self.model.gradient(x))?.flatten();
-                gradient.map(|gradient| (gradient - base).select_rows(free))
+                let change = gradient.map(|gradient| (gradient - base).select_rows(free));
+                Ok(change.unwrap_or_else(|| scalar(f64::NAN)))
             }
-            _ => {
-                let values = self.beside(&point, |x| self.model.values(x))?;
-                values
-                    .map(|values| same_count(values, local.values.len()))
-                    .transpose()?
-                    .map(|values| values - &local.values)
-            }
-        };
-        Ok(change.unwrap_or_else(|| scalar(f64::NAN)))
+            _ => Ok(self.values_beside(&point, local.values.len())? - &local.values),
+        }
     }
 
     /// The best point from `start` with some parameters `held`, or `None` if no run finds one. The
@@ -192,10 +195,7 @@ impl<P: Vector<F>, F: ArgminFloat> Fitted<'_, P, F> {
         let mut table = vec![values.clone()];
         for multiple in 1..=NOISE_POINTS {
             let point = self.moved(&free, &(&step * f64::from(multiple)));
-            let Some(found) = self.beside(&point, |x| self.model.values(x))? else {
-                return Ok(0.0);
-            };
-            table.push(same_count(found, values.len())?);
+            table.push(self.values_beside(&point, values.len())?);
         }
         for _ in 0..4 {
             table = table.windows(2).map(|pair| &pair[1] - &pair[0]).collect();
@@ -210,7 +210,9 @@ impl<P: Vector<F>, F: ArgminFloat> Fitted<'_, P, F> {
         let x = &self.best.point;
         let values = self.model.values(x)?;
         let mut differences = Differences::new::<F>();
-        let columns = differences.columns(x, &values, &self.bounds, |x| self.model.values(x))?;
+        let (given, layout) = self.model.jacobian(x, values.len())?;
+        let function = |x: &P| self.model.values(x);
+        let columns = layout.columns(&mut differences, x, &values, &self.bounds, function)?;
         let spread = self.model.spread(&values);
 
         let cost = to_f64(self.best.cost);
@@ -234,14 +236,17 @@ impl<P: Vector<F>, F: ArgminFloat> Fitted<'_, P, F> {
                 (spread.rough_variance().max(noise), noise)
             }
         };
-        let jacobian = self.model.jacobian(x)?;
-        jacobian.as_ref().map(|given| check_rows(given.nrows(), values.len())).transpose()?;
+        let is_jacobian_given = given.is_some();
+        let by_differences = || layout.matrix(values.len(), &columns, Vec::new());
+        let jacobian = spread.scores().map(|_| given.unwrap_or_else(by_differences));
         Ok(Local {
             x: widened(x),
             cost,
             values,
             gradient: self.model.gradient(x)?,
             jacobian,
+            is_jacobian_given,
+            layout,
             spread,
             unit: if unit.is_normal() { unit } else { 1.0 },
             noise,

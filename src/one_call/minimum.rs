@@ -7,6 +7,7 @@ use super::profile::Profile;
 use super::run::{ClosureError, End};
 use super::{Summary, VectorValue, band};
 use crate::base::check::{float, fraction, to_f64, violated};
+use crate::base::memory;
 use crate::curvature::FEW_VARIABLES;
 use crate::differences::widened;
 use crate::prox::Separable;
@@ -15,6 +16,9 @@ use argmin::core::{ArgminError, ArgminFloat, Error};
 use distrs::{Normal, StudentsT};
 use std::cell::OnceCell;
 use std::fmt;
+
+/// A summary has the correlations of up to so many parameters, since they take n² numbers.
+const MOST_CORRELATED: usize = 1000;
 
 /// The best point that [`minimize`](crate::minimize) or [`least_squares`](crate::least_squares) has
 /// found, and why the run ended.
@@ -108,8 +112,15 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     /// row and the column of a parameter that has no standard error are NaN, but for a variance of ∞
     /// if it is not determined.
     pub fn covariance(&self) -> Result<Vec<Vec<F>>, Error> {
+        let count = self.count();
+        memory::check((count as f64).powi(2)).map_err(|lack| {
+            violated(format!(
+                "the covariance of {count} parameters {lack}; `standard_errors` and `propagate` need none"
+            ))
+        })?;
         let covariance = self.measured()?;
-        Ok(self.matrix(|row, column| float(covariance.entry(row, column))))
+        let row = |index| covariance.row(index).into_iter().map(float).collect();
+        Ok((0..count).map(row).collect())
     }
 
     /// The ends of a confidence interval for the parameter at `index`, at a `level` in (0, 1).
@@ -131,7 +142,7 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     ///
     /// Those of [`standard_errors`](Self::standard_errors), and if the search finds a lower minimum.
     pub fn interval(&self, index: usize, level: F) -> Result<(F, F), Error> {
-        let count = self.fitted.best.point.entries().count();
+        let count = self.count();
         if index >= count {
             return Err(no_such_parameter(index, count));
         }
@@ -188,9 +199,13 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
             Ok(covariance) => covariance.degrees_of_freedom,
             Err(_) => self.fitted.degrees_of_freedom().map_err(ClosureError::unmarked)?,
         };
-        let correlation = |row, column| {
-            let entry = covariance.as_ref().ok()?.correlation(row, column);
-            entry.is_finite().then(|| float(entry))
+        let listed = if self.count() <= MOST_CORRELATED { self.count() } else { 0 };
+        let correlations = |index| match covariance {
+            Ok(covariance) => {
+                let row = covariance.correlations(index).into_iter();
+                row.map(|entry| entry.is_finite().then(|| float(entry))).collect()
+            }
+            Err(_) => vec![None; listed],
         };
         let reduced = |degrees: usize| self.cost / float(degrees as f64);
         let values = Vec::from_iter(self.fitted.best.point.entries().copied());
@@ -199,7 +214,7 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
             names: self.names.clone().unwrap_or_else(numbered),
             values,
             errors: covariance.as_ref().map(Covariance::uncertainties_in).map_err(String::clone),
-            correlations: self.matrix(correlation),
+            correlations: (0..listed).map(correlations).collect(),
             cost: self.cost,
             degrees_of_freedom,
             reduced_chi_squared: degrees_of_freedom.filter(|&degrees| degrees > 0).map(reduced),
@@ -209,10 +224,9 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
         })
     }
 
-    /// A row and a column for each parameter.
-    fn matrix<T>(&self, entry: impl Fn(usize, usize) -> T) -> Vec<Vec<T>> {
-        let indices = || 0..self.fitted.best.point.entries().count();
-        indices().map(|row| indices().map(|column| entry(row, column)).collect()).collect()
+    /// The number of parameters.
+    fn count(&self) -> usize {
+        self.fitted.best.point.entries().count()
     }
 
     fn measured(&self) -> Result<&Covariance<P>, Error> {

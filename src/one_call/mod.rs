@@ -6,6 +6,7 @@
 // Before and during the run.
 mod after;
 mod cost;
+mod derivatives;
 mod options;
 mod residuals;
 mod returned;
@@ -25,6 +26,8 @@ pub use cost::{Cost, minimize};
 pub use covariance::Uncertainty;
 pub use minimum::Minimum;
 pub use residuals::{Residuals, least_squares};
+#[cfg(feature = "sparse")]
+pub use returned::TripletsValue;
 pub use returned::{CostValue, Fallible, JacobianValue, Plain, VectorValue};
 pub use summary::Summary;
 

@@ -1,24 +1,25 @@
 //! The minimum of a sum of squares, by [`LevenbergMarquardt`].
 
+use super::derivatives::Derivatives;
 use super::fitted::Model;
 use super::run::{ClosureError, End, Fit, Iteration, Settings};
 use super::spread::Spread;
-use super::{Closure, JacobianValue, Minimization, Minimum, VectorValue};
-use crate::base::check::{check_rows, float};
-use crate::differences::{Differences, Values, widened};
+use super::{Closure, Minimization, Minimum, VectorValue};
+use crate::base::check::float;
+use crate::differences::{Differences, Layout, Values, widened};
 use crate::evaluator::{Ledger, SolverState};
+use crate::linalg::Matrix;
 use crate::prox::BoxConstraint;
 use crate::solver::ResidualSource;
-use crate::solver::jacobian::to_dense;
+use crate::solver::jacobian::Blank;
 use crate::{Auto, Criterion, LevenbergMarquardt, Loss, ReportsCriterion, Vector};
 use argmin::core::{ArgminFloat, Error, KV};
-use nalgebra::DMatrix;
 use std::cell::RefCell;
 
 /// The closures of [`least_squares`].
 pub struct Residuals<'a, P, F> {
     residuals: RefCell<Closure<'a, P, Values>>,
-    jacobian: Option<RefCell<Closure<'a, P, DMatrix<f64>>>>,
+    pub(super) derivatives: Derivatives<'a, P>,
     loss: Option<Loss<F>>,
     has_absolute_errors: bool,
 }
@@ -53,7 +54,7 @@ where
     Minimization::new(
         Residuals {
             residuals: RefCell::new(residuals),
-            jacobian: None,
+            derivatives: Derivatives::new(),
             loss: None,
             has_absolute_errors: false,
         },
@@ -62,19 +63,6 @@ where
 }
 
 impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F>, P, F> {
-    /// Gives the Jacobian, with a row for each residual, as a `Vec` of rows or another
-    /// [`JacobianMatrix`], or that in a `Result`.
-    pub fn jacobian<T, Kind>(mut self, mut jacobian: impl FnMut(&P) -> T + 'a) -> Self
-    where
-        T: JacobianValue<F, Kind>,
-    {
-        let dense = move |x: &P| {
-            to_dense(&jacobian(x).into_jacobian().map_err(ClosureError)?, x.entries().count())
-        };
-        self.model.jacobian = Some(RefCell::new(Box::new(dense)));
-        self
-    }
-
     /// Says that each residual is divided by its known uncertainty. The standard errors then follow
     /// from those alone, and not from the scatter of the residuals.
     pub fn absolute_errors(mut self) -> Self {
@@ -160,18 +148,15 @@ impl<P: Vector<F>, F: ArgminFloat> ResidualSource<P, F> for Calls<'_, '_, P, F> 
         &mut self,
         x: &P,
         residuals: &Values,
+        blank: Blank,
         ledger: &mut Ledger<P, F>,
-    ) -> Result<DMatrix<f64>, Error> {
+    ) -> Result<Matrix, Error> {
         let Self { model, loss, bounds, differences } = self;
-        if let Some(given) = &model.jacobian {
+        if let Some(given) = &model.derivatives.given {
             ledger.spend_on_derivative()?;
-            let mut jacobian = given.borrow_mut()(x)?;
+            let mut jacobian = given.borrow_mut()(x, blank)?;
             if let Some(loss) = loss {
-                check_rows(jacobian.nrows(), residuals.len())?;
-                let slopes = residuals.map(|softened| loss.slope_at(softened));
-                jacobian
-                    .column_iter_mut()
-                    .for_each(|mut column| column.component_mul_assign(&slopes));
+                jacobian.scale_rows(&residuals.map(|softened| loss.slope_at(softened)));
             }
             return Ok(jacobian);
         }
@@ -182,8 +167,13 @@ impl<P: Vector<F>, F: ArgminFloat> ResidualSource<P, F> for Calls<'_, '_, P, F> 
             Ok(residuals)
         };
         let differences = differences.get_or_insert_with(Differences::rough::<F>);
-        let columns = differences.columns(x, residuals, *bounds, beside)?;
-        Ok(DMatrix::from_fn(residuals.len(), columns.len(), |row, at| columns[at].slopes[row]))
+        let layout = model.derivatives.layout(blank.rows, blank.columns)?;
+        let columns = layout.columns(differences, x, residuals, *bounds, beside)?;
+        Ok(layout.matrix(blank.rows, &columns, blank.buffer))
+    }
+
+    fn is_dense(&self) -> bool {
+        self.model.derivatives.is_dense
     }
 
     fn differences(&mut self) -> Option<&mut Differences> {
@@ -216,8 +206,14 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Model<P, F> for Residuals<'_, P, F>
         self.under(None, x)
     }
 
-    fn jacobian(&self, x: &P) -> Result<Option<DMatrix<f64>>, Error> {
-        self.jacobian.as_ref().map(|given| given.borrow_mut()(x)).transpose()
+    fn jacobian(&self, x: &P, rows: usize) -> Result<(Option<Matrix>, Layout), Error> {
+        let columns = x.entries().count();
+        let Some(given) = &self.derivatives.given else {
+            return Ok((None, self.derivatives.layout(rows, columns)?));
+        };
+        let jacobian = given.borrow_mut()(x, Blank { rows, columns, buffer: Vec::new() })?;
+        let layout = Layout::of(&jacobian);
+        Ok((Some(jacobian), layout))
     }
 
     fn spread(&self, residuals: &Values) -> Spread {

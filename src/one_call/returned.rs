@@ -81,18 +81,51 @@ impl<V: Vector<F>, F: 'static> VectorValue<F, Fallible> for Result<V, Error> {
     note = "a matrix of nalgebra 0.34 needs this crate's feature `nalgebra_v0_34`"
 )]
 pub trait JacobianValue<F, Kind> {
+    /// The matrix's [`IS_SPARSE`](JacobianMatrix::IS_SPARSE).
+    const IS_SPARSE: bool = false;
+
     /// The matrix.
     fn into_jacobian(self) -> Result<impl JacobianMatrix<F>, Error>;
 }
 
 impl<J: JacobianMatrix<F>, F> JacobianValue<F, Plain> for J {
+    const IS_SPARSE: bool = J::IS_SPARSE;
+
     fn into_jacobian(self) -> Result<impl JacobianMatrix<F>, Error> {
         Ok(self)
     }
 }
 
 impl<J: JacobianMatrix<F>, F> JacobianValue<F, Fallible> for Result<J, Error> {
+    const IS_SPARSE: bool = J::IS_SPARSE;
+
     fn into_jacobian(self) -> Result<impl JacobianMatrix<F>, Error> {
         self
+    }
+}
+
+/// The (row, column, value) of a sparse Jacobian, in a `Vec` or any iterator, or that in a `Result`.
+/// `Kind` tells the two apart.
+#[cfg(feature = "sparse")]
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a list of triplets",
+    note = "return a `Vec<(usize, usize, {F})>`, or that in a `Result<_, argmin::core::Error>`"
+)]
+pub trait TripletsValue<F, Kind> {
+    /// The triplets.
+    fn into_triplets(self) -> Result<impl Iterator<Item = (usize, usize, F)>, Error>;
+}
+
+#[cfg(feature = "sparse")]
+impl<T: IntoIterator<Item = (usize, usize, F)>, F> TripletsValue<F, Plain> for T {
+    fn into_triplets(self) -> Result<impl Iterator<Item = (usize, usize, F)>, Error> {
+        Ok(self.into_iter())
+    }
+}
+
+#[cfg(feature = "sparse")]
+impl<T: IntoIterator<Item = (usize, usize, F)>, F> TripletsValue<F, Fallible> for Result<T, Error> {
+    fn into_triplets(self) -> Result<impl Iterator<Item = (usize, usize, F)>, Error> {
+        self.map(T::into_iter)
     }
 }

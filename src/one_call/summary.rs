@@ -36,7 +36,8 @@ pub struct Summary<F = f64> {
     pub values: Vec<F>,
     /// Their standard errors, or the reason why the fit has none.
     pub errors: Result<Vec<Uncertainty<F>>, String>,
-    /// By rows. An entry is `None` unless both parameters have a standard error.
+    /// By rows. An entry is `None` unless both parameters have a standard error. It is empty for a fit
+    /// of over 1,000 parameters.
     pub correlations: Vec<Vec<Option<F>>>,
     /// The cost. For least squares that is Σrᵢ², or the sum of the loss.
     pub cost: F,

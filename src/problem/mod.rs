@@ -28,4 +28,4 @@ pub use finite_diff::{BoundedDiff, FiniteDiff};
 pub use gradient_check::{GradientCheck, check_gradient, check_gradient_within};
 pub use joint::{Joint, from_joint};
 pub use outside::ErrorsAsOutside;
-pub use robust::{Loss, Robust};
+pub use robust::{Loss, Robust, ScaledRows};

@@ -155,16 +155,38 @@ where
     F: ArgminFloat,
 {
     type Param = P;
-    type Jacobian = Vec<Vec<F>>;
+    type Jacobian = ScaledRows<O::Jacobian, F>;
 
-    fn jacobian(&self, param: &P) -> Result<Vec<Vec<F>>, Error> {
+    fn jacobian(&self, param: &P) -> Result<Self::Jacobian, Error> {
         let jacobian = self.problem.jacobian(param)?;
         let residuals = widened(&self.apply(param)?);
         check_rows(jacobian.row_count(), residuals.len())?;
-        let row = |(at, &softened): (usize, &f64)| {
-            let slope = float::<F>(self.loss.slope_at(softened));
-            jacobian.row_entries(at).map(|entry| entry * slope).collect()
-        };
-        Ok(residuals.iter().enumerate().map(row).collect())
+        let slopes = residuals.iter().map(|&softened| float(self.loss.slope_at(softened)));
+        Ok(ScaledRows { jacobian, factors: slopes.collect() })
+    }
+}
+
+/// The Jacobian of a [`Robust`] problem: the wrapped one's, dense or sparse, with a factor on each row.
+#[derive(Clone, Debug)]
+pub struct ScaledRows<J, F> {
+    jacobian: J,
+    factors: Vec<F>,
+}
+
+impl<J: JacobianMatrix<F>, F: ArgminFloat> JacobianMatrix<F> for ScaledRows<J, F> {
+    const IS_SPARSE: bool = J::IS_SPARSE;
+
+    fn row_count(&self) -> usize {
+        self.factors.len()
+    }
+
+    fn row_entries(&self, index: usize) -> impl Iterator<Item = F> {
+        self.jacobian.row_entries(index).map(move |entry| entry * self.factors[index])
+    }
+
+    fn triplets(&self) -> impl Iterator<Item = (usize, usize, F)> {
+        // A row that does not exist is left for the solver to name.
+        let factor = |row: usize| self.factors.get(row).copied().unwrap_or_else(F::one);
+        self.jacobian.triplets().map(move |(row, column, entry)| (row, column, entry * factor(row)))
     }
 }

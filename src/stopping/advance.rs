@@ -73,7 +73,9 @@ impl<F: ArgminFloat> Stopping<F> {
         Ok(Advanced { kv: Some(report(length, trials, method.restarts)), ..next })
     }
 
-    fn end<P: Clone>(&mut self, state: &mut SolverState<P, F>, ending: Ending) {
+    /// Ends the run, in place of any earlier ending.
+    pub fn end<P: Clone>(&mut self, state: &mut SolverState<P, F>, ending: Ending) {
+        self.criterion = None;
         if let Ending::Converged(criterion) = ending {
             self.criterion = Some(criterion);
             prefer_if_level(state);

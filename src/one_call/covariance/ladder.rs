@@ -3,38 +3,27 @@
 //! Short steps measure noise, and long ones higher terms. Either makes the errors change from one rung
 //! to the next, so where they do not change, neither is at work.
 
-use super::refusal;
 use super::rung::{Basis, Measured, Rung};
 use super::valley::{self, FarPoint};
+use super::{
+    AGREEMENT, CLOSE, Doubt, FIRST_EFFECT, InverseCurvature, OVER_NOISE, Outcome, SUSPICIOUS,
+    differences,
+};
 use crate::Vector;
 use crate::curvature::legs::{Function, Leg, Legs};
 use crate::one_call::fitted::{Fitted, Local};
 use argmin::core::{ArgminFloat, Error};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
-/// The first rung's steps are a ten-thousandth of a standard error, and the last one's about one.
-const FIRST_EFFECT: f64 = 1e-8;
-/// Every step's effect is at least this many times the noise that is known.
-const OVER_NOISE: f64 = 300.0;
 /// The effect grows by this factor from rung to rung. Its root is no simple fraction, so that the
 /// steps do not meet the grid of a rounded function alike.
 const RUNG_RATIO: f64 = 7.0;
 /// However high the first rung is, there are so many.
 const LEAST_RUNGS: usize = 4;
-/// Errors that agree within this share need no further rung, since chance would hardly do that.
-const CLOSE: f64 = 5e-4;
-/// Otherwise a rung must agree with one neighbour within the first share, and the other within the second.
-const AGREEMENT: f64 = 0.03;
+/// A rung that is not close to a neighbour must agree with one, and be within this share of the other.
 const LOOSE_AGREEMENT: f64 = 0.15;
-/// Errors that differ by this share may belong to a flat direction.
-const SUSPICIOUS: f64 = 0.3;
 /// The cost checks the user's gradient over at least this share of a standard error, squared.
 const CHECKED_EFFECT: f64 = 1e-3;
-
-pub(super) enum Outcome<P> {
-    Confirmed(Rung),
-    Flat(FarPoint<P>),
-}
 
 /// The inverse curvature in the `free` parameters, or a proof that it has none.
 pub(super) fn climb<P: Vector<F>, F: ArgminFloat>(
@@ -42,50 +31,30 @@ pub(super) fn climb<P: Vector<F>, F: ArgminFloat>(
     local: &Local,
     free: &[usize],
     known: &[FarPoint<P>],
-) -> Result<Outcome<P>, Error> {
-    if free.is_empty() {
-        let empty = DMatrix::zeros(0, 0);
-        return Ok(Outcome::Confirmed(Rung {
-            steps: empty.clone(),
-            weights: empty,
-            slopes: DVector::zeros(0),
-        }));
-    }
+) -> Result<Result<Outcome<P>, Doubt>, Error> {
     let ladder = Ladder { fitted, local, free, known };
     if local.gradient.is_some() {
         // The gradient may be at fault and not the data, as when it lacks a factor.
         match ladder.by(Function::Gradient)? {
-            Ok(Outcome::Confirmed(rung)) if !ladder.cost_bears_out(&rung)? => {}
-            Ok(outcome) => return Ok(outcome),
+            Ok(Top::Rung(rung)) if !ladder.cost_bears_out(&rung)? => {}
+            Ok(top) => return Ok(Ok(top.into())),
             Err(_) => {}
         }
     }
-    ladder.by(local.function())?.map_err(|doubt| refusal(doubt.cause()))
+    Ok(ladder.by(local.function())?.map(Outcome::from))
 }
 
-/// Why no rung was confirmed.
-enum Doubt {
-    /// The two rungs that agreed best differed by this share.
-    Disagreement(f64),
-    NoCurvature,
-    Outside,
+/// Where a climb has ended.
+enum Top<P> {
+    Rung(Rung),
+    Flat(FarPoint<P>),
 }
 
-impl Doubt {
-    fn cause(&self) -> String {
-        match self {
-            Self::Disagreement(share) => format!(
-                "noise in the model hides its curvature, or the minimum is far from a parabola: \
-                 measurements over steps of different lengths differ by {:.0} % or more",
-                100.0 * share.min(1.0)
-            ),
-            Self::NoCurvature => "noise in the model hides its curvature in some direction, \
-                or the minimum is no parabola"
-                .into(),
-            Self::Outside => {
-                "the model is not finite beside the best point, or the floats there are too coarse"
-                    .into()
-            }
+impl<P> From<Top<P>> for Outcome<P> {
+    fn from(top: Top<P>) -> Self {
+        match top {
+            Top::Rung(rung) => Self::Confirmed(Box::new(rung)),
+            Top::Flat(far) => Self::Flat(far),
         }
     }
 }
@@ -97,17 +66,13 @@ struct Ladder<'a, 'b, P, F> {
     known: &'a [FarPoint<P>],
 }
 
-/// How far each error of one rung is from the other's, as a share.
-fn differences(one: &Rung, other: &Rung) -> DVector<f64> {
-    one.errors().zip_map(&other.errors(), |one, other| (one / other).max(other / one) - 1.0)
-}
-
 fn difference(one: Option<&Rung>, other: Option<&Rung>) -> f64 {
-    one.zip(other).map_or(f64::INFINITY, |(one, other)| differences(one, other).max())
+    one.zip(other)
+        .map_or(f64::INFINITY, |(one, other)| differences(&one.errors(), &other.errors()).max())
 }
 
 impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
-    fn by(&self, function: Function) -> Result<Result<Outcome<P>, Doubt>, Error> {
+    fn by(&self, function: Function) -> Result<Result<Top<P>, Doubt>, Error> {
         let Self { fitted, local, free, known } = *self;
         let frame = fitted.frame(free);
         let change = &mut |step: &DVector<f64>| fitted.change(local, function, free, step);
@@ -130,9 +95,9 @@ impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
             let (rung, suspect) = match basis.measure(&mut legs, effect, margin, &slope)? {
                 Measured::Curved(rung) => {
                     if let Some(exact) = self.by_jacobian(&rung) {
-                        return Ok(Ok(Outcome::Confirmed(exact)));
+                        return Ok(Ok(Top::Rung(exact)));
                     } else if difference(before, Some(&rung)) <= CLOSE {
-                        return Ok(Ok(Outcome::Confirmed(rung)));
+                        return Ok(Ok(Top::Rung(rung)));
                     }
                     let suspect = before.and_then(|before| least_certain(before, &rung));
                     (Some(rung), suspect)
@@ -144,20 +109,23 @@ impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
                 Measured::Outside | Measured::TooShort => (None, None),
             };
             if let Some(direction) = suspect {
-                if let Some(far) = valley::follow(fitted, local, free, known, &basis, &direction)? {
-                    return Ok(Ok(Outcome::Flat(far)));
+                if let Some(far) =
+                    valley::follow(fitted, local, free, known, basis.units.as_ref(), &direction)?
+                {
+                    return Ok(Ok(Top::Flat(far)));
                 }
                 basis.restart();
             }
             rungs.push(rung);
             effect *= RUNG_RATIO;
         }
-        Ok(best_of(rungs, doubt).map(Outcome::Confirmed))
+        Ok(best_of(rungs, doubt).map(Top::Rung))
     }
 
     /// What the user's Jacobian gives over the same steps, if the `rung` bears that out.
     fn by_jacobian(&self, rung: &Rung) -> Option<Rung> {
-        let images = self.local.jacobian.as_ref()?.select_columns(self.free) * &rung.steps;
+        let given = self.local.jacobian.as_ref().filter(|_| self.local.is_jacobian_given)?;
+        let images = given.as_dense()?.select_columns(self.free) * &rung.steps;
         let slopes = images.tr_mul(self.local.spread.scores()?);
         let exact = Rung::new(rung.steps.clone(), images.transpose() * &images, slopes);
         exact.filter(|exact| difference(Some(exact), Some(rung)) <= AGREEMENT)
@@ -170,7 +138,7 @@ impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
         let mut costs =
             Legs { frame: &fitted.frame(free), function: Function::Cost, change, is_exact: true };
         let effect = (CHECKED_EFFECT * local.unit).max(OVER_NOISE * local.noise);
-        for direction in rung.root().column_iter() {
+        for direction in rung.root.column_iter() {
             let leg = costs.along(&direction.into(), effect.sqrt())?;
             let share = leg.map_or(0.0, |leg| leg.curvature / leg.length / leg.length);
             if (share - 1.0).abs() > 2.0 * AGREEMENT {
@@ -183,9 +151,8 @@ impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
 
 /// How the other parameters follow the one whose error has changed most, if that change is large.
 fn least_certain(before: &Rung, rung: &Rung) -> Option<DVector<f64>> {
-    let (at, most) = differences(before, rung).argmax();
-    let root = rung.root();
-    (most > SUSPICIOUS).then(|| &root * (root.row(at) / rung.errors()[at]).transpose())
+    let (at, most) = differences(&before.errors(), &rung.errors()).argmax();
+    (most > SUSPICIOUS).then(|| rung.correlations(at).component_mul(&rung.errors()))
 }
 
 /// The rung that agrees best with its neighbours, if it agrees well enough.

@@ -1,7 +1,8 @@
 //! One measurement of the covariance, over steps of one size.
 
+use super::InverseCurvature;
 use crate::curvature::legs::{Aim, Leg, Legs};
-use crate::linalg::symmetric_eigen;
+use crate::linalg::{safe_norm, symmetric_eigen};
 use argmin::core::Error;
 use nalgebra::{DMatrix, DVector};
 
@@ -19,12 +20,13 @@ const TOLERANCE: f64 = 2.0;
 const COARSE: f64 = 10.0;
 
 /// Steps S and weights W for which SW(SW)ᵀ is the inverse of the curvature.
-#[derive(Clone)]
 pub(super) struct Rung {
     pub steps: DMatrix<f64>,
-    pub weights: DMatrix<f64>,
+    weights: DMatrix<f64>,
+    /// SW.
+    pub root: DMatrix<f64>,
     /// The slope of the cost along each step.
-    pub slopes: DVector<f64>,
+    slopes: DVector<f64>,
 }
 
 pub(super) enum Measured {
@@ -48,26 +50,42 @@ pub(super) struct Basis {
 }
 
 impl Rung {
+    /// That of no parameters.
+    pub fn empty() -> Self {
+        let none = || DMatrix::zeros(0, 0);
+        Self { steps: none(), weights: none(), root: none(), slopes: DVector::zeros(0) }
+    }
+
     /// From `matrix` = SᵀHS, if that is positive definite.
     pub fn new(steps: DMatrix<f64>, matrix: DMatrix<f64>, slopes: DVector<f64>) -> Option<Self> {
         let identity = DMatrix::identity(matrix.nrows(), matrix.ncols());
         let weights = matrix.cholesky()?.l_dirty().tr_solve_lower_triangular(&identity)?;
-        Some(Self { steps, weights, slopes })
+        Some(Self { root: &steps * &weights, steps, weights, slopes })
+    }
+}
+
+impl InverseCurvature for Rung {
+    fn errors(&self) -> DVector<f64> {
+        DVector::from_fn(self.root.nrows(), |at, _| {
+            safe_norm(self.root.row(at).transpose().as_slice())
+        })
     }
 
-    pub fn root(&self) -> DMatrix<f64> {
-        &self.steps * &self.weights
+    fn correlations(&self, place: usize) -> DVector<f64> {
+        let errors = self.errors();
+        (&self.root * (self.root.row(place) / errors[place]).transpose()).component_div(&errors)
     }
 
-    /// The root of each variance, without squares that could overflow.
-    pub fn errors(&self) -> DVector<f64> {
-        let root = self.root();
-        DVector::from_fn(root.nrows(), |at, _| root.row(at).iter().copied().fold(0.0, f64::hypot))
-    }
-
-    /// √(gᵀH⁻¹g).
-    pub fn newton_step_length(&self) -> f64 {
+    fn newton_step_length(&self) -> f64 {
         self.weights.tr_mul(&self.slopes).norm()
+    }
+
+    fn step(&self, place: usize) -> DVector<f64> {
+        self.steps.column(place).into()
+    }
+
+    fn error_of(&self, changes: DVector<f64>) -> f64 {
+        safe_norm(self.weights.tr_mul(&changes).as_slice())
     }
 }
 

@@ -4,7 +4,6 @@
 //! the suspect direction, and the others are fitted again, since the valley may be curved.
 
 use super::no_minimum;
-use super::rung::Basis;
 use crate::Vector;
 use crate::base::check::to_f64;
 use crate::differences::widened;
@@ -14,6 +13,8 @@ use nalgebra::DVector;
 
 /// A cost is level if it has risen by under this share of what one standard error adds, or by noise.
 const LEVEL: f64 = 1e-6;
+/// Runs end about this share of the cost above a minimum, which on many data is more than `LEVEL`.
+const LEFT_BY_RUN: f64 = 1e-9;
 /// Noise shows nothing once it allows a rise of this share.
 const MOST_TOLERATED: f64 = 1e-2;
 /// Noise is taken to reach this multiple of what is known of it.
@@ -51,21 +52,21 @@ impl<P> FarPoint<P> {
 }
 
 /// The far point along a `direction` in the `free` parameters, or `None` if the cost rises to both
-/// sides. The parameters that `known` far points have moved stay where they are.
+/// sides. The parameters that `known` far points have moved stay where they are. The `units` are
+/// the move of each parameter alone that has a curvature of 1, if they are known.
 pub(super) fn follow<P: Vector<F>, F: ArgminFloat>(
     fitted: &Fitted<P, F>,
     local: &Local,
     free: &[usize],
     known: &[FarPoint<P>],
-    basis: &Basis,
+    units: Option<&DVector<f64>>,
     direction: &DVector<f64>,
 ) -> Result<Option<FarPoint<P>>, Error> {
-    let in_units =
-        basis.units.as_ref().map_or(direction.clone(), |units| direction.component_div(units));
+    let in_units = units.map_or(direction.clone(), |units| direction.component_div(units));
     let place = in_units.iamax();
-    let valley = Valley { fitted, local, free, known, basis, place };
+    let valley = Valley { fitted, local, free, known, units, place };
     // From too long a first move, no fit finds its way back to a curved valley.
-    let longest = basis.units.as_ref().map_or(f64::INFINITY, |units| {
+    let longest = units.map_or(f64::INFINITY, |units| {
         (AIMED_SHARE * local.x[free[place]].abs()).max(units[place] * local.unit.sqrt())
     });
     let share = (longest / direction[place].abs()).min(1.0);
@@ -82,7 +83,7 @@ struct Valley<'a, 'b, P, F> {
     local: &'a Local,
     free: &'a [usize],
     known: &'a [FarPoint<P>],
-    basis: &'a Basis,
+    units: Option<&'a DVector<f64>>,
     /// The place in `free` of the parameter that is moved.
     place: usize,
 }
@@ -97,7 +98,7 @@ impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
         for _ in 0..MAX_MOVES {
             let range = frame.ranges[place];
             let room = if step[place] > 0.0 { range.upper } else { range.lower } / step[place];
-            let too_far = self.length_in_units(&step) / self.basis.furthest;
+            let too_far = self.length_in_units(&step) / local.furthest(frame.epsilon);
             // A parameter that has gone most of the way to its bound has shown what it can.
             let share = ((1.0 - FAR_SHARE) * room).min(too_far.recip()).min(1.0);
             step *= share;
@@ -126,7 +127,7 @@ impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
                 (rise >= -tolerance).then_some(FarPoint { point, moves, held: free[place], slack });
             let has_gone_far = has_gone_far && far.is_some();
             // A variable that has no unit has no effect at all, and has been tried as far as it goes.
-            if share < 1.0 || (has_gone_far && (!is_straight || self.basis.units.is_none())) {
+            if share < 1.0 || (has_gone_far && (!is_straight || self.units.is_none())) {
                 break;
             }
             if !is_straight && far.is_some() {
@@ -139,12 +140,14 @@ impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
     }
 
     fn length_in_units(&self, step: &DVector<f64>) -> f64 {
-        self.basis.units.as_ref().map_or(0.0, |units| step.component_div(units).norm())
+        self.units.map_or(0.0, |units| step.component_div(units).norm())
     }
 
     /// The rise that counts as none. Terms that cancel each other round more the further they go.
     fn tolerance(&self, step: &DVector<f64>, unit: f64) -> f64 {
         let rounding = self.local.rounding_after(self.length_in_units(step), to_f64(F::epsilon()));
-        LEVEL * unit + NOISE_MARGIN * (self.local.noise_in_cost() + rounding)
+        let left =
+            (LEFT_BY_RUN * to_f64(self.fitted.best.cost).abs()).min(0.1 * MOST_TOLERATED * unit);
+        (LEVEL * unit).max(left) + NOISE_MARGIN * (self.local.noise_in_cost() + rounding)
     }
 }

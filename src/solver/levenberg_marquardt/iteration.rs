@@ -1,15 +1,16 @@
 //! One iteration: the model, the search within the trust region, and the stopping rule.
 
-use super::jacobian::safe_norm;
+use super::jacobian::check_dense_size;
 use super::model::{Free, Model};
-use super::path::{Candidate, Origin};
-use super::squares::{ResidualSource, SumOfSquares};
+use super::path::{Candidate, Evaluate, Origin};
+use super::squares::{Linearisation, ResidualSource, SumOfSquares};
 use super::{LevenbergMarquardt, Scale};
 use crate::base::check::{self, float, invalid, missing_param, to_f64};
 use crate::base::vector::pairs;
 use crate::differences::{Values, widened};
 use crate::evaluator::{Ledger, Objective, finite_gradient};
-use crate::linalg::Range;
+use crate::linalg::least_squares::Gram;
+use crate::linalg::{Range, safe_norm};
 use crate::prox::{Penalty, Separable, feasible, steepness};
 use crate::search::{Exactness, Outcome, SearchResult, TrialPoint, noise};
 use crate::solver::start::take_start;
@@ -17,7 +18,6 @@ use crate::solver::{Iteration, SolverState};
 use crate::stopping::{Criterion, Method, Move, Step};
 use crate::{Condition, Trial, Vector};
 use argmin::core::{ArgminFloat, Error, KV};
-use nalgebra::DMatrix;
 
 /// After a step that achieves less than this share of its predicted gain, the radius shrinks.
 const POOR_STEP: f64 = 0.25;
@@ -77,6 +77,9 @@ where
                 residuals[index]
             )));
         }
+        if source.is_dense() {
+            check_dense_size(residuals.len(), param.entries().count())?;
+        }
         let cost = check::start_cost(float::<F>(residuals.norm_squared()))?;
 
         self.search.reset();
@@ -97,8 +100,25 @@ where
         state: &mut SolverState<P, F>,
     ) -> Result<Option<KV>, Error> {
         let known = state.param.clone().zip(self.residuals.take().map(Values::from_vec));
-        let mut squares = SumOfSquares::new(source, self.residual_count, known);
-        let (step, residuals) = match self.propose(&mut squares, ledger, state) {
+        let buffer = std::mem::take(&mut self.workspace.buffer);
+        let squares = &mut SumOfSquares::new(source, self.residual_count, known, buffer);
+        let kv = self.advance(squares, ledger, state);
+        #[cfg(feature = "sparse")]
+        self.check_pattern(squares, ledger, state, kv.as_ref().err())?;
+        if !state.termination_status.terminated() {
+            self.workspace.buffer = std::mem::take(&mut squares.buffer);
+        }
+        kv
+    }
+
+    /// Takes a step, and lets the stopping rule judge it.
+    fn advance(
+        &mut self,
+        squares: &mut SumOfSquares<P, F>,
+        ledger: &mut Ledger<P, F>,
+        state: &mut SolverState<P, F>,
+    ) -> Result<Option<KV>, Error> {
+        let (step, residuals) = match self.propose(squares, ledger, state) {
             Ok(Proposal::Converged(criterion, last)) => {
                 return Ok(Some(self.stopping.converge(state, criterion, last, self.restarts)));
             }
@@ -113,7 +133,7 @@ where
             inverse_diagonal: Some(&inverse_diagonal),
             restarts: self.restarts,
         };
-        let objective = &mut Objective::new(&mut squares, ledger);
+        let objective = &mut Objective::new(squares, ledger);
         let advanced = self.stopping.advance(objective, state, step, method)?;
         if let Move::Searched(_) = advanced.moved {
             self.residuals = residuals.map(|found| found.data.into());
@@ -126,7 +146,7 @@ where
         Ok(advanced.kv)
     }
 
-    /// Linearises the residuals, and searches on the radius unless the model predicts no gain.
+    /// Linearises the residuals, and goes by that.
     fn propose(
         &mut self,
         squares: &mut SumOfSquares<P, F>,
@@ -144,32 +164,44 @@ where
         let objective = &mut Objective::new(squares, ledger);
         let gradient =
             finite_gradient(objective, state, &self.bounds, Some(&self.bounds))?.gradient;
+        let linearisation = squares.take_linearisation().ok_or_else(check::no_gradient)?;
+        let mut evaluate = |point: &P| squares.evaluate(point, ledger);
+        let proposal = self.by_model(&linearisation, gradient, state, &mut evaluate);
+        squares.put_aside(state.param.as_ref().ok_or_else(missing_param)?, linearisation);
+        proposal
+    }
+
+    /// Searches on the radius, unless the model predicts no gain.
+    fn by_model(
+        &mut self,
+        linearisation: &Linearisation,
+        gradient: P,
+        state: &SolverState<P, F>,
+        evaluate: &mut Evaluate<P>,
+    ) -> Result<Proposal<P, F>, Error> {
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let gradient_norm = steepness(&self.bounds, x, &gradient).min(F::max_value());
-
-        let linearisation = squares.take_linearisation();
-        let model = match &linearisation {
-            Some((residuals, jacobian)) => self.model(x, &gradient, residuals, jacobian)?,
-            None => None,
-        };
         let ask_for_test = |gradient| {
             Proposal::Step(Step { found: None, residual: gradient_norm, gradient }, None)
         };
-        let (Some((residuals, jacobian)), Some(model)) = (&linearisation, &model) else {
+        let Linearisation { residuals, jacobian, .. } = linearisation;
+        let gram = Gram::new(jacobian, &mut self.workspace)?;
+        let Some(model) = &self.model(x, &gradient, linearisation, &gram)? else {
             return Ok(ask_for_test(gradient));
         };
         let origin =
             Origin { x, cost: state.cost, residuals, jacobian, model, bounds: &self.bounds };
 
         let tolerances = self.stopping.tolerances(&self.search, state.cost);
-        let newton_step = origin.unscaled(&model.gauss_newton_step());
+        let newton_step = model.unscaled(model.gauss_newton_step());
+        let newton_step = Vec::from_iter(newton_step.iter().copied().map(float));
         let gain = float(model.gain());
         if let Some(criterion) = self.stopping.verdict(&tolerances, x, gain, &newton_step) {
             // A sum of squares that has vanished has nothing left to gain, whatever the model misses.
             let has_vanished = criterion == Criterion::Step;
             let may_confirm = has_vanished || (state.iter > 0 && self.bounds_the_gain(&origin));
             let last = may_confirm
-                .then(|| confirm(&origin, has_vanished, |point| squares.evaluate(point, ledger)))
+                .then(|| confirm(&origin, has_vanished, evaluate))
                 .transpose()?
                 .flatten();
             return Ok(match last {
@@ -184,8 +216,7 @@ where
             return Ok(ask_for_test(gradient));
         }
         let negligible = tolerances.least_gain_sought();
-        let mut evaluate = |point: &P| squares.evaluate(point, ledger);
-        let mut path = origin.path(radius, &mut evaluate);
+        let mut path = origin.path(radius, evaluate);
         let SearchResult { outcome, step, trials } =
             self.search.search_for(negligible, F::one(), Exactness::Any, &mut path)?;
         let Outcome::Moved(TrialPoint { point: candidate, trial }) = outcome else {
@@ -202,16 +233,16 @@ where
     }
 
     /// The linear model on the variables that are free, and that its step can move.
-    fn model(
+    fn model<'a>(
         &mut self,
         x: &P,
         gradient: &P,
-        residuals: &Values,
-        jacobian: &DMatrix<f64>,
-    ) -> Result<Option<Model>, Error> {
-        self.update_scales(jacobian);
+        linearisation: &'a Linearisation,
+        gram: &'a Gram,
+    ) -> Result<Option<Model<'a>>, Error> {
+        self.update_scales(&gram.norms);
         let steepest = self.scales.iter().map(|scale| scale.now).fold(0.0, f64::max);
-        let size = steepest.max(safe_norm(residuals.as_slice()));
+        let size = steepest.max(safe_norm(linearisation.residuals.as_slice()));
         if size * to_f64(noise::epsilon_two_thirds::<F>()) < to_f64(F::min_positive_value()).sqrt()
             && steepest > 0.0
         {
@@ -220,7 +251,7 @@ where
                  squared; multiply them by a constant"
             )));
         }
-        let on = |free| Model::new(jacobian, residuals, free, to_f64(F::epsilon()));
+        let on = |free| Model::new(linearisation, gram, free, to_f64(F::epsilon()));
         let Some(model) = on(self.free_variables(x, gradient)) else { return Ok(None) };
 
         // The steps of the others would make up for a move that rounding undoes.
@@ -232,17 +263,16 @@ where
                 && to_f64(float::<F>(x + step / free.scale)) == x
         };
         let moving = Vec::from_iter(
-            model.free.iter().zip(&step).filter(|entry| !is_lost(entry)).map(|(free, _)| *free),
+            model.free.iter().zip(step).filter(|entry| !is_lost(entry)).map(|(free, _)| *free),
         );
         Ok(if moving.len() < model.free.len() { on(moving).or(Some(model)) } else { Some(model) })
     }
 
     /// A variable's unit is the largest norm that its column has had (Moré, 1978).
-    fn update_scales(&mut self, jacobian: &DMatrix<f64>) {
-        self.scales.resize(jacobian.ncols(), Scale::default());
-        for (scale, column) in self.scales.iter_mut().zip(jacobian.column_iter()) {
-            scale.now =
-                Some(safe_norm(column.as_slice())).filter(|norm| norm.is_normal()).unwrap_or(0.0);
+    fn update_scales(&mut self, norms: &[f64]) {
+        self.scales.resize(norms.len(), Scale::default());
+        for (scale, &norm) in self.scales.iter_mut().zip(norms) {
+            scale.now = if norm.is_normal() { norm } else { 0.0 };
             scale.largest = scale.largest.max(scale.now);
         }
     }
@@ -270,8 +300,7 @@ where
         let least_share = RANK_MARGIN * to_f64(F::epsilon()).sqrt();
         let is_fixed = |index| self.bounds.term(index).lower == self.bounds.term(index).upper;
         let has_effect = |scale: &Scale| scale.now > least_share * scale.largest;
-        let full_rank = origin.model.free.len().min(self.residual_count);
-        origin.model.rank(least_share) >= full_rank
+        origin.model.conditioning() > least_share
             && self.scales.iter().enumerate().all(|(at, scale)| has_effect(scale) || is_fixed(at))
     }
 }
@@ -280,10 +309,9 @@ where
 fn confirm<P: Vector<F>, R: Separable<F>, F: ArgminFloat>(
     origin: &Origin<P, R, F>,
     has_vanished: bool,
-    mut evaluate: impl FnMut(&P) -> Result<Values, Error>,
+    evaluate: &mut Evaluate<P>,
 ) -> Result<Option<TrialPoint<P, F>>, Error> {
-    let TrialPoint { point: last, trial } =
-        origin.try_step(F::one(), f64::INFINITY, &mut evaluate)?;
+    let TrialPoint { point: last, trial } = origin.try_step(F::one(), f64::INFINITY, evaluate)?;
     let norm = origin.residuals.norm();
     let rounding = to_f64(noise::assumed(float::<F>(origin.size() + norm)));
     let agrees = last.error <= AGREEMENT * last.change + rounding;

@@ -1,25 +1,45 @@
-//! The matrix types that can hold a Jacobian, and the QR factorization of a tall one.
+//! The matrix types that can hold a Jacobian, and the solver's own copy of one.
 
-use crate::base::check::{invalid, to_f64};
-use crate::base::vector::slice_dot;
+use crate::base::check::{check_rows, invalid, to_f64, violated};
+use crate::base::memory;
+use crate::linalg::Matrix;
+#[cfg(feature = "sparse")]
+use crate::linalg::sparse::SparseMatrix;
 use argmin::core::{ArgminFloat, Error};
 use nalgebra::DMatrix;
 
-/// The rows that are factorized at a time. Such a block stays in a processor's cache.
-const BLOCK_ROWS: usize = 512;
-/// Each block is stacked under the factor so far, which must stay a small part of the work.
-const LEAST_ROWS_PER_COLUMN: usize = 4;
+/// The arrays that a dense run holds at once: the Jacobian as it is given and as it is kept, and
+/// JᵀJ with its factors.
+const JACOBIANS: f64 = 2.0;
+const SQUARE_ARRAYS: f64 = 5.0;
 
 /// A Jacobian, with a row for each residual and a column for each parameter.
 ///
-/// It is implemented for a `Vec` of rows, for nalgebra 0.33's matrices, with the feature `nalgebra_v0_34`
-/// for that version's, and with `zoo` for ndarray 0.16's. Collect any other matrix into a `Vec<Vec<F>>`, or wrap it in a type of your own.
+/// It is implemented for a `Vec` of rows and for nalgebra 0.33's matrices. Features add others:
+///
+/// | feature | types |
+/// |---|---|
+/// | `nalgebra_v0_34` | that version's matrices |
+/// | `zoo` | ndarray 0.16's `Array2` |
+/// | `sparse` | faer 0.24's `SparseColMat` and `SparseRowMat` |
+///
+/// Collect any other matrix into a `Vec<Vec<F>>`, or wrap it in a type of your own.
 pub trait JacobianMatrix<F> {
+    /// Whether most entries are 0, so that the solver should read its [`triplets`](Self::triplets) and
+    /// factorize it as a sparse matrix. That takes effect with the feature `sparse`.
+    const IS_SPARSE: bool = false;
+
     /// The number of rows.
     fn row_count(&self) -> usize;
 
     /// The entries of the row at `index`, which is under [`row_count`](Self::row_count).
     fn row_entries(&self, index: usize) -> impl Iterator<Item = F>;
+
+    /// Each (row, column, value) that is not known to be 0, in any order. Repeated ones are summed.
+    fn triplets(&self) -> impl Iterator<Item = (usize, usize, F)> {
+        let of_row = |row| self.row_entries(row).zip(0..).map(move |(value, at)| (row, at, value));
+        (0..self.row_count()).flat_map(of_row)
+    }
 }
 
 impl<Row: AsRef<[F]>, F: ArgminFloat> JacobianMatrix<F> for Vec<Row> {
@@ -67,67 +87,100 @@ impl<F: ArgminFloat> JacobianMatrix<F> for ndarray::Array2<F> {
     }
 }
 
-/// A copy in f64, if each row has an entry for each of so many `parameters`.
-pub(crate) fn to_dense<F: ArgminFloat>(
-    jacobian: &impl JacobianMatrix<F>,
-    parameters: usize,
-) -> Result<DMatrix<f64>, Error> {
-    let rows = jacobian.row_count();
-    let mut by_column = vec![0.0; rows * parameters];
-    for row in 0..rows {
-        let mut count = 0;
-        for entry in jacobian.row_entries(row) {
-            if let Some(place) = by_column.get_mut(count * rows + row) {
-                *place = to_f64(entry);
+#[cfg(feature = "sparse")]
+macro_rules! for_faer {
+    ($matrix:ident) => {
+        impl<I: faer::Index, F: ArgminFloat> JacobianMatrix<F> for faer::sparse::$matrix<I, F> {
+            const IS_SPARSE: bool = true;
+
+            fn row_count(&self) -> usize {
+                self.nrows()
             }
-            count += 1;
+
+            fn row_entries(&self, index: usize) -> impl Iterator<Item = F> {
+                let mut row = vec![F::zero(); self.ncols()];
+                for (_, column, value) in self.triplets().filter(|triplet| triplet.0 == index) {
+                    row[column] = row[column] + value;
+                }
+                row.into_iter()
+            }
+
+            fn triplets(&self) -> impl Iterator<Item = (usize, usize, F)> {
+                self.as_ref().triplet_iter().map(|entry| (entry.row, entry.col, *entry.val))
+            }
         }
-        if count != parameters {
-            return Err(invalid(format!(
-                "row {row} of the Jacobian has {count} entries, but there are {parameters} \
-                 parameters; it needs a row for each residual"
-            )));
+    };
+}
+
+#[cfg(feature = "sparse")]
+for_faer!(SparseColMat);
+#[cfg(feature = "sparse")]
+for_faer!(SparseRowMat);
+
+/// What the solver knows of a Jacobian before it has one.
+pub(crate) struct Blank {
+    pub rows: usize,
+    pub columns: usize,
+    /// Memory that can be used for it.
+    pub buffer: Vec<f64>,
+}
+
+/// Whether a Jacobian whose type `is_sparse` or not is kept as a dense matrix.
+pub(crate) fn is_dense(is_sparse: bool) -> bool {
+    !(is_sparse && cfg!(feature = "sparse"))
+}
+
+/// Refuses a dense problem that would not fit in memory.
+pub(crate) fn check_dense_size(rows: usize, columns: usize) -> Result<(), Error> {
+    let numbers = (JACOBIANS * rows as f64 + SQUARE_ARRAYS * columns as f64) * columns as f64;
+    memory::check(numbers).map_err(|lack| {
+        violated(format!(
+            "a dense problem of {rows} residuals and {columns} parameters {lack}; if each residual \
+             depends on few parameters, switch on this crate's feature `sparse`, and give \
+             `least_squares` a `sparsity` or a `sparse_jacobian`, or an `Executor` a sparse matrix"
+        ))
+    })
+}
+
+impl Blank {
+    /// A copy of the `jacobian` in f64, if it has the right shape.
+    pub fn fill<J: JacobianMatrix<F>, F: ArgminFloat>(self, jacobian: &J) -> Result<Matrix, Error> {
+        let Self { rows, columns, .. } = self;
+        check_rows(jacobian.row_count(), rows)?;
+        #[cfg(feature = "sparse")]
+        if J::IS_SPARSE {
+            return self.fill_sparse(jacobian.triplets());
         }
+        let mut by_column = self.buffer;
+        if by_column.len() != rows * columns {
+            by_column = vec![0.0; rows * columns];
+        }
+        for row in 0..rows {
+            let mut count = 0;
+            for entry in jacobian.row_entries(row) {
+                if let Some(place) = by_column.get_mut(count * rows + row) {
+                    *place = to_f64(entry);
+                }
+                count += 1;
+            }
+            if count != columns {
+                return Err(invalid(format!(
+                    "row {row} of the Jacobian has {count} entries, but there are {columns} \
+                     parameters; it needs a row for each residual"
+                )));
+            }
+        }
+        Ok(Matrix::Dense(DMatrix::from_vec(rows, columns, by_column)))
     }
-    Ok(DMatrix::from_vec(rows, parameters, by_column))
-}
 
-/// The entries of one column.
-pub(crate) fn column_of(matrix: &DMatrix<f64>, index: usize) -> &[f64] {
-    &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
-}
-
-/// The Euclidean norm, also where the squares of the entries would overflow or underflow.
-pub(crate) fn safe_norm(entries: &[f64]) -> f64 {
-    let squared = slice_dot(entries, entries);
-    if squared.is_normal() { squared.sqrt() } else { entries.iter().copied().fold(0.0, f64::hypot) }
-}
-
-/// A column, and what it is divided by.
-pub(crate) struct ScaledColumn<'a> {
-    pub entries: &'a [f64],
-    pub scale: f64,
-}
-
-/// The square R of the QR factorization of these columns.
-///
-/// Each block of rows is factorized together with the R so far, so no copy of the whole is made.
-pub(crate) fn triangular_factor(columns: &[ScaledColumn]) -> DMatrix<f64> {
-    let width = columns.len();
-    let rows = columns.first().map_or(0, |column| column.entries.len());
-    let block_rows = BLOCK_ROWS.max(LEAST_ROWS_PER_COLUMN * width);
-    let mut factor = DMatrix::zeros(0, width);
-    for begin in (0..rows).step_by(block_rows) {
-        let end = rows.min(begin + block_rows);
-        // Rows of zeros make the factor of a wide matrix square.
-        let height = width.max(factor.nrows() + end - begin);
-        let mut stacked = Vec::with_capacity(height * width);
-        for (index, ScaledColumn { entries, scale }) in columns.iter().enumerate() {
-            stacked.extend_from_slice(column_of(&factor, index));
-            stacked.extend(entries[begin..end].iter().map(|entry| entry / scale));
-            stacked.resize(height * (index + 1), 0.0);
-        }
-        factor = DMatrix::from_vec(height, width, stacked).qr().unpack_r();
+    /// The matrix of these `triplets`, if they all lie within it.
+    #[cfg(feature = "sparse")]
+    pub fn fill_sparse<F: ArgminFloat>(
+        self,
+        triplets: impl Iterator<Item = (usize, usize, F)>,
+    ) -> Result<Matrix, Error> {
+        let widened = triplets.map(|(row, column, value)| (row, column, to_f64(value)));
+        SparseMatrix::from_triplets((self.rows, self.columns), &Vec::from_iter(widened))
+            .map(Matrix::Sparse)
     }
-    factor
 }

@@ -2,11 +2,14 @@
 //!
 //! `model` minimises the linearised residuals within a radius, and `path` lets the search backtrack on
 //! that radius. `squares` shows the residuals to the stopping rule as a cost with a gradient.
+//! `jacobian` reads the user's matrix, and `pattern_check` makes sure that a sparse one is whole.
 
 mod iteration;
 pub(crate) mod jacobian;
 mod model;
 mod path;
+#[cfg(feature = "sparse")]
+mod pattern_check;
 mod squares;
 #[cfg(feature = "serde1")]
 mod stored;
@@ -18,6 +21,7 @@ use super::start::resume_counts;
 use super::{Iteration, SolverState};
 use crate::base::check::float;
 use crate::evaluator::{Budget, Ledger};
+use crate::linalg::least_squares::Workspace;
 use crate::prox::{Penalty, Separable};
 use crate::search::Backtracking;
 use crate::stopping::{Criterion, ReportsCriterion, Stopping};
@@ -64,8 +68,10 @@ const LEAST_FACTOR: f64 = 0.25;
 /// step. A poor step gets a second-order correction where that promises a gain. A step lands on a
 /// bound only if the linear model holds all the way there, and otherwise goes half of the way.
 ///
-/// The Jacobian may be rank-deficient, and have fewer rows than columns. For m residuals and n
-/// variables an iteration takes time in mn² + n³, and the memory of two Jacobians.
+/// The Jacobian may be rank-deficient, and have fewer rows than columns. If it is dense, an iteration
+/// on m residuals and n variables takes time in mn² + n³, and the memory of two Jacobians and five
+/// n × n arrays. A problem that would not fit is refused. With the feature `sparse` the Jacobian may be
+/// one of faer's sparse matrices, and time and memory then follow the entries of JᵀJ's Cholesky factor.
 ///
 /// It stops by the [crate's rule](crate#stopping-and-observing), with 2JᵀJ for the curvature where J has
 /// full rank. Observers get the `step` as a share of the iteration's first radius.
@@ -93,6 +99,7 @@ pub struct LevenbergMarquardt<P, R, C, F> {
     residual_count: usize,
     /// Those at the state's point, if they are known.
     residuals: Option<Vec<f64>>,
+    workspace: Workspace,
     param: PhantomData<fn() -> P>,
 }
 
@@ -128,6 +135,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> LevenbergMarquardt<P, 
             radius: None,
             residual_count: 0,
             residuals: None,
+            workspace: Workspace::default(),
             param: PhantomData,
         }
     }

@@ -1,13 +1,20 @@
 //! The linear model r + Js of the residuals, and its minimum within a trust region and bounds.
 
-use super::jacobian::{ScaledColumn, column_of, triangular_factor};
-use crate::linalg::{Range, Svd, minimise_in_box, svd};
-use nalgebra::{DMatrix, DVector};
+use super::squares::Linearisation;
+use crate::differences::Values;
+use crate::linalg::Range;
+use crate::linalg::least_squares::{Gram, LinearProblem, Scaled, Solution, Terms};
+use nalgebra::DVector;
+use std::rc::Rc;
 
 /// The share by which a step may miss the radius (Moré, 1978).
 const RADIUS_TOLERANCE: f64 = 0.1;
 /// A backstop; Newton's method finds the damping in two or three iterations.
 const MAX_DAMPING_ITERATIONS: usize = 50;
+/// Each round of a step within bounds takes a factorization, and the later ones gain little.
+const MAX_ROUNDS: usize = 10;
+/// The shares of the way to a round's target that are tried, with each variable stopped at its bound.
+const PROJECTED_SHARES: [f64; 4] = [1.0, 0.5, 0.25, 0.125];
 
 /// A variable that no bound holds.
 #[derive(Clone, Copy)]
@@ -19,132 +26,170 @@ pub(super) struct Free {
     pub range: Range,
 }
 
-/// A = JD⁻¹ on the free variables, as UΣVᵀ. Steps are in the same scaled units.
-pub(super) struct Model {
+/// A = JD⁻¹ on the free variables. Steps are in the same scaled units.
+pub(super) struct Model<'a> {
     pub free: Vec<Free>,
-    /// Σ, with 0 for the values that are only rounding.
-    singular_values: DVector<f64>,
-    right_vectors: DMatrix<f64>,
-    /// Uᵀr.
-    projections: DVector<f64>,
+    linearisation: &'a Linearisation,
+    gram: &'a Gram<'a>,
+    /// The relative error of the Jacobian.
+    epsilon: f64,
+    problem: Box<dyn LinearProblem + 'a>,
+    gauss_newton: Rc<Solution>,
 }
 
 pub(super) struct DampedStep {
     pub step: DVector<f64>,
-    /// The λ of (AᵀA + λI)s = −Aᵀr.
+    /// The λ of (AᵀA + λI)s = −Aᵀr, and the solution of that.
     pub damping: f64,
+    solution: Rc<Solution>,
     /// Whether a bound has cut the step short.
     pub is_blocked: bool,
 }
 
-impl Model {
-    /// It is `None` if no variable is free, or the factorization fails. `epsilon` is the Jacobian's.
+fn columns<'a>(variables: impl Iterator<Item = &'a Free>) -> Vec<Scaled> {
+    variables.map(|&Free { index, scale, .. }| Scaled { index, scale }).collect()
+}
+
+impl<'a> Model<'a> {
+    /// It is `None` if no variable is free, or the factorization fails.
     pub fn new(
-        jacobian: &DMatrix<f64>,
-        residuals: &DVector<f64>,
+        linearisation: &'a Linearisation,
+        gram: &'a Gram<'a>,
         free: Vec<Free>,
         epsilon: f64,
     ) -> Option<Self> {
-        let count = Some(free.len()).filter(|&count| count > 0)?;
-        let scaled = |variable: &Free| ScaledColumn {
-            entries: column_of(jacobian, variable.index),
-            scale: variable.scale,
-        };
-        let mut columns = Vec::from_iter(free.iter().map(scaled));
-        // With r as a last column, the last column of R is Qᵀr.
-        columns.push(ScaledColumn { entries: residuals.as_slice(), scale: 1.0 });
-        let factor = triangular_factor(&columns);
-        let Svd { left, values, right } = svd(&factor.view((0, 0), (count, count)).into())?;
-        let projections = left.tr_mul(&factor.view((0, count), (count, 1)).column(0));
-        let rounding = values.max() * epsilon * count as f64;
-        projections.iter().all(|entry| entry.is_finite()).then(|| Self {
-            free,
-            singular_values: values.map(|value| value * f64::from(value > rounding)),
-            right_vectors: right,
-            projections,
-        })
+        let Linearisation { residuals, slopes, .. } = linearisation;
+        let columns = Some(columns(free.iter())).filter(|columns| !columns.is_empty())?;
+        let problem = Terms { gram, columns, residuals, slopes, epsilon }.into_problem();
+        let gauss_newton = Rc::new(problem.solve(0.0)?);
+        Some(Self { free, linearisation, gram, epsilon, problem, gauss_newton })
     }
 
-    /// The number of singular values over this `share` of the largest.
-    pub fn rank(&self, share: f64) -> usize {
-        let least = self.singular_values.max() * share;
-        self.singular_values.iter().filter(|&&value| value > least).count()
+    /// About the least singular value of A over the largest.
+    pub fn conditioning(&self) -> f64 {
+        self.gauss_newton.conditioning
     }
 
     /// The fall in the sum of squares that the Gauss–Newton step predicts.
     pub fn gain(&self) -> f64 {
-        let terms = self.singular_values.iter().zip(&self.projections);
-        terms.filter(|(value, _)| **value > 0.0).map(|(_, projection)| projection.powi(2)).sum()
-    }
-
-    /// The step with this damping, in the basis V.
-    fn coefficients(&self, damping: f64) -> DVector<f64> {
-        self.singular_values.zip_map(&self.projections, |value, projection| {
-            if value > 0.0 { -projection / (value + damping / value) } else { 0.0 }
-        })
+        self.gauss_newton.gain
     }
 
     /// The shortest step to the model's minimum, whatever the bounds.
-    pub fn gauss_newton_step(&self) -> DVector<f64> {
-        &self.right_vectors * self.coefficients(0.0)
+    pub fn gauss_newton_step(&self) -> &DVector<f64> {
+        &self.gauss_newton.step
     }
 
-    /// The best step of about this length or less, within this `share` of the way to each bound.
-    pub fn step_within(&self, radius: f64, share: f64) -> DampedStep {
+    /// A `step` as a change in each variable.
+    pub fn unscaled(&self, step: &DVector<f64>) -> DVector<f64> {
+        let mut changes = DVector::zeros(self.gram.norms.len());
+        self.free.iter().zip(step).for_each(|(free, step)| changes[free.index] = step / free.scale);
+        changes
+    }
+
+    /// The best step of about this length or less, whatever the bounds.
+    pub fn step_within(&self, radius: f64) -> DampedStep {
         let mut damping = 0.0;
-        let mut coefficients = self.coefficients(damping);
+        let mut solution = self.gauss_newton.clone();
         for _ in 0..MAX_DAMPING_ITERATIONS {
-            let length = coefficients.norm();
+            let length = solution.step.norm();
             if length <= radius * (1.0 + RADIUS_TOLERANCE) {
                 break;
             }
             // Newton's method on 1/‖s(λ)‖, which is nearly linear and is approached from below.
-            let terms = coefficients.iter().zip(&self.singular_values);
-            let rate: f64 = terms
-                .filter(|(_, value)| **value > 0.0)
-                .map(|(entry, value)| (entry / length).powi(2) / (value * value + damping))
-                .sum();
-            damping += (length / radius - 1.0) / rate;
-            coefficients = self.coefficients(damping);
+            let direction = &solution.step / length;
+            let rate = direction.dot(&solution.inverse.times(direction.clone()));
+            let larger = damping + (length / radius - 1.0) / rate;
+            let Some(next) = self.problem.solve(larger) else { break };
+            (damping, solution) = (larger, Rc::new(next));
         }
-
-        let step = &self.right_vectors * coefficients;
-        let mut ranges = self.free.iter().map(|variable| variable.range.scaled(share)).zip(&step);
-        let is_inside = ranges.all(|(range, &entry)| range.lower <= entry && entry <= range.upper);
-        let step = if is_inside { step } else { self.step_in_box(damping, share) };
-        DampedStep { step, damping, is_blocked: !is_inside }
+        DampedStep { step: solution.step.clone(), damping, solution, is_blocked: false }
     }
 
-    /// Stops each variable at its bound, and lets the others make up for that.
-    fn step_in_box(&self, damping: f64, share: f64) -> DVector<f64> {
-        let mut root = self.right_vectors.clone();
-        let mut slopes = self.singular_values.component_mul(&self.projections);
-        for (at, value) in self.singular_values.iter().enumerate() {
-            // A direction that changes nothing still serves to make up for a variable that is stopped.
-            let length = (value * value + damping).sqrt().recip();
-            let length = if length.is_finite() { length } else { f64::EPSILON.sqrt().recip() };
-            root.column_mut(at).scale_mut(length);
-            slopes[at] *= length;
-        }
+    /// The step with the same damping that stays within this `share` of the way to each bound.
+    ///
+    /// It goes towards the unbounded step, stops variables at their bounds, and lets the others make up
+    /// for that, round after round. No variable is released again (Lin and Moré, 1999).
+    pub fn within_bounds(&self, unbounded: &DampedStep, share: f64) -> DampedStep {
+        let DampedStep { damping, solution, .. } = unbounded;
         let ranges = Vec::from_iter(self.free.iter().map(|variable| variable.range.scaled(share)));
-        minimise_in_box(root, &slopes, &ranges).step
+        let mut step = DVector::zeros(ranges.len());
+        let mut target = solution.step.clone();
+        let mut is_blocked = false;
+        for round in 1..=MAX_ROUNDS {
+            let Some(stopped) = self.stopped(&step, &target, &ranges, *damping) else {
+                step = target;
+                break;
+            };
+            (step, is_blocked) = (stopped, true);
+            let next = (round < MAX_ROUNDS).then(|| self.making_up(&step, &ranges, *damping));
+            let Some(next) = next.flatten() else { break };
+            target = next;
+        }
+        DampedStep { step, damping: *damping, solution: solution.clone(), is_blocked }
     }
 
-    /// The damped step that undoes an `error` e in the residuals: −(AᵀA + λI)⁻¹Aᵀe.
-    pub fn correction(
+    /// A step on the way `from` one `to` another that has met a bound, or `None` if none is in the way.
+    fn stopped(
         &self,
-        jacobian: &DMatrix<f64>,
-        error: &DVector<f64>,
+        from: &DVector<f64>,
+        to: &DVector<f64>,
+        ranges: &[Range],
         damping: f64,
-    ) -> DVector<f64> {
-        let slopes = self
-            .free
-            .iter()
-            .map(|variable| jacobian.column(variable.index).dot(error) / variable.scale);
-        let slopes = self.right_vectors.tr_mul(&DVector::from_iterator(self.free.len(), slopes));
-        let coefficients = slopes.zip_map(&self.singular_values, |slope, value| {
-            if value > 0.0 { -slope / (value * value + damping) } else { 0.0 }
-        });
-        &self.right_vectors * coefficients
+    ) -> Option<DVector<f64>> {
+        let limit = |at: usize| to[at].clamp(ranges[at].lower, ranges[at].upper);
+        let meets_at = |at: usize| (limit(at) - from[at]) / (to[at] - from[at]);
+        let beyond = || (0..ranges.len()).filter(|&at| limit(at) != to[at]);
+        let first = beyond().map(meets_at).min_by(f64::total_cmp)?;
+        let along = |share: f64| {
+            let mut step = from + (to - from) * share;
+            beyond().filter(|&at| meets_at(at) <= share).for_each(|at| step[at] = limit(at));
+            step
+        };
+        let value = |step: &DVector<f64>| {
+            self.residuals_after(step).norm_squared() + damping * step.norm_squared()
+        };
+        // The model falls as far as the first bound. A step past several must do better than that.
+        let nearest = along(first);
+        if beyond().count() == 1 {
+            return Some(nearest);
+        }
+        let to_beat = value(&nearest);
+        let mut further = PROJECTED_SHARES.into_iter().filter(|&share| share > first).map(along);
+        Some(further.find(|step| value(step) < to_beat).unwrap_or(nearest))
+    }
+
+    fn residuals_after(&self, step: &DVector<f64>) -> Values {
+        self.gram.jacobian.times(&self.unscaled(step)) + &self.linearisation.residuals
+    }
+
+    /// The model's minimum, with the variables held that a `step` has taken to the end of their range.
+    fn making_up(
+        &self,
+        step: &DVector<f64>,
+        ranges: &[Range],
+        damping: f64,
+    ) -> Option<DVector<f64>> {
+        let is_inside = |&at: &usize| ranges[at].lower < step[at] && step[at] < ranges[at].upper;
+        let inside = Vec::from_iter((0..ranges.len()).filter(is_inside));
+        if inside.is_empty() {
+            return None;
+        }
+        let mut target = step.clone();
+        inside.iter().for_each(|&at| target[at] = 0.0);
+        let residuals = &self.residuals_after(&target);
+        let slopes = &self.gram.jacobian.transposed_times(residuals);
+        let columns = columns(inside.iter().map(|&at| &self.free[at]));
+        let terms = Terms { gram: self.gram, columns, residuals, slopes, epsilon: self.epsilon };
+        let solution = terms.into_problem().solve(damping)?;
+        inside.iter().zip(&solution.step).for_each(|(&at, &entry)| target[at] = entry);
+        Some(target)
+    }
+
+    /// The step that undoes an `error` e in the residuals, as `damped` would: −(AᵀA + λI)⁻¹Aᵀe.
+    pub fn correction(&self, error: &Values, damped: &DampedStep) -> DVector<f64> {
+        let slopes = self.gram.jacobian.transposed_times(error);
+        let slopes = self.free.iter().map(|variable| -slopes[variable.index] / variable.scale);
+        damped.solution.inverse.times(DVector::from_iterator(self.free.len(), slopes))
     }
 }

@@ -2,14 +2,15 @@
 
 use super::model::{DampedStep, Model};
 use crate::base::check::{float, to_f64};
-use crate::base::vector::{is_finite, same};
+use crate::base::vector::{is_finite, same, sum};
 use crate::differences::{Values, widened};
 use crate::evaluator::is_out_of_evaluations;
+use crate::linalg::Matrix;
 use crate::prox::Separable;
 use crate::search::{Norms, Path, TrialPoint};
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
 /// A step may land on a bound only if the model errs by under this share of the residuals' change.
 /// A term that a bound switches off, such as a decay with no time, seldom comes back.
@@ -33,8 +34,8 @@ pub(super) struct Origin<'a, P, R, F> {
     pub x: &'a P,
     pub cost: F,
     pub residuals: &'a Values,
-    pub jacobian: &'a DMatrix<f64>,
-    pub model: &'a Model,
+    pub jacobian: &'a Matrix,
+    pub model: &'a Model<'a>,
     pub bounds: &'a R,
 }
 
@@ -55,21 +56,14 @@ pub(super) struct Candidate<P> {
 struct Attempt<P> {
     candidate: Candidate<P>,
     damped: DampedStep,
-    /// Js, and the error in r + Js.
+    /// Js, and 2rᵀJs.
     change: Values,
-    error: Values,
+    linear: f64,
+    /// The sum of the squared residuals at its end.
+    cost: f64,
 }
 
 impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
-    /// A `step` in the model's units as a change in each variable.
-    pub fn unscaled(&self, step: &DVector<f64>) -> Vec<F> {
-        let mut changes = vec![F::zero(); self.jacobian.ncols()];
-        for (variable, entry) in self.model.free.iter().zip(step) {
-            changes[variable.index] = float(entry / variable.scale);
-        }
-        changes
-    }
-
     /// x plus a `step` in the model's units. A variable that reaches its bound ends exactly on it.
     fn moved(&self, step: &DVector<f64>) -> P {
         let mut point = self.x.clone();
@@ -93,7 +87,7 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
 
     /// J times the move between two points.
     fn linear_change(&self, from: &P, to: &P) -> Values {
-        self.jacobian * (widened(to) - widened(from))
+        self.jacobian.times(&(widened(to) - widened(from)))
     }
 
     /// The step for a `radius`, as a trial of the search at `share`.
@@ -103,20 +97,26 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         radius: f64,
         evaluate: &mut Evaluate<P>,
     ) -> Result<TrialPoint<Candidate<P>, F>, Error> {
-        let mut tried = self.attempt(self.model.step_within(radius, 1.0), radius, evaluate)?;
+        let unbounded = self.model.step_within(radius);
+        let mut tried =
+            self.attempt(self.model.within_bounds(&unbounded, 1.0), radius, evaluate)?;
         let is_accurate = tried.candidate.error <= ACCURATE * tried.candidate.change;
         // An infinite radius is that of the last step, which is too short to do harm.
         if tried.damped.is_blocked && !is_accurate && radius.is_finite() {
-            tried =
-                self.attempt(self.model.step_within(radius, TOWARDS_BOUND), radius, evaluate)?;
+            tried = self.attempt(
+                self.model.within_bounds(&unbounded, TOWARDS_BOUND),
+                radius,
+                evaluate,
+            )?;
         }
 
         let better = self.corrected(&tried).or_else(|| self.doubled(&tried));
-        let Attempt { mut candidate, change, .. } = tried;
+        let Attempt { mut candidate, linear, mut cost, .. } = tried;
         let moved = !same(&candidate.point, self.x);
         if let Some(point) = better {
             match evaluate(&point) {
-                Ok(residuals) if residuals.norm_squared() < candidate.residuals.norm_squared() => {
+                Ok(residuals) if residuals.norm_squared() < cost => {
+                    cost = residuals.norm_squared();
                     candidate = Candidate { point, residuals, ..candidate };
                 }
                 Err(error) if !is_out_of_evaluations(&error) => return Err(error),
@@ -125,11 +125,10 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             }
         }
 
-        let linear = 2.0 * self.residuals.dot(&change);
         let trial = Trial {
             step: share,
             start_cost: self.cost,
-            cost: float(candidate.residuals.norm_squared()),
+            cost: float(cost),
             slope: float::<F>(linear) / share,
             // The descent lemma is meant in the model's metric.
             quadratic: float(-0.5 * linear),
@@ -153,28 +152,38 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         let change = self.linear_change(self.x, &point);
         let is_new = !same(&point, self.x) && is_finite(&point);
         let residuals = if is_new { evaluate(&point)? } else { self.residuals.clone() };
-        let error = &residuals - self.residuals - &change;
+        // One pass, since on many residuals the time goes into reading them.
+        let [mut linear, mut changed, mut error] = [0.0; 3];
+        let terms = self.residuals.as_slice().iter().zip(change.as_slice());
+        for ((before, change), after) in terms.zip(residuals.as_slice()) {
+            linear += 2.0 * before * change;
+            changed += change * change;
+            error += (after - before - change).powi(2);
+        }
+        // Summed as every other cost is, so that one point has one cost.
+        let cost = residuals.norm_squared();
         let candidate = Candidate {
             point,
             residuals,
             radius,
-            predicted: -2.0 * self.residuals.dot(&change) - change.norm_squared(),
-            change: change.norm(),
-            error: error.norm(),
+            predicted: -linear - changed,
+            change: changed.sqrt(),
+            error: error.sqrt(),
         };
-        Ok(Attempt { candidate, damped, change, error })
+        Ok(Attempt { candidate, damped, change, linear, cost })
     }
 
     /// A trial's error is the second-order term of the residuals along its step. A further step that
     /// undoes it follows a curved valley, for one call and no Jacobian. This is geodesic acceleration
     /// (Transtrum and Sethna, 2012), with the trial itself for the second derivative.
-    fn corrected(&self, Attempt { candidate, damped, error, .. }: &Attempt<P>) -> Option<P> {
-        let trial_cost = candidate.residuals.norm_squared();
+    fn corrected(&self, tried: &Attempt<P>) -> Option<P> {
+        let &Attempt { ref candidate, ref damped, ref change, cost: trial_cost, .. } = tried;
         let gain = to_f64(self.cost) - trial_cost;
         if !(gain < CORRECTED_UNDER * candidate.predicted && trial_cost.is_finite()) {
             return None;
         }
-        let correction = self.model.correction(self.jacobian, error, damped.damping);
+        let correction =
+            self.model.correction(&(&candidate.residuals - self.residuals - change), damped);
         let is_short = correction.norm() <= LONGEST_CORRECTION * damped.step.norm();
         if !is_short {
             return None;
@@ -188,17 +197,19 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
 
     /// At a singular root a Gauss–Newton step goes only half of the way. The residuals along t times
     /// the step, r + t·change + t²·error, show that.
-    fn doubled(&self, Attempt { candidate, damped, change, error }: &Attempt<P>) -> Option<P> {
+    fn doubled(&self, Attempt { candidate, damped, change, cost, .. }: &Attempt<P>) -> Option<P> {
         if damped.damping > 0.0
             || damped.is_blocked
             || candidate.error <= ACCURATE * candidate.change
         {
             return None;
         }
-        let terms = self.residuals.iter().zip(change).zip(error);
-        let promised: f64 =
-            terms.map(|((r, change), error)| (r + 2.0 * change + 4.0 * error).powi(2)).sum();
-        let left = candidate.residuals.norm_squared().min(to_f64(self.cost));
+        let terms = self.residuals.as_slice().iter().zip(change.as_slice());
+        let at_twice = |((before, change), after): ((&f64, &f64), &f64)| {
+            (before + 2.0 * change + 4.0 * (after - before - change)).powi(2)
+        };
+        let promised = sum(terms.zip(candidate.residuals.as_slice()).map(at_twice));
+        let left = cost.min(to_f64(self.cost));
         (promised < LEFT_BY_DOUBLING * left).then(|| self.moved(&(&damped.step * 2.0)))
     }
 

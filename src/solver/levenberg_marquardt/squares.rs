@@ -1,13 +1,16 @@
 //! The sum of squares as a cost with a gradient, which is how the stopping rule sees the problem.
 
-use super::jacobian::{JacobianMatrix, to_dense};
+use super::jacobian::{Blank, JacobianMatrix, is_dense};
 use crate::Vector;
-use crate::base::check::{check_rows, float};
+use crate::base::check::float;
 use crate::base::vector::same;
 use crate::differences::{Differences, Values, same_count, widened};
 use crate::evaluator::{Ledger, Source};
+use crate::linalg::Matrix;
+#[cfg(feature = "sparse")]
+use crate::linalg::sparse::SparseMatrix;
 use argmin::core::{ArgminFloat, Error, Jacobian, Operator, Problem};
-use nalgebra::DMatrix;
+use nalgebra::DVector;
 
 /// Where residuals and Jacobians come from. It enters each call of the user's code in the ledger.
 pub(crate) trait ResidualSource<P, F> {
@@ -18,8 +21,12 @@ pub(crate) trait ResidualSource<P, F> {
         &mut self,
         x: &P,
         residuals: &Values,
+        blank: Blank,
         ledger: &mut Ledger<P, F>,
-    ) -> Result<DMatrix<f64>, Error>;
+    ) -> Result<Matrix, Error>;
+
+    /// Whether that is a dense matrix.
+    fn is_dense(&self) -> bool;
 
     /// The differences that give the Jacobian, if the crate itself takes them.
     fn differences(&mut self) -> Option<&mut Differences> {
@@ -40,11 +47,23 @@ where
         &mut self,
         x: &P,
         _: &Values,
+        blank: Blank,
         ledger: &mut Ledger<P, F>,
-    ) -> Result<DMatrix<f64>, Error> {
+    ) -> Result<Matrix, Error> {
         ledger.spend_on_derivative()?;
-        to_dense(&Problem::jacobian(self, x)?, x.entries().count())
+        blank.fill(&Problem::jacobian(self, x)?)
     }
+
+    fn is_dense(&self) -> bool {
+        is_dense(O::Jacobian::IS_SPARSE)
+    }
+}
+
+/// The residuals r at one point, their Jacobian J, and Jᵀr.
+pub(super) struct Linearisation {
+    pub residuals: Values,
+    pub jacobian: Matrix,
+    pub slopes: DVector<f64>,
 }
 
 /// The problem for the length of one iteration.
@@ -53,8 +72,13 @@ pub(super) struct SumOfSquares<'a, P, F> {
     count: usize,
     /// The point of the last cost or gradient, and its residuals.
     last: Option<(P, Values)>,
-    /// The Jacobian of the last gradient.
-    jacobian: Option<DMatrix<f64>>,
+    /// The Jacobian of the last gradient, and Jᵀr.
+    jacobian: Option<(Matrix, DVector<f64>)>,
+    /// Memory for the next one.
+    pub buffer: Vec<f64>,
+    /// The iteration's first point, with its residuals and its Jacobian, if that is sparse.
+    #[cfg(feature = "sparse")]
+    pub sparse_origin: Option<(P, Values, SparseMatrix)>,
 }
 
 impl<'a, P: Vector<F>, F: ArgminFloat> SumOfSquares<'a, P, F> {
@@ -63,8 +87,17 @@ impl<'a, P: Vector<F>, F: ArgminFloat> SumOfSquares<'a, P, F> {
         source: &'a mut dyn ResidualSource<P, F>,
         count: usize,
         known: Option<(P, Values)>,
+        buffer: Vec<f64>,
     ) -> Self {
-        Self { source, count, last: known, jacobian: None }
+        Self {
+            source,
+            count,
+            last: known,
+            jacobian: None,
+            buffer,
+            #[cfg(feature = "sparse")]
+            sparse_origin: None,
+        }
     }
 
     pub fn evaluate(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<Values, Error> {
@@ -79,8 +112,19 @@ impl<'a, P: Vector<F>, F: ArgminFloat> SumOfSquares<'a, P, F> {
     }
 
     /// The residuals and the Jacobian of the last gradient. No cost may have been asked for since.
-    pub fn take_linearisation(&mut self) -> Option<(Values, DMatrix<f64>)> {
-        Some((self.last.take()?.1, self.jacobian.take()?))
+    pub fn take_linearisation(&mut self) -> Option<Linearisation> {
+        let (jacobian, slopes) = self.jacobian.take()?;
+        Some(Linearisation { residuals: self.last.take()?.1, jacobian, slopes })
+    }
+
+    /// Takes back the linearisation at `x`, once the step is found.
+    #[cfg_attr(not(feature = "sparse"), expect(unused_variables))]
+    pub fn put_aside(&mut self, x: &P, Linearisation { residuals, jacobian, .. }: Linearisation) {
+        match jacobian {
+            Matrix::Dense(_) => self.buffer = jacobian.into_buffer(),
+            #[cfg(feature = "sparse")]
+            Matrix::Sparse(jacobian) => self.sparse_origin = Some((x.clone(), residuals, jacobian)),
+        }
     }
 }
 
@@ -97,16 +141,18 @@ impl<P: Vector<F>, F: ArgminFloat> Source<P, F> for SumOfSquares<'_, P, F> {
             Some(known) => known,
             None => (x.clone(), self.evaluate(x, ledger)?),
         };
-        self.jacobian = None;
-        let jacobian = self.source.jacobian(x, &residuals, ledger)?;
-        check_rows(jacobian.nrows(), self.count)?;
+        let buffer = match self.jacobian.take() {
+            Some((before, _)) => before.into_buffer(),
+            None => std::mem::take(&mut self.buffer),
+        };
+        let blank = Blank { rows: self.count, columns: x.entries().count(), buffer };
+        let jacobian = self.source.jacobian(x, &residuals, blank, ledger)?;
 
+        let slopes = jacobian.transposed_times(&residuals);
         let mut gradient = x.clone();
-        for (entry, column) in gradient.entries_mut().zip(jacobian.column_iter()) {
-            *entry = float(2.0 * column.dot(&residuals));
-        }
+        gradient.entries_mut().zip(&slopes).for_each(|(entry, slope)| *entry = float(2.0 * slope));
         self.last = Some((point, residuals));
-        self.jacobian = Some(jacobian);
+        self.jacobian = Some((jacobian, slopes));
         Ok(gradient)
     }
 

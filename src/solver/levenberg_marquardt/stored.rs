@@ -70,6 +70,7 @@ where
             radius,
             residual_count,
             residuals,
+            workspace: Default::default(),
             param,
         })
     }

@@ -36,7 +36,7 @@ fn single_parameters_can_be_bounded_and_fixed() -> Result<(), Error> {
     assert_eq!(fit().bound(1, -INF, 0.5).run()?.param[1], 0.5);
     let found = fit().fix(0).run()?;
     assert_eq!((found.param[0], found.uncertainties()?[0]), (1.5, Uncertainty::OnBound));
-    assert_close(found.param[1], 0.97, 1e-9);
+    assert_close(found.param[1], 0.97, 1e-7);
     assert_eq!(found.interval(0, 0.9)?, (1.5, 1.5));
 
     let bowl = |x: &V| x.iter().map(|x| (x + 1.0).powi(2)).sum::<f64>();

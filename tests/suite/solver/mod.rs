@@ -3,6 +3,7 @@
 #[cfg(feature = "serde1")]
 mod checkpoints;
 mod contract;
+mod large_fits;
 pub mod levenberg_marquardt;
 mod observers;
 #[cfg(feature = "zoo")]

@@ -8,6 +8,7 @@ pub mod dual;
 pub mod dual_number;
 pub mod fits;
 pub mod landscapes;
+pub mod large;
 pub mod nist_data;
 pub mod physical;
 pub mod rough;

@@ -1,26 +1,31 @@
 //! Whole runs of `least_squares` beside the crates levenberg-marquardt and basin.
 //!
 //! `ABLS_DATA=DIR cargo run --release --manifest-path benches/peers/least-squares/Cargo.toml`, and
-//! with `--features memory` for the peak memory in place of the seconds.
+//! with `--features memory` for the peak memory in place of the seconds. With arguments it is the
+//! Rust side of `large_fits.py`.
 
 mod contestants;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../../../tests/suite/support/dual_number.rs"]
 mod dual_number;
+#[path = "../../../../tests/suite/support/large.rs"]
+mod large;
+mod large_fits;
 #[allow(dead_code, reason = "the tests use the rest")]
 #[path = "../../../../tests/suite/support/nist_data.rs"]
 mod nist_data;
 mod problems;
+mod stopwatch;
 
 use contestants::{CONTESTANTS, Problem};
-use problems::Peak;
-use std::time::Instant;
+use problems::{Peak, Watched};
+use stopwatch::{Seconds, Stopwatch};
 
 const ROUNDS: usize = 11;
 const PEAK_SIZES: [usize; 3] = [100, 100_000, 1_000_000];
 
 struct Timed {
-    seconds: f64,
+    seconds: Seconds,
     cost: f64,
 }
 
@@ -29,15 +34,15 @@ fn timed(problem: &dyn Problem, start: &[f64]) -> [Timed; 3] {
     let mut rounds = [const { Vec::new() }; 3];
     for _ in 0..ROUNDS {
         for ((_, solve), rounds) in CONTESTANTS.iter().zip(&mut rounds) {
-            let clock = Instant::now();
-            let end = solve(problem, start);
-            let seconds = clock.elapsed().as_secs_f64();
+            let watch = Stopwatch::start();
+            let end = solve(&Watched { problem, watch: &watch }, start);
+            let seconds = watch.seconds();
             rounds
                 .push(Timed { seconds, cost: problem.residuals(&end).iter().map(|r| r * r).sum() });
         }
     }
     rounds.map(|mut rounds| {
-        rounds.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+        rounds.sort_by(|a, b| a.seconds.whole.total_cmp(&b.seconds.whole));
         rounds.swap_remove(ROUNDS / 2)
     })
 }
@@ -50,7 +55,9 @@ fn print_nist(data: &str) {
     for (peer, (name, _)) in CONTESTANTS.iter().enumerate() {
         let right = runs.iter().filter(|(good_cost, timed)| timed[peer].cost <= *good_cost);
         let both = right.clone().filter(|(good_cost, timed)| timed[0].cost <= *good_cost);
-        let pairs = Vec::from_iter(both.map(|(_, timed)| (timed[peer].seconds, timed[0].seconds)));
+        let pairs = Vec::from_iter(
+            both.map(|(_, timed)| (timed[peer].seconds.whole, timed[0].seconds.whole)),
+        );
         let ours: f64 = pairs.iter().map(|pair| pair.1).sum();
         let theirs: f64 = pairs.iter().map(|pair| pair.0).sum();
         let logarithms: f64 = pairs.iter().map(|(theirs, ours)| (theirs / ours).ln()).sum();
@@ -64,12 +71,15 @@ fn print_nist(data: &str) {
 }
 
 fn print_peaks() {
-    println!("| residuals | contestant | seconds | over ours | sum of squares |");
+    println!(
+        "| residuals | contestant | seconds | over ours | outside the model, over ours | sum of squares |"
+    );
     for count in PEAK_SIZES {
         let all = timed(&Peak::new(count), &Peak::START);
         for ((name, _), Timed { seconds, cost }) in CONTESTANTS.iter().zip(&all) {
-            let ratio = seconds / all[0].seconds;
-            println!("| {count} | {name} | {seconds:.2e} | {ratio:.2} | {cost:.8e} |");
+            let (whole, ours) = (seconds.whole, all[0].seconds);
+            let (ratio, outside) = (whole / ours.whole, seconds.outside / ours.outside);
+            println!("| {count} | {name} | {whole:.2e} | {ratio:.2} | {outside:.2} | {cost:.8e} |");
         }
     }
 }
@@ -87,7 +97,9 @@ fn print_memory() {
 }
 
 fn main() {
-    if cfg!(feature = "memory") {
+    if let [kind, argument] = &Vec::from_iter(std::env::args().skip(1))[..] {
+        return large_fits::run(kind, argument);
+    } else if cfg!(feature = "memory") {
         #[cfg(feature = "memory")]
         print_memory();
         return;

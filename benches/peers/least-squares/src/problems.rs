@@ -3,7 +3,24 @@
 use crate::contestants::Problem;
 use crate::dual_number::seeded;
 use crate::nist_data::Regression;
+use crate::stopwatch::Stopwatch;
 use nalgebra::DMatrix;
+
+/// A problem whose own time is kept apart.
+pub struct Watched<'a> {
+    pub problem: &'a dyn Problem,
+    pub watch: &'a Stopwatch,
+}
+
+impl Problem for Watched<'_> {
+    fn residuals(&self, x: &[f64]) -> Vec<f64> {
+        self.watch.in_model(|| self.problem.residuals(x))
+    }
+
+    fn jacobian(&self, x: &[f64]) -> DMatrix<f64> {
+        self.watch.in_model(|| self.problem.jacobian(x))
+    }
+}
 
 impl Problem for Regression {
     fn residuals(&self, x: &[f64]) -> Vec<f64> {
