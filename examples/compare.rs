@@ -215,7 +215,8 @@ fn to_table(solvers: &[(&str, Vec<Run>)]) -> String {
 }
 
 fn to_panel(solver: &str, runs: Vec<Run>) -> Panel {
-    let lines = runs.into_iter().map(|run| (run.search.to_owned(), run.gaps)).collect();
+    // This crate's search is the last run, and gets the first and boldest line.
+    let lines = runs.into_iter().rev().map(|run| (run.search.to_owned(), run.gaps)).collect();
     let x = Scale::Linear("costs + gradients");
     Panel::new(&format!("argmin's {solver}"), x, Scale::Log("best cost − optimum"), lines)
 }

@@ -4,13 +4,18 @@ use argmin::core::Error;
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use serde::{Serialize, de::DeserializeOwned};
 use std::fs::{self, File};
-use std::io::{BufWriter, ErrorKind, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
+
+/// Linux follows no more links than this, so more are a loop.
+const MAX_LINKS: usize = 40;
+/// ENOTTY and ENOTSUP, with which macOS refuses a full sync, and for which Rust has no `ErrorKind`.
+const UNSUPPORTED_CODES: &[i32] = if cfg!(target_vendor = "apple") { &[25, 45] } else { &[] };
 
 /// argmin's `FileCheckpoint`, but a save replaces the last one only once it is whole on the disk.
 ///
 /// `FileCheckpoint` writes in place, and does not notice if its last write fails. The two have one
-/// format, so each reads the other's files.
+/// format, so each reads the other's files. A save keeps the file's permissions, and any symbolic link to it.
 ///
 /// ```
 /// use argmin::core::{Executor, checkpointing::CheckpointingFrequency};
@@ -49,15 +54,20 @@ impl AtomicCheckpoint {
         if let Some(directory) = self.path.parent() {
             fs::create_dir_all(directory)?;
         }
-        let mut draft = self.path.clone().into_os_string();
+        let target = behind_links(&self.path);
+        let mut draft = target.clone().into_os_string();
         draft.push(".draft");
         let write = || {
             let file = File::create(&draft)?;
+            // Before any byte is written, since the old file may have been private.
+            if let Ok(old) = target.metadata() {
+                file.set_permissions(old.permissions()).or_else(unless_unsupported)?;
+            }
             let mut writer = BufWriter::new(wrap(file.try_clone()?));
             bincode::serialize_into(&mut writer, value)?;
             writer.flush()?;
-            file.sync_all()?;
-            Ok::<(), Error>(fs::rename(&draft, &self.path)?)
+            file.sync_all().or_else(unless_unsupported)?;
+            Ok::<(), Error>(fs::rename(&draft, &target)?)
         };
         write().inspect_err(|_| _ = fs::remove_file(&draft))
     }
@@ -66,6 +76,19 @@ impl AtomicCheckpoint {
         let text = format!("cannot {action} the checkpoint {}: {error}", self.path.display());
         error.context(text)
     }
+}
+
+/// The file that a `path` leads to through any symbolic links. It need not exist yet.
+fn behind_links(path: &Path) -> PathBuf {
+    let follow = |link: &PathBuf| Some(link.parent()?.join(link.read_link().ok()?));
+    std::iter::successors(Some(path.to_owned()), follow).take(MAX_LINKS).last().unwrap_or_default()
+}
+
+/// Passes an `error` on, unless it says that the file system lacks the operation, as some shares do.
+fn unless_unsupported(error: io::Error) -> io::Result<()> {
+    let is_unsupported = matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+        || error.raw_os_error().is_some_and(|code| UNSUPPORTED_CODES.contains(&code));
+    if is_unsupported { Ok(()) } else { Err(error) }
 }
 
 impl<S: Serialize + DeserializeOwned, I: Serialize + DeserializeOwned> Checkpoint<S, I>
@@ -104,6 +127,28 @@ mod tests {
         fn flush(&mut self) -> std::io::Result<()> {
             Ok(())
         }
+    }
+
+    #[test]
+    fn a_file_system_that_cannot_sync_is_no_error_but_a_full_one_is() {
+        assert!(unless_unsupported(ErrorKind::Unsupported.into()).is_ok());
+        assert!(unless_unsupported(ErrorKind::StorageFull.into()).is_err());
+    }
+
+    #[cfg(unix)]
+    #[test]
+    fn a_link_and_the_permissions_are_kept() -> Result<(), Error> {
+        use std::os::unix::fs::{PermissionsExt, symlink};
+        let folder = tempfile::tempdir()?;
+        let [link, file] = ["link", "file"].map(|name| folder.path().join(name));
+        symlink("file", &link)?;
+        let checkpoint = AtomicCheckpoint::at(&link, CheckpointingFrequency::Always);
+        checkpoint.save(&1_u8, &2_u8)?;
+        fs::set_permissions(&file, fs::Permissions::from_mode(0o600))?;
+        checkpoint.save(&3_u8, &4_u8)?;
+        assert!(link.is_symlink() && fs::read(&file)? == [3, 4]);
+        assert_eq!(file.metadata()?.permissions().mode() & 0o777, 0o600);
+        Ok(())
     }
 
     #[test]

@@ -26,6 +26,7 @@
 //! | a sum of squares, perhaps with bounds | [`LevenbergMarquardt`] |
 //! | a smooth cost | [`AdaptiveLineSearch`] or [`AdaptiveBacktracking`] in one of argmin's solvers, [`AcceleratedGradient`], [`Adagrad`] |
 //! | a smooth cost with any [penalty or constraint](prox) | [`ProximalGradient`], [`Fista`] |
+//! | an inverse problem with total variation or a low rank | [`Fista`] |
 //! | a linear model of the zoo, with L1 or an elastic net | [`WorkingSet`] |
 //! | a mean over many samples | [`StochasticLineSearch`] |
 //!
@@ -40,8 +41,10 @@
 //!
 //! - They have converged when a Newton step, from a fresh measurement of the curvature, would gain
 //!   next to nothing beside the cost or its noise (`docs/stopping.md` has the thresholds). They then take that
-//!   step. No units enter this test.
-//! - With `with_tolerance` they converge instead when the norm of the gradient (with a penalty, of the
+//!   step. The test goes by shares of the cost and of each variable, not by their units. A penalty that is
+//!   not separable ties the variables to one unit.
+//! - Under an [inexact prox](prox::InexactProx) they have converged when the cost has all but stopped falling.
+//! - With `with_tolerance_grad` they converge instead when the norm of the gradient (with a penalty, of the
 //!   gradient mapping (x − x⁺)/α) is at most the tolerance, or rounding is all that is left. If the
 //!   first such norm is under 1, the tolerance is relative to it.
 //! - Either way the verdict is on `best_param`. Among costs that differ by noise, the gradient decides
@@ -62,11 +65,18 @@
 //!
 //! | feature | default | adds |
 //! |---|---|---|
-//! | `zoo` | yes | the modules `zoo`, `fit` and `data`, and `ndarray` 0.16 with argmin-math's support for it |
+//! | `problems` | yes | `Rosenbrock`, `LinearInverse`, `Factorization` and `Mlp` in the module `zoo` |
+//! | `linear` | yes | the linear models of `zoo`, and the module `fit` |
+//! | `readers` | yes | the module `data`, which reads files |
+//! | `zoo` | yes | those three |
 //! | `finitediff` | yes | `problem::check_gradient` |
 //! | `nalgebra_v0_34` | no | Jacobians in the matrices of nalgebra 0.34 |
 //! | `sparse` | no | least squares with a sparse Jacobian, on faer 0.24 |
 //! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, and `AtomicCheckpoint` |
+//!
+//! Each of the first three brings `ndarray` 0.16. The first two also switch on argmin-math's support for
+//! it, and let the prox of a picture use the processor's widest vector instructions. With no feature,
+//! the crate builds for `wasm32-unknown-unknown`.
 
 #![deny(unsafe_code)]
 #![warn(missing_docs)]
@@ -80,7 +90,7 @@ pub mod prox;
 mod search;
 mod solver;
 mod stopping;
-#[cfg(feature = "zoo")]
+#[cfg(any(feature = "problems", feature = "linear"))]
 pub mod zoo;
 
 // Around a user's own problem: adaptors, a run in one call, and checkpoints.
@@ -90,11 +100,15 @@ pub mod one_call;
 pub mod problem;
 
 // Linear models, and the files that hold their data.
-#[cfg(feature = "zoo")]
+#[cfg(feature = "readers")]
 pub mod data;
-#[cfg(feature = "zoo")]
+#[cfg(any(feature = "problems", feature = "linear", feature = "readers"))]
+#[cfg_attr(not(feature = "zoo"), allow(dead_code, reason = "each feature uses a part"))]
+mod features;
+#[cfg(feature = "linear")]
 pub mod fit;
-#[cfg(feature = "zoo")]
+#[cfg(any(feature = "problems", feature = "linear"))]
+#[cfg_attr(not(feature = "zoo"), allow(unused, reason = "each feature uses a part"))]
 mod linear;
 
 mod base;
@@ -110,7 +124,7 @@ pub use evaluator::BestPoint;
 pub use faer;
 pub use line_search::AdaptiveLineSearch;
 /// The version of ndarray that argmin-math supports.
-#[cfg(feature = "zoo")]
+#[cfg(any(feature = "problems", feature = "linear", feature = "readers"))]
 pub use ndarray;
 pub use one_call::{Minimum, Summary, Uncertainty, least_squares, minimize};
 pub use problem::Loss;

@@ -8,6 +8,7 @@ import lasso
 import logistic
 import models
 import numpy_models
+import pictures
 import quasi_newton
 
 PARTS = {
@@ -18,6 +19,7 @@ PARTS = {
     "dense": large_fits.dense,
     "curves": large_fits.curves,
     "poses": large_fits.poses,
+    "pictures": pictures.deblurring,
     "lasso": lasso.fits,
     "l1-logistic": lasso.logistic_fits,
     "paths": lasso.paths,

@@ -74,7 +74,7 @@ impl Answer<'_> {
             lines.push(format!("{} new rows: {score}", rows.targets.len()));
             lines.extend(rows.notes.iter().map(|note| format!("- {note}")));
         }
-        let state = if model.shortfall.is_none() { "converged" } else { "not converged" };
+        let state = if model.ending.is_converged() { "converged" } else { "not converged" };
         lines.push(format!(
             "{state} after {} iterations, in {:.4} s; cost {}",
             model.iterations, self.solve_seconds, model.cost
@@ -124,8 +124,8 @@ impl Answer<'_> {
         let mut answer = json!({
             "model": kind, "label": self.label, "classes": samples.classes, "rows": rows, "features": features,
             "notes": self.notes, "l1": self.l1, "l2": self.l2, "cost": model.cost,
-            "iterations": model.iterations, "cost_evals": model.evaluations.0, "gradient_evals": model.evaluations.1,
-            "converged": model.shortfall.is_none(), "separable": model.is_separable,
+            "iterations": model.iterations, "cost_evals": model.cost_calls, "gradient_evals": model.gradient_calls,
+            "converged": model.ending.is_converged(), "separable": model.is_separable,
             "read_seconds": self.read_seconds, "solve_seconds": self.solve_seconds,
             "score": model.score.value, "baseline": model.score.baseline, "loss": model.score.loss,
         });

@@ -59,6 +59,9 @@ pub struct TableArgs {
     /// Whether the day or the month comes first in dates such as 03/04/2024 [default: told from the content]
     #[arg(long, value_name = "dmy|mdy", value_parser = date_order, help_heading = "Reading")]
     date_order: Option<DateOrder>,
+    /// Read a row that looks like the total of others as a sample
+    #[arg(long, help_heading = "Reading")]
+    keep_totals: bool,
     #[command(flatten)]
     limits: LimitArgs,
 }
@@ -66,7 +69,7 @@ pub struct TableArgs {
 impl TableArgs {
     pub fn reader(&self) -> Reader {
         let reader = set(self.limits.reader(), Reader::label, self.label.as_deref());
-        let reader = set(reader, Reader::date_order, self.date_order);
+        let reader = set(reader, Reader::date_order, self.date_order).keep_totals(self.keep_totals);
         set(reader, Reader::max_features, self.max_features)
     }
 

@@ -3,11 +3,14 @@
 use argmin::core::Error;
 use same_file::Handle;
 use std::fmt::Debug;
-use std::io::{BufWriter, Write};
+use std::fs::File;
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 /// The characters of a name that the screen shows.
 const LONGEST_NAME: usize = 60;
+/// The code of a failed write on Unix.
+const EIO: i32 = 5;
 
 /// Refuses an output that is one of the `inputs`, under any name, or that another output is too. Each
 /// output comes with its flag.
@@ -42,30 +45,48 @@ fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
 }
 
-/// Writes a file whole or not at all.
+/// What a `path` leads to if that must not be replaced: a pipe, a device, or a file that the shell has
+/// opened for this program.
+fn stream_at(path: &Path) -> std::io::Result<Option<File>> {
+    if let Some(file) = path.is_file().then(|| Handle::from_path(path).ok()).flatten() {
+        let mut own = [Handle::stdout(), Handle::stderr()].into_iter().flatten();
+        if let Some(stream) = own.find(|stream| *stream == file) {
+            std::io::stdout().flush()?;
+            return stream.as_file().try_clone().map(Some);
+        }
+    }
+    let is_descriptor = path.starts_with("/dev/fd") || path.starts_with("/proc");
+    let is_stream = is_descriptor || (path.exists() && !path.is_file());
+    is_stream.then(|| File::options().append(true).open(path)).transpose()
+}
+
+/// Writes a file whole or not at all, and adds to a stream.
 pub fn write_file(
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> Result<(), Error>,
 ) -> Result<(), Error> {
-    let buffered = |file: &std::fs::File| {
+    let buffered = |file: &File| {
         let mut out = BufWriter::new(file);
         write(&mut out)?;
         Ok::<(), Error>(out.flush()?)
     };
     let attempt = || {
         let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-        if target.exists() && !target.is_file() {
-            // A pipe or a device must not be replaced.
-            return buffered(&std::fs::File::create(path)?);
+        if let Some(stream) = stream_at(path)? {
+            return buffered(&stream);
         }
         let folder = folder_of(&target);
-        let draft =
-            tempfile::Builder::new().make_in(folder, |draft| std::fs::File::create_new(draft))?;
+        let draft = tempfile::Builder::new().make_in(folder, |draft| File::create_new(draft))?;
         buffered(draft.as_file())?;
         if let Ok(old) = target.metadata() {
             draft.as_file().set_permissions(old.permissions())?;
         }
-        draft.as_file().sync_all()?;
+        // Some shares cannot sync at all, and say so in many ways. These are the faults that matter.
+        let is_lost = |error: &std::io::Error| {
+            matches!(error.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded)
+                || error.raw_os_error() == Some(EIO)
+        };
+        draft.as_file().sync_all().err().filter(is_lost).map_or(Ok(()), Err)?;
         Ok(draft.persist(&target).map(drop)?)
     };
     attempt().map_err(|error| error.context(format!("cannot write {}", path.display())))

@@ -10,8 +10,8 @@ use std::path::Path;
 
 /// Okabe and Ito's palette, which stays distinct under colour blindness.
 const COLOURS: [u32; 7] = [0x0072b2, 0xe69f00, 0x000000, 0xcc79a7, 0x009e73, 0x56b4e9, 0xd55e00];
-/// Lines that coincide stay visible if the later one is thinner.
-const WIDTHS: [u32; 7] = [3, 3, 1, 2, 2, 2, 2];
+/// The first series is the one to look at. Lines that coincide stay visible if the later one is thinner.
+const WIDTHS: [u32; 7] = [4, 3, 1, 2, 2, 2, 2];
 const FONT: &str = "sans-serif";
 /// In pixels: a panel without its legend, a row of the legend, and about one character of a label.
 const PANEL_WIDTH: u32 = 500;

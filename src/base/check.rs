@@ -149,7 +149,7 @@ pub(crate) fn check_rows(rows: usize, residuals: usize) -> Result<(), Error> {
 }
 
 /// Passes one target for each of so many `rows`, if all of them are `allowed`.
-#[cfg(feature = "zoo")]
+#[cfg(feature = "linear")]
 pub(crate) fn targets(targets: &[f64], rows: usize, allowed: fn(f64) -> bool) -> Result<(), Error> {
     if targets.len() != rows {
         return Err(invalid(format!("{rows} rows but {} targets", targets.len())));

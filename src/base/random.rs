@@ -25,7 +25,7 @@ impl Random {
     }
 
     /// Standard normal, by the Box–Muller transform.
-    #[cfg(feature = "zoo")]
+    #[cfg(feature = "problems")]
     pub fn normal(&mut self) -> f64 {
         let radius = (-2.0 * (1.0 - self.uniform()).ln()).sqrt();
         radius * (std::f64::consts::TAU * self.uniform()).cos()

@@ -27,7 +27,7 @@ mod strings;
 mod table;
 mod text;
 
-pub use crate::linear::matrix::{Features, SparseRows};
+pub use crate::features::{Features, SparseRows};
 pub use cell::date::DateOrder;
 pub use cell::number::DecimalMark;
 pub use error::DataError;

@@ -32,6 +32,7 @@ pub struct Reader {
     pub(super) kept: Vec<String>,
     pub(super) gap_marks: Vec<String>,
     pub(super) date_order: Option<DateOrder>,
+    pub(super) keeps_totals: bool,
 }
 
 impl Default for Reader {
@@ -59,6 +60,7 @@ impl Reader {
             kept: Vec::new(),
             gap_marks: Vec::new(),
             date_order: None,
+            keeps_totals: false,
         }
     }
 
@@ -98,11 +100,16 @@ impl Reader {
         self
     }
 
-    /// Takes one more text for a gap, in any column of a CSV file, such as `-999` or `unknown`. It turns
-    /// on [`mixed`](Self::mixed).
+    /// Takes one more text for a gap, in any column of a CSV file, such as `-999` or `unknown`. A number
+    /// counts in any spelling. It turns on [`mixed`](Self::mixed).
     pub fn missing(mut self, mark: &str) -> Self {
         self.gap_marks.push(mark.trim().to_owned());
         self.mixed(true)
+    }
+
+    /// Whether a row that looks like the total of others is read as a sample. Default: it is left out.
+    pub fn keep_totals(self, keeps_totals: bool) -> Self {
+        Self { keeps_totals, ..self }
     }
 
     /// Which comes first in dates such as `03/04/2024`. Default: told from each column's content.

@@ -13,7 +13,7 @@ use super::text::lines::Lines;
 use super::text::source::Source;
 use super::text::source::Stream;
 use super::text::unpack::unpack;
-use crate::linear::matrix::SparseRows;
+use crate::features::SparseRows;
 
 impl Reader {
     /// Reads a labelled table: LIBSVM into sparse features, or CSV into dense ones.

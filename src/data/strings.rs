@@ -3,11 +3,17 @@
 use std::borrow::Cow;
 
 use encoding_rs::WINDOWS_1252;
+use unicode_normalization::UnicodeNormalization;
 
 /// Reads `text` as UTF-8 if it is valid, and otherwise as Windows-1252.
 pub(super) fn decode(text: &[u8]) -> Cow<'_, str> {
     str::from_utf8(text)
         .map_or_else(|_| WINDOWS_1252.decode_without_bom_handling(text).0, Cow::from)
+}
+
+/// The `text` in Unicode's composed form, so that an é is one word whether its accent stands apart or not.
+pub(super) fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() { text.into() } else { String::from_iter(text.nfc()).into() }
 }
 
 /// Text from a file, in backticks, short and safe to print to a terminal.
@@ -37,5 +43,5 @@ pub(super) fn caseless(word: &str) -> String {
 
 /// Whether two names of a column agree. At the start of a line, `# ` may have been taken for a comment's.
 pub(super) fn is_same_name(a: &str, b: &str) -> bool {
-    a == b || a.strip_prefix("# ") == Some(b) || b.strip_prefix("# ") == Some(a)
+    composed(a) == composed(b) || a.strip_prefix("# ") == Some(b) || b.strip_prefix("# ") == Some(a)
 }

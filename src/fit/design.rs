@@ -10,7 +10,7 @@ use crate::linear::matrix::{Features, Matrix};
 use crate::linear::score::mean_and_variance;
 use crate::prox::{Term, steepness};
 use crate::zoo::{LeastSquares, Logistic, Multinomial, Standardizer};
-use crate::{Auto, Curvature, DualityGap, QuasiNewton, Subproblem, WorkingSet};
+use crate::{Auto, Criterion, Curvature, DualityGap, Ending, QuasiNewton, Subproblem, WorkingSet};
 use argmin::core::{CostFunction, Error, Gradient};
 use ndarray::s;
 
@@ -152,11 +152,14 @@ impl Design {
             if is_unpenalised && from.cost > enough {
                 let left = problem.estimated_gap(&from.param, &penalty)?;
                 if left.is_some_and(|left| left <= tolerance) {
-                    return Ok(Solution { shortfall: None, ..from });
+                    return Ok(Solution {
+                        ending: Ending::Converged(Criterion::DualityGap),
+                        ..from
+                    });
                 }
             }
         }
-        let solver = WorkingSet::auto(penalty).with_tolerance(tolerance)?;
+        let solver = WorkingSet::auto(penalty).with_tolerance_gap(tolerance)?;
         from.continued(problem.clone(), solver, max_iters, enough)
     }
 

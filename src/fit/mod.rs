@@ -84,11 +84,16 @@ impl Regression {
         Self { standardizes, ..self }
     }
 
-    /// Sets about how far above its minimum the cost may end, in [0, ∞); for least squares, relative
-    /// to it. The default of 1e-12 leaves the weights some five digits. A gain that rounding in
+    /// Sets about how far above its minimum the cost may end, in [0, ∞). That is a share of the cost for
+    /// least squares, and of 1 for a mean log loss. The default of 1e-12 leaves the weights some five digits. A gain that rounding in
     /// the cost would hide does not count.
-    pub fn with_tolerance(self, tolerance: f64) -> Result<Self, Error> {
+    pub fn with_tolerance_relative(self, tolerance: f64) -> Result<Self, Error> {
         Ok(Self { tolerance: non_negative("tolerance", tolerance)?, ..self })
+    }
+
+    /// The same as [`with_tolerance_relative`](Self::with_tolerance_relative).
+    pub fn with_tolerance(self, tolerance: f64) -> Result<Self, Error> {
+        self.with_tolerance_relative(tolerance)
     }
 
     /// Sets the iterations after which a solver is stopped. The default is 100,000.
@@ -102,7 +107,7 @@ impl Regression {
         (self.l1.unwrap_or(0.0), self.l2.unwrap_or(usual))
     }
 
-    /// Fits the model. Read [`Model::shortfall`] before relying on it.
+    /// Fits the model. Read [`Model::ending`] before relying on it.
     ///
     /// # Errors
     ///
@@ -119,8 +124,8 @@ impl Regression {
             &Self { tolerance: self.tolerance.max(SEPARATING_TOLERANCE), ..*self },
             design.start(),
         )?;
-        let is_separable = rough.shortfall.is_none() && design.is_separable(&rough.param)?;
-        let is_over = is_separable || rough.shortfall.is_some();
+        let is_separable = rough.ending.is_converged() && design.is_separable(&rough.param)?;
+        let is_over = is_separable || !rough.ending.is_converged();
         let solution = if is_over { rough } else { design.solve(self, rough)? };
         Model::new(self, design, targets, solution, is_separable)
     }

@@ -2,6 +2,7 @@ use super::Regression;
 use super::design::Design;
 use super::solution::Solution;
 use super::targets::{Targets, likeliest, log_probabilities};
+use crate::Ending;
 use crate::base::check::{self, invalid};
 use crate::linear::matrix::{Features, Matrix};
 use crate::zoo::{Score, Standardizer};
@@ -27,9 +28,15 @@ pub struct Model {
     pub cost: f64,
     /// The solver's iterations.
     pub iterations: u64,
-    /// The costs and the gradients that it asked for.
+    /// The costs that it asked for.
+    pub cost_calls: u64,
+    /// The gradients that it asked for.
+    pub gradient_calls: u64,
+    /// Why it ended. The model meets the tolerance if that [is converged](Ending::is_converged).
+    pub ending: Ending,
+    /// `cost_calls` and `gradient_calls` again.
     pub evaluations: (u64, u64),
-    /// Why the solver stopped short of the tolerance, if it did.
+    /// The `ending` as text, unless it is converged.
     pub shortfall: Option<String>,
     /// Whether there is no penalty, and a plane separates some classes from others but for rows that
     /// lie on it. No finite optimum exists then, and the size of the weights means nothing.
@@ -47,7 +54,8 @@ impl Model {
         solution: Solution,
         is_separable: bool,
     ) -> Result<Self, Error> {
-        let Solution { param, cost, iterations, evaluations, shortfall } = solution;
+        let shortfall = solution.shortfall();
+        let Solution { param, cost, iterations, cost_calls, gradient_calls, ending } = solution;
         let (l1, _) = regression.penalties(targets.values.len());
         let outputs = targets.outputs();
         let mut param =
@@ -72,7 +80,10 @@ impl Model {
             score,
             cost,
             iterations,
-            evaluations,
+            cost_calls,
+            gradient_calls,
+            ending,
+            evaluations: (cost_calls, gradient_calls),
             shortfall,
             is_separable,
             standardizer: design.standardizer,

@@ -180,7 +180,7 @@ fn validate(
                 regression.max_iters = regression.max_iters.min(PATH_ITERS);
             }
             let solution = design.solve(&regression, Solution::at(param))?;
-            if let Some(shortfall) = solution.shortfall {
+            if let Some(shortfall) = solution.shortfall() {
                 if at == 0 {
                     return Err(invalid(format!(
                         "the fit of fold {} has not converged: {shortfall}",

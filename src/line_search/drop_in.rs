@@ -134,7 +134,7 @@ impl<P, G, F: ArgminFloat> Default for AdaptiveLineSearch<P, G, F> {
     }
 }
 
-/// For this crate's solvers, whose `new` takes an [`AdaptiveBacktracking`].
+/// For `from_search` of this crate's solvers.
 impl<P, F> From<AdaptiveLineSearch<P, P, F>> for AdaptiveBacktracking<P, Auto<F>, F> {
     fn from(drop_in: AdaptiveLineSearch<P, P, F>) -> Self {
         drop_in.search

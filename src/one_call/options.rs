@@ -76,7 +76,8 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
         self
     }
 
-    /// Adds one of argmin's observers, as `Executor::add_observer` does.
+    /// Adds one of argmin's observers, as `Executor::add_observer` does. Its `observe_final` is called
+    /// even if a closure or the start ends the run with an error.
     pub fn add_observer(
         mut self,
         observer: impl Observe<IterState<P, P, (), (), (), F>> + 'static,

@@ -5,7 +5,7 @@ use crate::evaluator::{Budget, Evaluated, Ledger, SolverState};
 use crate::prox::BoxConstraint;
 use crate::{Ending, ReportsCriterion, Stall, Vector};
 use argmin::core::observers::{ObserverMode, Observers};
-use argmin::core::{ArgminFloat, Error, Executor, KV, Problem, Solver, State};
+use argmin::core::{ArgminFloat, Error, Executor, KV, Problem, Solver, State, TerminationReason};
 
 pub(super) type Iteration<P, F> = Result<(SolverState<P, F>, Option<KV>), Error>;
 
@@ -46,11 +46,21 @@ impl std::fmt::Display for ClosureError {
 
 impl std::error::Error for ClosureError {}
 
-/// A fit as one of argmin's solvers. It ends with `Ok` where a solver would fail on its derivatives,
-/// since the executor drops the state on an error.
+/// A fit as one of argmin's solvers. It always ends with `Ok`, since on an error the executor drops the
+/// state, and does not tell the observers.
 struct Run<S, P, F> {
     fit: S,
     ledger: Ledger<P, F>,
+    /// The error that has ended the run, unless that was a fault of the derivatives.
+    error: Option<Error>,
+}
+
+impl<S, P: Clone, F: ArgminFloat> Run<S, P, F> {
+    fn fail(&mut self, error: Error, state: SolverState<P, F>) -> Iteration<P, F> {
+        let reason = TerminationReason::SolverExit(error.to_string());
+        self.error = Some(error);
+        Ok((state.terminate_with(reason), None))
+    }
 }
 
 impl<S: Fit<P, F>, P: Clone, F: ArgminFloat> Solver<(), SolverState<P, F>> for Run<S, P, F> {
@@ -59,7 +69,7 @@ impl<S: Fit<P, F>, P: Clone, F: ArgminFloat> Solver<(), SolverState<P, F>> for R
     }
 
     fn init(&mut self, _: &mut Problem<()>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.fit.begin(&mut self.ledger, state)
+        self.fit.begin(&mut self.ledger, state.clone()).or_else(|error| self.fail(error, state))
     }
 
     fn next_iter(&mut self, _: &mut Problem<()>, mut state: SolverState<P, F>) -> Iteration<P, F> {
@@ -69,7 +79,9 @@ impl<S: Fit<P, F>, P: Clone, F: ArgminFloat> Solver<(), SolverState<P, F>> for R
         };
         let is_contradicted = Ending::of_error(&error) == Some(Ending::WrongGradient);
         let ending = match (self.fit.is_by_differences(), is_contradicted) {
-            _ if !(is_contradicted || check::is_no_gradient(&error)) => return Err(error),
+            _ if !(is_contradicted || check::is_no_gradient(&error)) => {
+                return self.fail(error, state);
+            }
             // Differences cannot be wrong, but the cost can be too rough for them, or have no values.
             (true, true) => Ending::Stalled(Stall::Noise),
             (true, false) => Ending::Stalled(Stall::DomainEdge),
@@ -114,13 +126,14 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Settings<P, F> {
         // With a limit, however far off, the ledger keeps the lowest point.
         budget.set_limit(self.max_evaluations.unwrap_or(u64::MAX))?;
         // Ctrl-C belongs to the program, which may run thousands of fits.
-        let mut executor = Executor::new((), Run { fit, ledger: Ledger::new(budget) })
+        let mut executor = Executor::new((), Run { fit, ledger: Ledger::new(budget), error: None })
             .ctrlc(false)
             .configure(|state| state.param(start));
         if !self.observers.is_empty() {
             executor = executor.add_observer(self.observers, ObserverMode::Always);
         }
-        let result = executor.run()?;
+        let mut result = executor.run()?;
+        result.solver.error.take().map_or(Ok(()), Err)?;
 
         let ending = Ending::of(&result);
         let (state, mut ledger) = (result.state, result.solver.ledger);

@@ -1,6 +1,6 @@
 //! Penalties ψ and constraint sets, for [`Fista`](crate::Fista) and
 //! [`ProximalGradient`](crate::ProximalGradient). [`QuasiNewton`](crate::QuasiNewton) and
-//! [`WorkingSet`](crate::WorkingSet) take those that are [`Separable`]: all but the groups, the balls and the simplex.
+//! [`WorkingSet`](crate::WorkingSet) take those that are [`Separable`]: the L1 penalties, the elastic net and the bounds.
 //!
 //! | type | ψ(x) |
 //! |---|---|
@@ -9,6 +9,8 @@
 //! | [`WeightedL1`] | Σ λᵢ\|xᵢ\| |
 //! | [`ElasticNet`] | λ₁‖x‖₁ + (λ₂/2)‖x‖² |
 //! | [`GroupL1`] | λ times the sum of the groups' Euclidean norms |
+//! | [`TotalVariation`] | λ times the sum of the differences between neighbours, in a signal or a picture |
+//! | [`NuclearNorm`] | λ times the sum of a matrix's singular values |
 //! | [`NonNegative`] | x ≥ 0 |
 //! | [`BoxConstraint`] | lower ≤ x ≤ upper |
 //! | [`L2Ball`] | ‖x‖₂ ≤ r |
@@ -16,22 +18,29 @@
 //! | [`Simplex`] | x ≥ 0 and Σxᵢ = t |
 //!
 //! A constraint is the penalty that is 0 inside its set and ∞ outside. To write your own, start with
-//! [`Penalty`]. Nothing here depends on a search or a solver.
+//! [`Penalty`], and add [`InexactProx`] if its prox takes an inner iteration. Nothing here depends on a search or a solver.
 
 mod bounds;
 mod group;
+mod inexact;
 mod l1;
 mod l2_ball;
+mod nuclear;
 mod separable;
+mod shape;
 mod simplex;
+mod total_variation;
 
 pub use bounds::{Bound, BoxConstraint, NonNegative};
 pub use group::GroupL1;
+pub use inexact::InexactProx;
 pub use l1::{ElasticNet, L1, WeightedL1};
 pub use l2_ball::L2Ball;
+pub use nuclear::NuclearNorm;
 pub(crate) use separable::steepness;
 pub use separable::{Separable, Term};
 pub use simplex::{L1Ball, Simplex};
+pub use total_variation::TotalVariation;
 
 use crate::Vector;
 use crate::base::check::{float, to_f64};
@@ -55,6 +64,12 @@ pub trait Penalty<P, F> {
     /// `Some(self)` if the penalty is [`Separable`]. The check that a run has converged can then
     /// treat each variable in its own units. The default is `None`.
     fn as_separable(&self) -> Option<&dyn Separable<F>> {
+        None
+    }
+
+    /// `Some(self)` if the prox takes an inner iteration, whose accuracy the solver is to choose. The
+    /// default is `None`.
+    fn as_inexact(&self) -> Option<&dyn InexactProx<P, F>> {
         None
     }
 }

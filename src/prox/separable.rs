@@ -102,7 +102,7 @@ impl<F: ArgminFloat> Term<F> {
 
     /// Where this term plus a parabola is least, whose slope at x is `smooth`. `curvature` is that
     /// of their sum.
-    #[cfg(feature = "zoo")]
+    #[cfg(feature = "linear")]
     #[inline]
     pub(crate) fn minimum(&self, x: F, smooth: F, curvature: F) -> F {
         let zero = F::zero();

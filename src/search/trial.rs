@@ -24,8 +24,8 @@ pub struct Trial<F> {
     /// ‖p − x‖² / 2α.
     pub quadratic: F,
     /// ⟨∇F(p), d⟩, if the condition [needs it](crate::Condition::needs_slope) and the trial is
-    /// acceptable. This crate's own solvers guard their models themselves, so in them it is only
-    /// estimated, from the parabola through the trial.
+    /// acceptable. It comes from a gradient in argmin's solvers and in `QuasiNewton`. This crate's
+    /// other solvers only estimate it, from the parabola through the trial.
     pub end_slope: Option<F>,
     /// The size of the decrease to expect, to compare with rounding errors.
     pub(crate) expected: F,
@@ -38,6 +38,22 @@ pub struct Trial<F> {
 }
 
 impl<F: ArgminFloat> Trial<F> {
+    /// A trial with which to test a condition of your own. It is that of a `step` along −∇F, so that
+    /// `quadratic` is −`step`·`slope`/2. It has no `end_slope`. Set either field for another case.
+    ///
+    /// ```
+    /// use argmin_abls::{Armijo, Condition, Trial};
+    ///
+    /// // F(x) = x² from x = 1, where a step of 0.9 along −∇F = −2 ends at −0.8.
+    /// let trial = Trial::new(0.9, 1.0, 0.64, -4.0);
+    /// let violation: f64 = Armijo::new(0.5)?.violation(&trial);
+    /// assert!((violation - 0.2).abs() < 1e-12);
+    /// # Ok::<(), argmin::core::Error>(())
+    /// ```
+    pub fn new(step: F, start_cost: F, cost: F, slope: F) -> Self {
+        Ray { start_cost, slope, length_squared: -slope, steepest: true }.trial(step, cost, true)
+    }
+
     /// The change in cost that the gradient predicts: the step times the slope.
     pub fn linear(&self) -> F {
         self.step * self.slope
@@ -136,6 +152,30 @@ where
     fn norms(&self) -> Norms<F> {
         let (_, norms) = self;
         norms()
+    }
+}
+
+/// A path with a closure that measures its slope.
+pub(crate) struct WithSlope<A, S>(pub A, pub S);
+
+impl<P, F: ArgminFloat, A: Path<P, F>, S> Path<P, F> for WithSlope<A, S>
+where
+    S: FnMut(&P) -> Result<F, Error>,
+{
+    fn try_step(
+        &mut self,
+        step: F,
+        rejected: Option<&TrialPoint<P, F>>,
+    ) -> Result<TrialPoint<P, F>, Error> {
+        self.0.try_step(step, rejected)
+    }
+
+    fn slope_at(&mut self, tried: &TrialPoint<P, F>) -> Result<F, Error> {
+        self.1(&tried.point)
+    }
+
+    fn norms(&self) -> Norms<F> {
+        self.0.norms()
     }
 }
 

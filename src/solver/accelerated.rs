@@ -49,6 +49,11 @@ impl<P, C: Condition<F>, F: ArgminFloat> AcceleratedGradient<P, C, F> {
         Self(Fista::new(NoPenalty, search))
     }
 
+    /// As [`new`](Self::new), with any of this crate's searches, an `AdaptiveLineSearch` too.
+    pub fn from_search(search: impl Into<AdaptiveBacktracking<P, C, F>>) -> Self {
+        Self::new(search.into())
+    }
+
     /// Uses constant momentum, with no restarts, from the strong convexity m, in (0, ∞).
     pub fn with_strong_convexity(mut self, m: F) -> Result<Self, Error> {
         self.0.momentum =
@@ -56,9 +61,19 @@ impl<P, C: Condition<F>, F: ArgminFloat> AcceleratedGradient<P, C, F> {
         Ok(self)
     }
 
-    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
+    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance_grad(self, tolerance: F) -> Result<Self, Error> {
+        self.0.with_tolerance_grad(tolerance).map(Self)
+    }
+
+    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
     pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
-        self.0.with_tolerance(tolerance).map(Self)
+        self.with_tolerance_grad(tolerance)
+    }
+
+    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
+    pub fn with_tolerance_cost(self, tolerance: F) -> Result<Self, Error> {
+        self.0.with_tolerance_cost(tolerance).map(Self)
     }
 
     /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with

@@ -54,9 +54,25 @@ impl<P, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
         }
     }
 
-    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+    /// As [`new`](Self::new), with any of this crate's searches, an `AdaptiveLineSearch` too.
+    pub fn from_search(search: impl Into<AdaptiveBacktracking<P, C, F>>) -> Self {
+        Self::new(search.into())
+    }
+
+    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
         self.stopping.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
+    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
+        self.with_tolerance_grad(tolerance)
+    }
+
+    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
+    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
+        self.stopping.set_cost_tolerance(tolerance)?;
         Ok(self)
     }
 

@@ -13,6 +13,8 @@ use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 /// Each first trial of `auto()` over the last step. It lets a step that has shrunk recover, and is so near
 /// 1 that few trials fail.
 const AUTO_GROWTH: f64 = 1.1;
+/// That growth once a trial has failed under an inexact prox, where each costs a whole inner iteration.
+const WARY_GROWTH: f64 = 1.01;
 
 /// The fast iterative shrinkage-thresholding algorithm, for f + ψ with f smooth and convex.
 ///
@@ -79,7 +81,7 @@ enum Extrapolated<P, F> {
 
 impl<P, R, F: ArgminFloat> Fista<P, R, DescentLemma, F> {
     /// Needs no tuning: each first trial is 1.1 times the last step, and the momentum restarts
-    /// whenever it points uphill.
+    /// whenever it points uphill. Under an inexact prox the factor is 1.01 once a trial has failed.
     pub fn auto(penalty: R) -> Self {
         let search = Backtracking::untuned(DescentLemma, FirstTrial::Grown(float(AUTO_GROWTH)));
         Self::from_core(penalty, search, Momentum::Restarted)
@@ -93,9 +95,25 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
         Self::from_core(penalty, search.into_core(), Momentum::Sequence)
     }
 
-    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+    /// As [`new`](Self::new), with any of this crate's searches, an `AdaptiveLineSearch` too.
+    pub fn from_search(penalty: R, search: impl Into<AdaptiveBacktracking<P, C, F>>) -> Self {
+        Self::new(penalty, search.into())
+    }
+
+    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
         self.stopping.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
+    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
+        self.with_tolerance_grad(tolerance)
+    }
+
+    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
+    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
+        self.stopping.set_cost_tolerance(tolerance)?;
         Ok(self)
     }
 
@@ -115,6 +133,12 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
             t: F::one(),
             restarts: 0,
             extrapolated: None,
+        }
+    }
+
+    fn set_auto_growth(&mut self, growth: f64) {
+        if matches!(self.momentum, Momentum::Restarted) {
+            self.search.settings.first_trial = FirstTrial::Grown(float(growth));
         }
     }
 
@@ -145,9 +169,15 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R
         known: Evaluated<&P, F>,
     ) -> Result<SearchResult<P, F>, Error> {
         let step = y.first_step(&mut self.search, None, None);
-        let path =
-            y.proximal(&self.penalty, Some(known), |point| objective.cost(point, &self.penalty));
-        y.search(&mut self.search, step, path)
+        let inexact = self.stopping.inexact(&self.penalty, known.cost);
+        let path = y.proximal(&self.penalty, inexact, Some(known), |point| {
+            objective.cost(point, &self.penalty)
+        });
+        let found = y.search(&mut self.search, step, path)?;
+        if found.trials > 1 && self.penalty.as_inexact().is_some() {
+            self.set_auto_growth(WARY_GROWTH);
+        }
+        Ok(found)
     }
 
     /// No verdict is drawn from the extrapolated `y`, which may lie where f means nothing.
@@ -238,6 +268,7 @@ where
         self.extrapolated = None;
         self.stopping.restart();
         self.search.reset();
+        self.set_auto_growth(AUTO_GROWTH);
         start(problem, state, &self.penalty)
     }
 

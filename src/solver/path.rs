@@ -5,10 +5,15 @@ use crate::base::vector::{dot, norm, pairs, same, zip_with};
 use crate::evaluator::Evaluated;
 use crate::prox::Penalty;
 use crate::search::{
-    Backtracking, Exactness, Norms, Outcome, Path, Ray, SearchResult, Secant, TrialPoint,
+    Backtracking, Exactness, Norms, Outcome, Path, Ray, SearchResult, Secant, TrialPoint, noise,
 };
+use crate::stopping::Inexact;
 use crate::{Condition, Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
+
+/// Under an inexact prox a trial may also miss by this share of the cost's assumed noise. Its steps
+/// gain so little each that in f32 the noise would cut them to nothing.
+const NOISE_ALLOWED: f64 = 0.125;
 
 /// The point that a step starts from.
 pub(super) struct StepOrigin<'a, P, F> {
@@ -61,17 +66,22 @@ impl<'a, P: Vector<F>, F: ArgminFloat> StepOrigin<'a, P, F> {
         (try_step, move || self.norms(ascent))
     }
 
-    /// prox(x − α∇f). `cost` is f. `known` is another point, with its f + ψ.
+    /// prox(x − α∇f). `cost` is f. `known` is another point, with its f + ψ. The run has kept
+    /// something of the prox if that is `inexact`.
     pub fn proximal(
         &self,
         penalty: &impl Penalty<P, F>,
+        mut inexact: Option<&mut Inexact<F>>,
         known: Option<Evaluated<&P, F>>,
         mut cost: impl FnMut(&P) -> Result<F, Error>,
     ) -> impl Path<P, F> {
         let base_penalty = Some(penalty.value(self.param)).filter(|value| value.is_finite());
         let try_step = move |step: F, rejected: Option<&TrialPoint<P, F>>| {
             let mut point = zip_with(self.param, self.gradient, |x, g| x - step * g);
-            penalty.prox(&mut point, step)?;
+            let error = match penalty.as_inexact().zip(inexact.as_mut()) {
+                Some((prox, inexact)) => Some(inexact.prox(prox, &mut point, step)?),
+                None => penalty.prox(&mut point, step).map(|()| None)?,
+            };
             let mut slope = F::zero();
             let mut distance_squared = F::zero();
             for ((p, x), &g) in pairs(&point, self.param).zip(self.gradient.entries()) {
@@ -91,14 +101,16 @@ impl<'a, P: Vector<F>, F: ArgminFloat> StepOrigin<'a, P, F> {
             };
 
             let quadratic = float::<F>(0.5) * distance_squared / step;
-            let linear = match base_penalty {
-                // The bound holds for any exact prox; rounding alone can break it.
-                Some(base) => (slope + (point_penalty - base)).min(-quadratic),
-                None => slope + point_penalty,
-            };
+            let predicted = slope + (point_penalty - base_penalty.unwrap_or(F::zero()));
+            // That is at most −quadratic for an exact prox, but for rounding. An inexact one may exceed
+            // it by its error, which is no fault of the step, and so is added to the cost to beat.
+            let linear = if base_penalty.is_some() { predicted.min(-quadratic) } else { predicted };
+            let noise = noise::assumed(self.cost);
+            let allowed =
+                |error: F| (predicted - linear).min(error + noise) + noise * float(NOISE_ALLOWED);
             let trial = Trial {
                 step,
-                start_cost: self.cost,
+                start_cost: self.cost + error.map_or(F::zero(), allowed),
                 cost,
                 slope: linear / step,
                 quadratic,

@@ -52,9 +52,25 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
         Self { search: search.into_core(), penalty, stopping: Stopping::new(), last_gradient: None }
     }
 
-    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+    /// As [`new`](Self::new), with any of this crate's searches, an `AdaptiveLineSearch` too.
+    pub fn from_search(penalty: R, search: impl Into<AdaptiveBacktracking<P, C, F>>) -> Self {
+        Self::new(penalty, search.into())
+    }
+
+    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
         self.stopping.set_tolerance(tolerance)?;
+        Ok(self)
+    }
+
+    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
+    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
+        self.with_tolerance_grad(tolerance)
+    }
+
+    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
+    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
+        self.stopping.set_cost_tolerance(tolerance)?;
         Ok(self)
     }
 
@@ -83,7 +99,8 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> ProximalGr
             Secant::of(changes.map(|((x, x0), (g, g0))| (x - x0, g - g0)))
         });
         let step = origin.first_step(&mut self.search, secant, None);
-        let path = origin.proximal(penalty, None, |point| objective.cost(point, penalty));
+        let inexact = self.stopping.inexact(penalty, state.cost);
+        let path = origin.proximal(penalty, inexact, None, |point| objective.cost(point, penalty));
         let found = origin.search(&mut self.search, step, path)?;
         Ok(Step { residual: found.residual(), found: Some(found), gradient })
     }

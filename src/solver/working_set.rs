@@ -107,9 +107,14 @@ impl<R: Separable<F>, F: ArgminFloat> WorkingSet<R, F> {
     }
 
     /// Sets the largest gap of a converged run, in [0, ∞). The default is 1e-9 in f64.
-    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+    pub fn with_tolerance_gap(mut self, tolerance: F) -> Result<Self, Error> {
         self.certificate.set_tolerance(tolerance)?;
         Ok(self)
+    }
+
+    /// The same as [`with_tolerance_gap`](Self::with_tolerance_gap).
+    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
+        self.with_tolerance_gap(tolerance)
     }
 
     /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with

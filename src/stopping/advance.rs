@@ -54,8 +54,9 @@ impl<F: ArgminFloat> Stopping<F> {
         let costs_before = objective.ledger.costs;
 
         let mut next = Advanced { kv: None, moved: Move::Other, inverse_diagonal: None };
+        let decide = if self.inexact.is_some() { Self::decide_by_fall } else { Self::decide };
         let decided =
-            step.and_then(|step| self.decide(objective, state, step, &mut method, &mut next));
+            step.and_then(|step| decide(self, objective, state, step, &mut method, &mut next));
         let ending = decided.or_else(|error| {
             objective.ledger.close_at_limit(error, state)?;
             Ok::<_, Error>(Some(Ending::Limit(Limit::Evaluations)))

@@ -52,10 +52,13 @@ pub enum Criterion {
     Step,
     /// The gain that is left is within the cost's noise, which is small.
     Noise,
-    /// The gradient's norm meets the tolerance that `with_tolerance` has set.
+    /// The gradient's norm meets the tolerance that `with_tolerance_grad` has set.
     GradientNorm,
     /// The problem's duality gap, or its estimate of the gap, meets the tolerance.
     DualityGap,
+    /// Under an [inexact prox](crate::prox::InexactProx), the cost's fall over the last quarter of the run
+    /// and the error of the last prox are together negligible beside the cost.
+    Fall,
 }
 
 /// The limit that stopped a run.
@@ -86,7 +89,7 @@ pub enum Stall {
     DomainEdge,
     /// The steps do not lower the cost, as when a fixed step is too long.
     NoProgress,
-    /// The solver has stopped gaining, and the duality gap is still over the tolerance.
+    /// The solver has stopped gaining, and the duality gap, of the problem or of its prox, is still over the tolerance.
     OpenGap,
     /// Variables have grown ten thousand times, and the cost has levelled off without a minimum.
     Asymptote,
@@ -171,6 +174,7 @@ impl Ending {
             Self::Converged(Criterion::DualityGap) => {
                 "converged: the duality gap meets the tolerance"
             }
+            Self::Converged(Criterion::Fall) => "converged: the cost has all but stopped falling",
             Self::TargetCost => "the target cost is reached",
             Self::Limit(Limit::Iterations) => "the limit on iterations is reached",
             Self::Limit(Limit::Evaluations) => "the limit on evaluations is reached",

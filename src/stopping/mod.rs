@@ -13,8 +13,8 @@
 //! | **to rescue** a run with a lower point | `rescue` |
 //! | **to name a failure** | `diagnosis`, `scan`, `runaway` |
 //!
-//! `ending` has the reasons for which a run can end. Three rules stand apart: `gradient_norm` serves a
-//! user's tolerance, `certificate` goes by a duality gap, and `embedded` serves a search inside one of
+//! `ending` has the reasons for which a run can end. Four rules stand apart: `gradient_norm` serves a
+//! user's tolerance, `certificate` goes by a duality gap, `fall` and `inexact` serve an inexact prox, and `embedded` serves a search inside one of
 //! argmin's solvers.
 //!
 //! It may use `search`, `prox`, `evaluator` and `curvature`, and knows no solver.
@@ -25,7 +25,9 @@ mod cross_check;
 mod diagnosis;
 pub(crate) mod embedded;
 mod ending;
+mod fall;
 mod gradient_norm;
+mod inexact;
 mod iteration;
 mod rescue;
 mod runaway;
@@ -42,6 +44,7 @@ pub use certificate::DualityGap;
 pub use ending::{Criterion, Ending, Limit, ReportsCriterion, Stall};
 
 pub(crate) use certificate::Certificate;
+pub(crate) use fall::Inexact;
 pub(crate) use iteration::{Advanced, Method, Move, Step};
 pub(crate) use tolerances::Tolerances;
 
@@ -68,6 +71,8 @@ pub(crate) struct Stopping<F> {
     sizes: Sizes,
     /// `None` until the solver has first moved.
     start: Option<Start<F>>,
+    /// `None` unless the prox is inexact.
+    inexact: Option<Inexact<F>>,
     criterion: Option<Criterion>,
 }
 
@@ -80,6 +85,7 @@ impl<F> Stopping<F> {
             triggers: Triggers::NONE,
             sizes: Sizes::default(),
             start: None,
+            inexact: None,
             criterion: None,
         }
     }

@@ -116,6 +116,7 @@ impl<F> From<Format<RuleV3<F>, Self>> for Stopping<F> {
             triggers,
             sizes: old.sizes.largest,
             start: old.sizes.start.map(|largest| Start { largest, each: Vec::new() }),
+            inexact: None,
             criterion: old.criterion,
         }
     }

@@ -63,6 +63,11 @@ impl<F> Goal<F> {
         matches!(self, Self::Gradient | Self::GradientOrGain(_))
     }
 
+    /// Whether the user has set a tolerance on the gain.
+    pub fn has_gain(&self) -> bool {
+        matches!(self, Self::Gain(_) | Self::GradientOrGain(_))
+    }
+
     /// Whether the run goes on, past a negligible gain, for as long as its gradient shrinks.
     pub fn waits_for_gradient(&self) -> bool {
         matches!(self, Self::LastDigits | Self::Gradient)

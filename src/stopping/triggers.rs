@@ -278,7 +278,8 @@ impl<F: ArgminFloat> Triggers<F> {
         let swing = trial.expected.max(trial.cost - best_cost);
         let swings = swing > slight.max(epsilon_two_thirds::<F>() * tolerances.progress);
         let flattens = least_residual * float(CLEAR_SHRINKING) < residual_before;
-        let goes_on = patience.waits_for_gradient && (flattens || swings);
+        let goes_on =
+            patience.waits_for_gradient && !tolerances.goal.has_gain() && (flattens || swings);
         (fall <= slight && !goes_on).then_some(Trigger::SeemsOver)
     }
 }

@@ -166,3 +166,73 @@ fn kept_cells_stay_with_their_rows() -> Result<(), Error> {
     assert_eq!([samples.kept.row(0), samples.kept.row(1)].concat(), ["007", "010"]);
     Ok(())
 }
+
+#[test]
+fn a_number_that_marks_a_gap_counts_in_any_spelling() -> Result<(), Error> {
+    let reader = Reader::new().missing("-200").missing("unknown");
+    for (usual, gap) in [("2.5", "-200.0"), ("2,5", "-200,00"), ("2.5", "−200"), ("2.5", "-2e2")]
+    {
+        let values = column(&reader, &[usual, gap, "200"])?;
+        assert!(values[0] == 2.5 && values[1].is_nan() && values[2] == 200.0, "{gap}");
+    }
+    let dataset = reader.table(source("x;y\n1;2,1\n2;-200,0\n3;6,2\n4;9\n"))?;
+    assert!(dataset.notes().contains(&"no cell matches --missing: `unknown`".to_owned()));
+    assert_eq!(dataset.numeric()?.targets, [2.1, 6.2, 9.0]);
+    Ok(())
+}
+
+#[test]
+fn a_row_that_is_only_called_average_is_kept() -> Result<(), Error> {
+    let cars = "condition,year,price\ngood,2019,10\npoor,2021,7\naverage,2020,30\n";
+    assert_eq!(mixed(cars)?.numeric()?.targets, [10.0, 7.0, 30.0]);
+    let grades = "grade,price\ngood,9\npoor,7\naverage,8\naverage,3\naverage,12\ngood,4\npoor,1\n";
+    assert_eq!(mixed(grades)?.numeric()?.targets.len(), 7);
+
+    let sums = "item,a,b\nnuts,1,10\nbolts,2,7\nnuts,4,3\nTotal,7,20\n";
+    assert_eq!(mixed(sums)?.numeric()?.targets.len(), 3);
+    let reader = Reader::new().mixed(true).keep_totals(true);
+    assert_eq!(reader.table(source(sums))?.numeric()?.targets.len(), 4);
+    Ok(())
+}
+
+#[test]
+fn an_offset_from_utc_is_read_only_where_it_can_be_one() -> Result<(), Error> {
+    let hours = |time: &str| column(&Reader::new(), &[&format!("1970-01-01{time}"), "1970-01-02"]);
+    for (time, expected) in [
+        (" 12:00:00+00", 12.0),
+        (" 12:00:00-03", 15.0),
+        (" 12:00:00.0+0530", 6.5),
+        (" 12:00-05:00", 17.0),
+        ("T09:00-11:00", 20.0),
+    ] {
+        assert!((24.0 * hours(time)?[0] - expected).abs() < 1e-9, "{time}");
+    }
+    for time in [" 09:00-17:00", " 09:00-11:00", " 12:00+01:00 or so", " 12:00+1", " 12:00+01:75"] {
+        assert!(hours(time).is_err(), "{time}");
+    }
+    Ok(())
+}
+
+#[test]
+fn the_header_of_a_joined_file_is_left_out_with_a_note() -> Result<(), Error> {
+    for reader in [Reader::new(), Reader::new().mixed(true)] {
+        let dataset = reader.table(source("x,y\n1,2\n2,3\n\u{feff}x,y\n3,5\nx,y\n4,6\n"))?;
+        assert_eq!(dataset.notes(), ["left out as the header again: line 4, line 6"]);
+        assert_eq!(dataset.numeric()?.targets, [2.0, 3.0, 5.0, 6.0]);
+        let refusal = reader.table(source("x,y\ns,m\n1,2\n2,3\n3,5\n")).unwrap_err().to_string();
+        assert!(
+            refusal.contains("row of units") && refusal.contains("gives the names"),
+            "{refusal}"
+        );
+    }
+    Ok(())
+}
+
+#[test]
+fn an_accent_is_the_same_in_both_of_its_forms() -> Result<(), Error> {
+    let file = "drink,y\ncaf\u{e9},1\ncafe\u{301},2\ntea,3\ntea,4\n";
+    assert_eq!(names(&mixed(file)?.numeric()?), ["drink=caf\u{e9}", "drink=tea"]);
+    let classes = table("x,y\n1,caf\u{e9}\n2,cafe\u{301}\n3,tea\n")?;
+    assert_eq!(classes.two_classes(Some(("cafe\u{301}", "tea")))?.targets, [-1.0, -1.0, 1.0]);
+    Ok(())
+}

@@ -1,9 +1,12 @@
 //! Dates, with a time of day or without, as numbers of days.
 
-use chrono::{FixedOffset, Month, NaiveDate, NaiveTime};
+use chrono::{Month, NaiveDate, NaiveTime};
+use std::ops::RangeInclusive;
 
 const SECONDS_IN_A_DAY: f64 = 86_400.0;
 const TIME_FORMATS: [&str; 4] = ["%H:%M:%S%.f", "%H:%M", "%I:%M:%S %p", "%I:%M %p"];
+/// The hours by which a time zone is ahead of UTC.
+const ZONES: RangeInclusive<f64> = -12.0..=14.0;
 /// A year of two digits is in the 1900s from this one on, as in POSIX.
 const FIRST_SHORT_YEAR: i32 = 69;
 
@@ -27,7 +30,9 @@ pub(crate) struct Date {
 impl Date {
     pub fn of(text: &str) -> Option<Self> {
         let (date, time) = split_at_time(text)?;
-        let share_of_day = if time.is_empty() { 0.0 } else { seconds(time)? / SECONDS_IN_A_DAY };
+        let is_iso = text[date.len()..].starts_with('T');
+        let share_of_day =
+            if time.is_empty() { 0.0 } else { seconds(time, is_iso)? / SECONDS_IN_A_DAY };
         let mut parts = date.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty());
         let first = parts.next()?;
         let second = parts.next()?;
@@ -93,17 +98,29 @@ fn split_at_time(text: &str) -> Option<(&str, &str)> {
     Some((text[..gap].trim_end(), &text[gap + 1..]))
 }
 
-/// The seconds since midnight, in UTC if the time names its offset.
-fn seconds(time: &str) -> Option<f64> {
+/// The seconds since midnight, in UTC if the time names its offset. Unless it `is_iso`, with a `T`
+/// before it, `09:00-11:00` is a range of times.
+fn seconds(time: &str, is_iso: bool) -> Option<f64> {
     let time = time.strip_suffix('Z').or(time.strip_suffix("UTC")).unwrap_or(time);
     let (clock, offset) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));
-    let offset = match offset {
-        "" => 0,
-        offset => offset.parse::<FixedOffset>().ok()?.local_minus_utc(),
-    };
     let parse = |format: &str| NaiveTime::parse_from_str(clock.trim(), format).ok();
-    let clock = TIME_FORMATS.into_iter().find_map(parse)?;
-    Some((clock - NaiveTime::MIN).as_seconds_f64() - f64::from(offset))
+    let since_midnight =
+        (TIME_FORMATS.into_iter().find_map(parse)? - NaiveTime::MIN).as_seconds_f64();
+    let ahead = if offset.is_empty() { 0.0 } else { seconds_ahead(offset.trim_end())? };
+    let has_form_of_range = !is_iso && clock.matches(':').count() == 1 && offset.contains(':');
+    (!(has_form_of_range && -ahead > since_midnight)).then_some(since_midnight - ahead)
+}
+
+/// How far a zone such as `+01`, `+0100` or `-03:30` is ahead of UTC, if there can be such a zone.
+fn seconds_ahead(offset: &str) -> Option<f64> {
+    let (sign, digits) = offset.split_at(1);
+    let (hours, minutes) = digits.split_at_checked(2)?;
+    let minutes =
+        if minutes.is_empty() { "00" } else { minutes.strip_prefix(':').unwrap_or(minutes) };
+    let minutes = short_number(minutes).filter(|&number| number < 60 && minutes.len() == 2)?;
+    let hours = f64::from(short_number(hours)?) + f64::from(minutes) / 60.0;
+    let hours = if sign == "-" { -hours } else { hours };
+    ZONES.contains(&hours).then(|| (3600.0 * hours).round())
 }
 
 fn short_number(digits: &str) -> Option<u32> {

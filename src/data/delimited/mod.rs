@@ -11,7 +11,7 @@ use super::cell::number::{DecimalMark, Numbers, mark_shown, not_a_number, parse_
 use super::cell::signed_number;
 use super::error::{Refusal, Result, refuse};
 use super::options::Reader;
-use super::strings::quote;
+use super::strings::{decode, is_same_name, quote};
 use super::text::lines::Lines;
 use super::text::quotes::{Joiner, Joins};
 use fields::{Fields, Splitter};
@@ -114,6 +114,21 @@ impl Row {
         self.fields.filled().all(|field| parse_either(field).is_none())
     }
 
+    /// Whether it is the header again, as where files were joined.
+    pub fn repeats_header(&self) -> bool {
+        let is_name = |(column, name): (usize, &String)| {
+            is_same_name(decode(self.text(column)).trim_start_matches('\u{feff}').trim(), name)
+        };
+        // The last byte tells nearly every row from the header, and costs next to nothing.
+        let ends_alike = |name: &String| {
+            let last = self.text(self.header.len() - 1).trim_ascii_end().last();
+            !name.is_ascii() || last == name.as_bytes().last()
+        };
+        self.header.last().is_some_and(ends_alike)
+            && self.header.iter().enumerate().all(is_name)
+            && self.has_no_number()
+    }
+
     /// Adds the way out for a refused first row, which may be no row at all.
     fn advise_on_first(&self, refusal: Refusal) -> Refusal {
         let line = self.line;
@@ -123,9 +138,8 @@ impl Row {
             )
         } else if self.has_no_number() {
             format!(
-                "; the line holds no number: if it is a row of units, delete it or pass \
-                 --skip-lines {line}, which drops the names too; if it is the header, pass \
-                 --skip-lines {}",
+                "; the line holds no number: if it is a row of units, delete it, and the line above \
+                 gives the names; if it has the names itself, pass --skip-lines {}",
                 line - 1
             )
         } else {

@@ -9,6 +9,7 @@ use crate::data::strings::{decode, is_same_name, list, quote};
 use crate::data::table::cells::{Cells, Request};
 use crate::data::table::dataset::Table;
 use crate::data::table::encode::encode;
+use crate::data::table::gap_marks::GapMarks;
 use crate::data::table::input::Input;
 use crate::data::table::labels::check_word;
 use crate::data::table::notes::{DROPPED, Notes};
@@ -52,10 +53,11 @@ pub(crate) fn read(lines: Lines, options: &Reader) -> Result<Table> {
         kept: &kept,
         required: options.mixed.then_some(label_position),
         keeps_empty_rows: false,
-        gap_marks: &options.gap_marks,
+        gap_marks: &GapMarks::new(&options.gap_marks),
         check: &check,
     };
-    let mut cells = Cells::read(file, &request)?;
+    let mut cells = Cells::read(file, &request, &mut notes)?;
+    request.gap_marks.note_unused(&mut notes);
     let mut inputs = wanted;
     inputs.pop();
     values::settle(&mut cells, &mut inputs, &mut label, options, &mut notes)?;

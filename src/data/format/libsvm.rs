@@ -12,7 +12,7 @@ use crate::data::table::notes::{DROPPED, Notes};
 use crate::data::table::schema::{Form, Schema};
 use crate::data::text::line_reader::Line;
 use crate::data::text::lines::Lines;
-use crate::linear::matrix::SparseRows;
+use crate::features::SparseRows;
 
 /// Whether the first lines are LIBSVM rather than CSV. They vote, since a title such as
 /// `Saved 12:30` looks like a row, and a bare label or a comment fits both formats.

@@ -11,6 +11,7 @@ use crate::data::strings::{is_same_name, list, quote};
 use crate::data::table::cells::{Cells, Request};
 use crate::data::table::dataset::class_targets;
 use crate::data::table::encode::encode;
+use crate::data::table::gap_marks::GapMarks;
 use crate::data::table::input::Input;
 use crate::data::table::interpret::Column;
 use crate::data::table::kept::Kept;
@@ -19,7 +20,7 @@ use crate::data::table::notes::Notes;
 use crate::data::table::schema::{Form, Schema, Style};
 use crate::data::table::totals;
 use crate::data::text::lines::Lines;
-use crate::linear::matrix::{Features, SparseRows};
+use crate::features::{Features, SparseRows};
 
 /// What [`Reader::new_rows`] found.
 #[derive(Clone, Debug, PartialEq)]
@@ -114,10 +115,10 @@ impl Fitted<'_> {
             kept: &self.find_all(&file.layout, self.kept, "--keep")?,
             required: None,
             keeps_empty_rows: true,
-            gap_marks: &options.gap_marks,
+            gap_marks: &GapMarks::new(&options.gap_marks),
             check: &|_, _, _| Ok(()),
         };
-        let mut cells = Cells::read(file, &request)?;
+        let mut cells = Cells::read(file, &request, notes)?;
         for (at, input) in self.inputs.iter().enumerate() {
             match &input.levels {
                 None => Column { cells: &mut cells, at, name: &input.name, notes }
@@ -127,7 +128,7 @@ impl Fitted<'_> {
             }
         }
         let labels = if wanted.len() > self.inputs.len() {
-            self.labels(&mut cells, notes)?
+            self.labels(&mut cells, options, notes)?
         } else {
             vec![None; cells.rows()]
         };
@@ -137,7 +138,12 @@ impl Fitted<'_> {
     }
 
     /// Those in the last column of `cells`. A row of totals gets none, so that it is not scored.
-    fn labels(&self, cells: &mut Cells, notes: &mut Notes) -> Result<Vec<Option<Label>>> {
+    fn labels(
+        &self,
+        cells: &mut Cells,
+        options: &Reader,
+        notes: &mut Notes,
+    ) -> Result<Vec<Option<Label>>> {
         let at = self.inputs.len();
         let name = &self.label.name;
         if self.classes.iter().any(Label::is_word) {
@@ -149,7 +155,7 @@ impl Fitted<'_> {
             return Err(stray);
         }
         let mut labels = Vec::from_iter(cells.column(at));
-        for row in totals::find(cells) {
+        for row in totals::find(cells).into_iter().filter(|_| !options.keeps_totals) {
             labels[row] = None;
             notes.mention(
                 "not scored, as totals of the other rows",

@@ -5,7 +5,7 @@ use crate::data::error::{Refusal, Result, refuse};
 use crate::data::options::Reader;
 use crate::data::strings::quote;
 use crate::data::text::lines::Lines;
-use crate::linear::matrix::SparseRows;
+use crate::features::SparseRows;
 
 struct Rating {
     user: u32,

@@ -3,17 +3,19 @@
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
+use super::gap_marks::GapMarks;
 use super::input::Input;
 use super::kept::Kept;
 use super::labels::Label;
 use super::line_numbers::LineNumbers;
+use super::notes::Notes;
 use super::total_names;
 use crate::data::cell::Cell;
 use crate::data::cell::number::DecimalMark;
 use crate::data::cell::number::{is_gap, not_a_number};
 use crate::data::delimited::{Delimited, Row};
 use crate::data::error::{Refusal, Result};
-use crate::data::strings::{caseless, decode, quote};
+use crate::data::strings::{caseless, composed, decode, quote};
 use crate::data::text::quotes::Joins;
 
 /// A cell that is neither a plain number nor a gap.
@@ -59,19 +61,13 @@ pub(crate) struct Request<'a> {
     /// Whether a row of nothing but separators counts, as it must where each row gets a prediction.
     pub keeps_empty_rows: bool,
     /// The user's own marks of a gap.
-    pub gap_marks: &'a [String],
+    pub gap_marks: &'a GapMarks,
     /// It may refuse a cell that is no plain number, given its column's position and the rows so far.
     pub check: &'a dyn Fn(&Row, usize, usize) -> Result<()>,
 }
 
-impl Request<'_> {
-    fn is_marked(&self, text: &[u8]) -> bool {
-        self.gap_marks.iter().any(|mark| mark.as_bytes() == text || *mark == decode(text))
-    }
-}
-
 impl Cells {
-    pub fn read(file: Delimited, request: &Request) -> Result<Self> {
+    pub fn read(file: Delimited, request: &Request, notes: &mut Notes) -> Result<Self> {
         let names = request.kept.iter().map(|input| input.name.clone()).collect();
         let mut cells = Self {
             numbers: Vec::new(),
@@ -86,8 +82,12 @@ impl Cells {
         };
         let mut known = HashSet::new();
         cells.joins = file.for_each(|row| {
-            let label = request.required.map(|column| row.text(column));
-            if label.is_some_and(|text| is_gap(text) || request.is_marked(text)) {
+            if row.repeats_header() {
+                notes.mention("left out as the header again", format!("line {}", row.line));
+                return Ok(());
+            } else if let Some(label) = request.required
+                && (request.gap_marks.has(row, label, false)? || is_gap(row.text(label)))
+            {
                 cells.skipped += 1;
                 return Ok(());
             }
@@ -118,7 +118,7 @@ impl Cells {
         self.numbers.try_reserve(self.width())?;
         for (input, words) in request.wanted.iter().zip(&mut self.words) {
             let column = input.position;
-            let is_marked = !request.gap_marks.is_empty() && request.is_marked(row.text(column));
+            let is_marked = request.gap_marks.has(row, column, input.is_categorical)?;
             let number = match input.is_categorical {
                 _ if is_marked => None,
                 true => plain_integer(row.text(column)),
@@ -133,7 +133,7 @@ impl Cells {
                 words.try_reserve(1)?;
                 words.push(Word {
                     row: index,
-                    text: shared(decode(row.text(column)).trim(), known)?,
+                    text: shared(&composed(decode(row.text(column)).trim()), known)?,
                 });
             }
         }

@@ -1,6 +1,6 @@
 //! The columns of a file, and which of them a problem is given.
 
-use crate::linear::matrix::Features;
+use crate::features::Features;
 
 /// The columns up to which a matrix is left as it is.
 const NARROW: usize = 1 << 16;

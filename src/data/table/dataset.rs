@@ -10,7 +10,7 @@ use super::names::Names;
 use super::schema::Schema;
 use crate::data::error::{Refusal, Result, refuse};
 use crate::data::strings::{list, quote};
-use crate::linear::matrix::Features;
+use crate::features::Features;
 
 /// Features and labels, as [`Reader::table`](crate::data::Reader::table) found them.
 #[derive(Clone, Debug)]

@@ -9,7 +9,7 @@ use super::notes::Notes;
 use crate::data::error::{Refusal, Result};
 use crate::data::strings::quote;
 use crate::data::text::quotes::Joins;
-use crate::linear::matrix::{Features, SparseRows};
+use crate::features::{Features, SparseRows};
 
 /// The indicators that a column of words becomes.
 struct Indicators {

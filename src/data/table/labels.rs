@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use crate::data::cell::number;
 use crate::data::error::{Result, refuse};
-use crate::data::strings::{decode, quote};
+use crate::data::strings::{composed, decode, quote};
 
 /// Ordered with numbers first.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,7 +30,8 @@ impl Label {
     /// The label that a user means by `text`.
     pub fn named(text: &str) -> Self {
         let text = text.trim();
-        number::parse_either(text.as_bytes()).map_or_else(|| Self::Word(text.into()), Self::number)
+        number::parse_either(text.as_bytes())
+            .map_or_else(|| Self::Word(composed(text).into()), Self::number)
     }
 }
 

@@ -14,6 +14,7 @@ pub(super) mod cells;
 pub(super) mod columns;
 pub(super) mod dataset;
 pub(super) mod encode;
+pub(super) mod gap_marks;
 pub(super) mod input;
 pub(super) mod interpret;
 pub(super) mod kept;

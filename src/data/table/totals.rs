@@ -41,14 +41,17 @@ impl Sums {
         row.iter().copied().zip(&self.0).filter(|(value, sum)| !value.is_nan() && sum.count > 1)
     }
 
-    /// Whether at least half of the numbers of a named `row` are sums or means.
+    /// Whether at least half of the numbers of a named `row` are sums, or all are sums or means. An
+    /// ordinary row is often near the mean in some column.
     fn explain_named(&self, row: &[f64]) -> bool {
-        let is_summary = |(value, sum): &(f64, &Sum)| {
-            let is_near = |to: f64| to != 0.0 && (value - to).abs() <= NAMED_TOLERANCE * to.abs();
-            is_near(sum.total) || is_near(sum.total / sum.count as f64)
-        };
-        let summaries = self.beside(row).filter(is_summary).count();
-        summaries > 0 && 2 * summaries >= self.beside(row).count()
+        let is_near =
+            |value: f64, to: f64| to != 0.0 && (value - to).abs() <= NAMED_TOLERANCE * to.abs();
+        let is_sum = |(value, sum): &(f64, &Sum)| is_near(*value, sum.total);
+        let is_mean = |(value, sum): &(f64, &Sum)| is_near(*value, sum.total / sum.count as f64);
+        let count = self.beside(row).count();
+        let sums = self.beside(row).filter(is_sum).count();
+        count > 0
+            && (2 * sums >= count || self.beside(row).all(|own| is_sum(&own) || is_mean(&own)))
     }
 
     /// Whether at least half of the numbers of a `row` are sums that no single row comes near.
@@ -108,6 +111,10 @@ pub(crate) fn find(cells: &Cells) -> Vec<usize> {
     }
     if (is_named(0) && below_first.explain_named(first)) || below_first.explain_unnamed(first) {
         found.insert(0, 0);
+    }
+    // A word such as `average` that mostly names ordinary rows is a value, and the rest are chance.
+    if 2 * found.iter().filter(|&&row| is_named(row)).count() < cells.named_totals.len() {
+        found.retain(|&row| !is_named(row));
     }
     found
 }

@@ -26,7 +26,7 @@ pub(crate) fn settle(
         refuse_second_header(cells)?;
     }
     // A total's name in a column of dates or numbers is no typo, if the other numbers bear it out.
-    let mut total_lines = remove_totals(cells);
+    let mut total_lines = remove_totals(cells, options);
 
     let mut unlabelled = Vec::new();
     if cells.has_words(label_at) && holds_amounts(cells, label_at) {
@@ -54,7 +54,7 @@ pub(crate) fn settle(
             Column { cells, at, name: &input.name, notes }.interpret(options.date_order)?;
     }
     if had_words {
-        total_lines.extend(remove_totals(cells));
+        total_lines.extend(remove_totals(cells, options));
     }
     total_lines.sort_unstable();
     for line in total_lines {
@@ -62,6 +62,7 @@ pub(crate) fn settle(
     }
     if let [row] = cells.named_totals[..]
         && row + 1 == cells.rows()
+        && !options.keeps_totals
     {
         let line = format!("line {}", cells.lines.of(row));
         notes.mention("fitted, as it is called a total but is not that of the other rows", line);
@@ -76,8 +77,8 @@ pub(crate) fn settle(
 }
 
 /// Returns the lines of the rows that it has removed.
-fn remove_totals(cells: &mut Cells) -> Vec<u64> {
-    let rows = totals::find(cells);
+fn remove_totals(cells: &mut Cells, options: &Reader) -> Vec<u64> {
+    let rows = if options.keeps_totals { Vec::new() } else { totals::find(cells) };
     let lines = rows.iter().map(|&row| cells.lines.of(row)).collect();
     cells.remove_rows(&rows);
     lines
@@ -99,7 +100,7 @@ fn refuse_second_header(cells: &Cells) -> Result<()> {
     if has_no_number && (0..cells.width()).any(is_above_numbers) {
         let line = cells.lines.of(0);
         refuse!(line => "this looks like a second header or a row of units, as it has words above \
-            columns of numbers; delete it, or pass --skip-lines {} to make it the header", line - 1);
+            columns of numbers; delete this line, and the one above it gives the names");
     }
     Ok(())
 }

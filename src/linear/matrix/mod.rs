@@ -11,7 +11,6 @@ mod cholesky;
 mod columns;
 mod dense;
 mod entry;
-mod features;
 mod gram;
 mod lanczos;
 mod layout;
@@ -24,9 +23,9 @@ mod sparse;
 pub(crate) mod tests;
 mod wide;
 
+pub(crate) use crate::features::{Features, SparseRows};
 pub(crate) use cholesky::Cholesky;
 pub(crate) use columns::{Column, combination, map_columns};
-pub use features::{Features, SparseRows};
 pub(crate) use gram::{ColumnCount, Gram, thinned};
 pub use lanczos::largest_eigenvalue;
 pub(crate) use parallel::{join, run_tasks};

@@ -1,38 +1,11 @@
-//! Vector instructions chosen at run time.
+//! What the matrix kernels share: sums that vector instructions can do, and prefetching.
+
+#[cfg(test)]
+pub(crate) use crate::base::simd::on_every_instruction_set;
+pub(crate) use crate::base::simd::vectorised;
 
 /// Independent partial sums in a reduction: what the widest vectors hold.
 pub(crate) const LANES: usize = 8;
-
-/// Compiles `kernel` once for each instruction set, and runs the best that the processor has. Only
-/// what is inlined into `kernel` gains, so mark it and its callees `#[inline(always)]`.
-#[inline(always)]
-pub(crate) fn vectorised<T>(kernel: impl FnOnce() -> T) -> T {
-    #[cfg(test)]
-    if let Some(arch) = FORCED.get() {
-        return arch.dispatch(kernel);
-    }
-    pulp::Arch::new().dispatch(kernel)
-}
-
-#[cfg(test)]
-thread_local! {
-    static FORCED: std::cell::Cell<Option<pulp::Arch>> = const { std::cell::Cell::new(None) };
-}
-
-/// The results of `test` without wide vectors, and with each kind that this processor has.
-#[cfg(test)]
-pub(crate) fn on_every_instruction_set<T>(test: impl Fn() -> T) -> Vec<T> {
-    let mut sets = vec![pulp::Arch::Scalar, pulp::Arch::new()];
-    #[cfg(target_arch = "x86_64")]
-    sets.extend(pulp::x86::V3::try_new().map(pulp::Arch::V3));
-    let run_on = |set| {
-        FORCED.set(Some(set));
-        test()
-    };
-    let results = sets.into_iter().map(run_on).collect();
-    FORCED.set(None);
-    results
-}
 
 /// Asks for an address to be brought into the cache, where the processor has a way. It need not be valid.
 #[inline(always)]

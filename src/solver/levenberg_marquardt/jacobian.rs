@@ -20,7 +20,7 @@ const SQUARE_ARRAYS: f64 = 5.0;
 /// | feature | types |
 /// |---|---|
 /// | `nalgebra_v0_34` | that version's matrices |
-/// | `zoo` | ndarray 0.16's `Array2` |
+/// | `problems`, `linear` or `readers` | ndarray 0.16's `Array2` |
 /// | `sparse` | faer 0.24's `SparseColMat` and `SparseRowMat` |
 ///
 /// Collect any other matrix into a `Vec<Vec<F>>`, or wrap it in a type of your own.
@@ -76,7 +76,7 @@ for_nalgebra!(nalgebra);
 #[cfg(feature = "nalgebra_v0_34")]
 for_nalgebra!(nalgebra_0_34);
 
-#[cfg(feature = "zoo")]
+#[cfg(any(feature = "problems", feature = "linear", feature = "readers"))]
 impl<F: ArgminFloat> JacobianMatrix<F> for ndarray::Array2<F> {
     fn row_count(&self) -> usize {
         self.nrows()

@@ -140,10 +140,20 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> LevenbergMarquardt<P, 
         }
     }
 
-    /// Sets the [stopping tolerance](crate#stopping-and-observing) on the gradient 2Jᵀr, in [0, ∞).
-    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+    /// The same as [`new`](Self::new), under the name that this crate's other solvers have for it.
+    pub fn from_search(bounds: R, search: impl Into<AdaptiveBacktracking<P, C, F>>) -> Self {
+        Self::new(bounds, search)
+    }
+
+    /// Sets the [tolerance on the norm of the gradient 2Jᵀr](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
         self.stopping.set_tolerance(tolerance)?;
         Ok(self)
+    }
+
+    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
+    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
+        self.with_tolerance_grad(tolerance)
     }
 
     /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞).

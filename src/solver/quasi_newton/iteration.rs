@@ -4,16 +4,20 @@ use super::preconditioned::Factor;
 use super::region::{Origin, Region};
 use super::secants::Secants;
 use super::{QuasiNewton, first_model};
-use crate::base::check::{float, missing_param};
+use crate::base::check::{float, missing_param, same_length};
+use crate::base::vector::{dot, same};
 use crate::curvature::{Geometry, Guess, Site, Sizes};
 use crate::evaluator::{Objective, Smooth, UsableGradient, usable_gradient};
 use crate::prox::{Penalty, Separable};
-use crate::search::{Directions, Exactness, Fault, Norms, Outcome, Path, SearchResult, TrialPoint};
+use crate::search::{
+    Directions, Exactness, Fault, Norms, Outcome, Path, SearchResult, TrialPoint, WithSlope,
+};
 use crate::solver::start::resume_counts;
 use crate::solver::{Iteration, SolverState};
 use crate::stopping::{Advanced, Method, Move, Step};
 use crate::{Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, Error, KV, Problem, State};
+use std::cell::{Cell, RefCell};
 
 /// The longest first trial along −∇F, in moves of unit length, and in multiples of ‖x‖.
 const MAX_UNIT_MOVES: f64 = 100.0;
@@ -53,8 +57,8 @@ where
         state: &mut SolverState<P, F>,
         factor: Option<&Factor<F>>,
     ) -> Result<Option<KV>, Error> {
-        state.grad = None;
-        let step = self.step(objective, state, factor);
+        let measured = &Cell::new(None);
+        let step = self.step(objective, state, factor, measured);
         if self.open.is_none() {
             // The stopping rule will measure the curvature, and needs the memory.
             self.region = Region::default();
@@ -81,6 +85,9 @@ where
             (Move::Redirected(gradient), Some(from), Some(to)) => {
                 self.open_pair(from, to, &gradient, None)
             }
+            (Move::Searched(_), _, Some(to)) => {
+                state.grad = measured.take().filter(|(point, _)| same(point, to)).map(|at| at.1);
+            }
             (Move::Stayed(gradient), ..) if state.terminated() => state.grad = Some(gradient),
             _ => {}
         }
@@ -96,9 +103,9 @@ where
         let is_last = state.terminated() || state.iter + 1 >= state.max_iters;
         // Whoever sets a target has no use for the gradient there, and counts the calls.
         let has_met_target = state.cost <= state.target_cost;
-        if !is_last || has_met_target {
+        if has_met_target {
             state.grad = None;
-        } else if state.grad.is_none() && self.stopping.budget.spend().is_ok() {
+        } else if is_last && state.grad.is_none() && self.stopping.budget.spend().is_ok() {
             state.grad = state.param.as_ref().map(|x| problem.gradient(x)).transpose()?;
         }
         Ok(())
@@ -110,9 +117,15 @@ where
         objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
         factor: Option<&Factor<F>>,
+        measured: &Cell<Option<(P, P)>>,
     ) -> Result<Step<P, F>, Error> {
-        let UsableGradient { gradient, kept } =
-            usable_gradient(objective, state, &self.penalty, Some(&self.penalty))?;
+        // The last search has left the gradient in the state, if its condition asked for the slope.
+        let known =
+            state.grad.take().filter(|known| state.iter > 0 && dot(known, known).is_finite());
+        let UsableGradient { gradient, kept } = match known {
+            Some(gradient) => UsableGradient { gradient, kept: F::one() },
+            None => usable_gradient(objective, state, &self.penalty, Some(&self.penalty))?,
+        };
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let residual = self.region.enter(x, &gradient, &self.penalty);
         self.close_pair(&gradient, kept);
@@ -125,7 +138,8 @@ where
             if state.iter == 0 {
                 self.measure_scales(objective, x, state.cost, &gradient)?;
             }
-            self.search_unless_over(objective, state, residual, factor)?
+            let origin = Origin { x, cost: state.cost, gradient_norm: residual, measured };
+            self.search_unless_over(objective, state, origin, factor)?
         };
         if let Some(SearchResult { outcome: Outcome::Moved(TrialPoint { point, trial }), .. }) =
             &found
@@ -172,11 +186,9 @@ where
         &mut self,
         objective: &mut Objective<P, F>,
         state: &SolverState<P, F>,
-        gradient_norm: F,
+        origin: Origin<P, F>,
         factor: Option<&Factor<F>>,
     ) -> Result<Option<SearchResult<P, F>>, Error> {
-        let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let origin = Origin { x, cost: state.cost, gradient_norm };
         let slope = self.direct(factor);
         let tolerances = self.stopping.tolerances(&self.search, state.cost);
         let gain = slope * float(-0.5);
@@ -233,8 +245,16 @@ where
             return Ok(SearchResult { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
         }
         let steepest = self.secants.diagonal.is_empty();
-        let cost = |point: &P| objective.cost(point, &self.penalty);
-        let mut path = self.region.path(origin, steepest, &self.penalty, cost);
+        let (objective, region, penalty) = (RefCell::new(objective), &self.region, &self.penalty);
+        let cost = |point: &P| objective.borrow_mut().cost(point, penalty);
+        let slope_at = |point: &P| {
+            let gradient = objective.borrow_mut().gradient(point)?;
+            same_length(point, &gradient)?;
+            let slope = region.slope_at(point, &gradient, penalty);
+            origin.measured.set(Some((point.clone(), gradient)));
+            Ok(slope)
+        };
+        let mut path = WithSlope(region.path(origin, steepest, penalty, cost), slope_at);
         if steepest || self.secants.pairs.len() <= 1 {
             // Steps along −∇F and along the model's direction say nothing of each other.
             self.search.forget_steps();

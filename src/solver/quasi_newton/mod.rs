@@ -128,21 +128,26 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
         }
     }
 
+    /// The same as [`new`](Self::new), under the name that this crate's other solvers have for it.
+    pub fn from_search(penalty: R, search: impl Into<AdaptiveBacktracking<P, C, F>>) -> Self {
+        Self::new(penalty, search)
+    }
+
     /// Sets how many pairs of vectors it keeps, at least 1. The default is 25 up to 5,000
     /// variables, 10 from 13,000, and falls on from 420,000 to 5 at 700,000.
     pub fn with_memory(self, pairs: usize) -> Result<Self, Error> {
         Ok(Self { memory: Some(at_least_one("the memory", pairs)?), ..self })
     }
 
-    /// Sets the [stopping tolerance](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance(mut self, tolerance: F) -> Result<Self, Error> {
+    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
+    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
         self.stopping.set_tolerance(tolerance)?;
         Ok(self)
     }
 
-    /// The same as [`with_tolerance`](Self::with_tolerance), under the name that argmin's `LBFGS` has.
-    pub fn with_tolerance_grad(self, tolerance: F) -> Result<Self, Error> {
-        self.with_tolerance(tolerance)
+    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
+    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
+        self.with_tolerance_grad(tolerance)
     }
 
     /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own

@@ -1,16 +1,19 @@
 //! The region around a point in which the cost with its penalty is smooth, and the path inside it.
 
-use crate::base::vector::{norm, same, slice_dot};
+use crate::base::vector::{norm, pairs, same, slice_dot, sum};
 use crate::prox::{Penalty, Separable};
 use crate::search::{Norms, Path, TrialPoint};
 use crate::{Trial, Vector};
 use argmin::core::{ArgminFloat, Error};
+use std::cell::Cell;
 
 /// The point that a path starts from.
 pub(super) struct Origin<'a, P, F> {
     pub x: &'a P,
     pub cost: F,
     pub gradient_norm: F,
+    /// The last point on the path at which a condition has asked for the slope, and the gradient there.
+    pub measured: &'a Cell<Option<(P, P)>>,
 }
 
 /// What an iteration works out at its point. The vectors are kept only to spare allocations.
@@ -65,10 +68,27 @@ impl<F: ArgminFloat> Region<F> {
         slice_dot(slopes, slopes).sqrt()
     }
 
+    /// The slope of the path at a `point` on it, which has this `gradient`. An entry that the path has
+    /// stopped takes no part.
+    pub fn slope_at<P: Vector<F>>(
+        &self,
+        point: &P,
+        gradient: &P,
+        penalty: &impl Separable<F>,
+    ) -> F {
+        let entries = pairs(point, gradient).zip(&self.direction).enumerate();
+        sum(entries.map(|(at, ((x, smooth), &direction))| {
+            let term = penalty.term(at);
+            term.slope(x, smooth)
+                .filter(|_| term.is_smooth_at(x))
+                .map_or(F::zero(), |slope| slope * direction)
+        }))
+    }
+
     /// x + αd, with each entry stopped at its bound, or at 0 under an L1 penalty. `cost` is f.
     pub fn path<P: Vector<F>>(
         &self,
-        &Origin { x, cost: start_cost, gradient_norm }: &Origin<P, F>,
+        &Origin { x, cost: start_cost, gradient_norm, .. }: &Origin<P, F>,
         steepest: bool,
         penalty: &(impl Penalty<P, F> + Separable<F>),
         mut cost: impl FnMut(&P) -> Result<F, Error>,

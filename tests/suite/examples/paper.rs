@@ -30,13 +30,17 @@ fn it_marks_capped_runs_and_names_what_it_lacks() {
         &["--only", "rosenbrock,iris,w1a", "--max-iters", "715", "--out", out],
         "",
     );
-    assert!(
-        text.contains("2754")
-            && text.contains("of 4: iteration cap")
-            && text.contains("`w1a`: www.")
-    );
+    assert!(text.contains("of 4: iteration cap") && text.contains("`w1a`: www."));
     assert!(read(folder.path().join("lasso.csv")).contains(",>"));
     assert!(read(folder.path().join("rosenbrock.svg")).contains("regular"));
+}
+
+#[test]
+fn gradient_descent_on_rosenbrock_takes_the_papers_costs() {
+    let rows = table("rosenbrock", Path::new("."), &[]);
+    let published =
+        rows.iter().filter(|row| row["solver"] == "gd" && !row["paper's costs"].is_empty());
+    assert_eq!(Vec::from_iter(published.map(|row| &*row["costs"])), ["2754", "4992"]);
 }
 
 #[test]

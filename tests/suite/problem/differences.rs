@@ -16,7 +16,7 @@ use rand::rngs::StdRng;
 fn minimize_needs_no_gradient_in_physical_units() -> Result<(), Error> {
     for seed in 0..3 {
         let tally = tally("minimize", physical::fits(seed), Fit::by_minimize_without_gradient)?;
-        assert!(tally.right >= 79 && tally.falsely_converged == 0 && tally.calls <= 75.0);
+        tally.assert_right_but(&[], 75.0);
     }
     Ok(())
 }
@@ -25,7 +25,7 @@ fn minimize_needs_no_gradient_in_physical_units() -> Result<(), Error> {
 fn nor_does_an_executor_with_finite_diff() -> Result<(), Error> {
     for seed in 0..3 {
         let tally = tally("FiniteDiff", physical::fits(seed), Fit::by_finite_diff)?;
-        assert!(tally.right >= 76 && tally.falsely_converged <= 1 && tally.calls <= 200.0);
+        tally.assert_right_but(&[], 130.0);
     }
     Ok(())
 }

@@ -3,12 +3,13 @@
 use crate::solver::levenberg_marquardt::rosenbrock as valley;
 use crate::support::common::*;
 use argmin::core::Error;
-use argmin::core::observers::ObserverMode;
+use argmin::core::observers::{Observe, ObserverMode};
 use argmin_abls::prox::BoxConstraint;
 use argmin_abls::*;
 use argmin_testfunctions::{rosenbrock, rosenbrock_derivative};
 use nalgebra::{DMatrix, DVector, Vector2};
 use std::cell::RefCell;
+use std::sync::{Arc, Mutex};
 
 const START: [f64; 2] = [-1.2, 1.0];
 
@@ -222,4 +223,26 @@ fn the_result_prints_as_a_table() -> Result<(), Error> {
     assert!(table.starts_with("converged") && table.contains("cost 1.40000000000e1"), "{table}");
     assert!(table.ends_with("0      3.00000000000e0        1.5275e0"), "{table}");
     Ok(())
+}
+
+#[test]
+fn observers_are_told_of_every_end() {
+    struct Ends(Arc<Mutex<Vec<bool>>>);
+
+    impl Observe<State> for Ends {
+        fn observe_final(&mut self, state: &State) -> Result<(), Error> {
+            self.0.lock().unwrap().push(state.termination_status.terminated());
+            Ok(())
+        }
+    }
+
+    for (calls, is_failure) in [(0, true), (12, true), (usize::MAX, false)] {
+        let (ends, mut left) = (Arc::default(), 0..calls);
+        let cost =
+            |x: &V| left.next().map(|_| rosenbrock(x)).ok_or_else(|| Error::msg("cancelled"));
+        let fit = minimize(cost, START.to_vec())
+            .add_observer(Ends(Arc::clone(&ends)), ObserverMode::Always);
+        assert_eq!(fit.run().is_err_and(|error| error.to_string() == "cancelled"), is_failure);
+        assert_eq!(*ends.lock().unwrap(), [true]);
+    }
 }

@@ -141,3 +141,30 @@ fn they_serve_in_every_solver() -> Result<(), Error> {
     check!(QuasiNewton::new(NoPenalty, strong()), QuasiNewton::new(NoPenalty, drop_in()));
     Ok(())
 }
+
+#[test]
+fn quasi_newtons_steps_meet_the_conditions_and_take_no_gradient_twice() -> Result<(), Error> {
+    let starts = hard_lines().map(|line| (line, vec![0.0]));
+    for (problem, start) in starts.into_iter().chain([(Recorded::rosenbrock(), vec![-1.2, 1.0])]) {
+        let search = AdaptiveBacktracking::new(StrongWolfe::new(1e-4, 0.1)?);
+        let log = observed(&problem, QuasiNewton::new(NoPenalty, search), &start, 2);
+        let mut from = start;
+        for (state, _) in log.into_iter().filter(|(state, _)| state.cost < state.prev_cost - 1e-9) {
+            let to = state.param.unwrap();
+            let slope = |at: &V| {
+                (problem.g)(at)
+                    .iter()
+                    .zip(&to)
+                    .zip(&from)
+                    .map(|((g, to), from)| g * (to - from))
+                    .sum::<f64>()
+            };
+            assert!(slope(&to).abs() <= 0.1 * slope(&from).abs(), "{from:?} to {to:?}");
+            from = to;
+        }
+    }
+    let valley = Recorded::rosenbrock();
+    run(&valley, QuasiNewton::from_search(NoPenalty, drop_in()), &[-1.2, 1.0], 20)?;
+    assert!(valley.gradients.borrow().windows(2).all(|pair| pair[0] != pair[1]));
+    Ok(())
+}

@@ -4,6 +4,7 @@ use crate::solver::quasi_newton::Lender;
 use crate::solver::stochastic::Equations;
 use crate::support::common::*;
 use crate::support::dual::Squares;
+use crate::support::large::scattered;
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::observers::{Observe, ObserverMode};
 use argmin::core::{Error, Executor, KV, Solver};
@@ -119,6 +120,15 @@ fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
     check!("l1", Fista::auto(L1::new(0.4)?), bowl(), [0.6, 0.9, 0.96]);
     check!("elastic net", Fista::auto(ElasticNet::new(0.4, 1.0)?), bowl(), [0.3, 0.72, 9.6 / 11.0]);
     check!("group", Fista::auto(GroupL1::new(0.4, [0..1, 1..2])?), bowl(), [0.6, 0.9, 1.0]);
+    // The bowl is least at a constant, which has no variation.
+    check!("signal", Fista::auto(TotalVariation::signal(0.4)?));
+    check!(
+        "nuclear",
+        Fista::auto(NuclearNorm::new(3f64.sqrt(), 1, 3)?),
+        Recorded::quadratic(&[1.0, 4.0, 10.0], &[2.0, 1.25, 1.1]),
+        [1.0; 3]
+    );
+    check!("wolfe", QuasiNewton::from_search(NoPenalty, AdaptiveLineSearch::new().with_wolfe()));
     check!("non-negative", Fista::auto(NonNegative));
     check!(
         "box",
@@ -165,6 +175,25 @@ fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
         equations(),
         [1.0; 3]
     );
+    Ok(())
+}
+
+#[test]
+fn a_pictures_prox_resumes_with_its_warm_start() -> Result<(), Error> {
+    let folder = tempfile::tempdir()?;
+    let checkpoint = AtomicCheckpoint::new(&folder, "picture", CheckpointingFrequency::Always);
+    let shades = V::from_iter((0..120).map(scattered));
+    let problem = Recorded::quadratic(&V::from_iter(shades.iter().map(|x| 1.1 + x)), &shades);
+    let solver = Fista::auto(TotalVariation::image(0.2, 10, 12)?.with_bounds(-0.5, f64::INFINITY)?);
+    let executor = |start: f64| {
+        Executor::new(problem.clone(), solver.clone())
+            .configure(|state| state.param(vec![start; 120]))
+    };
+    let crashing = executor(0.0).add_observer(Crash, ObserverMode::Always);
+    assert_refused(crashing.checkpointing(checkpoint.clone()).run(), "crash");
+    let resumed = executor(f64::NAN).checkpointing(checkpoint).run()?.state;
+    let unbroken = executor(0.0).run()?.state;
+    assert_eq!((resumed.param, resumed.iter), (unbroken.param, unbroken.iter));
     Ok(())
 }
 

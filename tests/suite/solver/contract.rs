@@ -180,3 +180,20 @@ fn a_used_solver_starts_afresh() -> Result<(), Error> {
     each_solver!(check);
     Ok(())
 }
+
+#[test]
+fn every_solver_takes_the_same_tolerances() -> Result<(), Error> {
+    let bowl = Recorded::quadratic(&[1.0, 30.0, 900.0], &[1.0; 3]);
+    macro_rules! check {
+        ($name:expr, $solver:expr) => {
+            let end = |solver| run(&bowl, solver, &[0.0; 3], 100_000).unwrap();
+            let by_cost = end($solver.with_tolerance_cost(1e-2)?);
+            assert!(by_cost.best_cost <= 1e-2 && by_cost.iter <= end($solver).iter, $name);
+            let by_gradient = end($solver.with_tolerance_grad(1e-3)?);
+            assert_near(&by_gradient, &[1.0; 3], 2e-3, $name);
+            assert_eq!(by_gradient.iter, end($solver.with_tolerance(1e-3)?).iter, $name);
+        };
+    }
+    each_solver!(check);
+    Ok(())
+}

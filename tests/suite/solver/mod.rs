@@ -3,6 +3,8 @@
 #[cfg(feature = "serde1")]
 mod checkpoints;
 mod contract;
+#[cfg(feature = "problems")]
+mod inverse_problems;
 mod large_fits;
 pub mod levenberg_marquardt;
 mod observers;

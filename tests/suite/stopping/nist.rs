@@ -38,7 +38,7 @@ fn in_other_units(draw: u64) -> impl Iterator<Item = Fit> {
 #[ignore = "needs ABLS_DATA"]
 fn quasi_newton_finds_the_certified_sums() -> Result<(), Error> {
     let tally = tally("NIST", fits(), Fit::by_quasi_newton)?;
-    assert!(tally.right >= 53 && tally.falsely_converged == 0 && tally.calls <= 140.0);
+    tally.assert_right_but(&["MGH09 1"], 140.0);
     Ok(())
 }
 
@@ -47,7 +47,7 @@ fn quasi_newton_finds_the_certified_sums() -> Result<(), Error> {
 fn it_does_so_in_other_units() -> Result<(), Error> {
     for draw in 0..5 {
         let tally = tally("NIST in other units", in_other_units(draw), Fit::by_quasi_newton)?;
-        assert!(tally.right >= 53 && tally.falsely_converged == 0 && tally.calls <= 140.0);
+        tally.assert_right_but(&["MGH09 1"], 140.0);
     }
     Ok(())
 }
@@ -59,7 +59,7 @@ fn least_squares_finds_them_in_any_units() -> Result<(), Error> {
     assert!(own.right == 54 && own.calls <= 29.0);
     for draw in 0..5 {
         let other = tally("in other units", in_other_units(draw), Fit::by_least_squares)?;
-        assert!(other.right >= 53 && other.falsely_converged == 0 && other.calls <= 31.0);
+        other.assert_right_but(&[], 31.0);
     }
     Ok(())
 }
@@ -69,7 +69,7 @@ fn least_squares_finds_them_in_any_units() -> Result<(), Error> {
 fn least_squares_finds_them_without_a_jacobian() -> Result<(), Error> {
     for fits in [fits(), in_other_units(0).collect(), in_other_units(1).collect()] {
         let tally = tally("no Jacobian", fits, Fit::by_least_squares_without_jacobian)?;
-        assert!(tally.right >= 53 && tally.falsely_converged == 0 && tally.calls <= 72.0);
+        tally.assert_right_but(&[], 72.0);
     }
     Ok(())
 }
@@ -79,7 +79,7 @@ fn least_squares_finds_them_without_a_jacobian() -> Result<(), Error> {
 fn minimize_finds_them_without_a_gradient() -> Result<(), Error> {
     for fits in [fits(), in_other_units(0).collect(), in_other_units(1).collect()] {
         let tally = tally("no gradient", fits, Fit::by_minimize_without_gradient)?;
-        assert!(tally.right >= 50 && tally.falsely_converged <= 2 && tally.calls <= 320.0);
+        tally.assert_right_but(&["Bennett5 1", "MGH09 1", "MGH10 1"], 320.0);
     }
     Ok(())
 }
@@ -97,11 +97,11 @@ fn the_standard_errors_are_the_certified_ones() -> Result<(), Error> {
                 |(error, certified): (&f64, &f64)| (error / certified - 1.0).abs() <= 1e-3;
             match errors.iter().zip(&certified).all(is_near) {
                 true => right += 1,
-                false => println!("  {}: {errors:?} for {certified:?}", fit.name),
+                // Its residuals are rounding.
+                false => assert!(fit.name.starts_with("Lanczos1"), "{}: {errors:?}", fit.name),
             }
         }
         println!("Jacobian {has_jacobian}: {right} within 0.1 %");
-        assert!(right >= 50);
     }
     Ok(())
 }

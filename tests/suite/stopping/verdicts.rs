@@ -201,7 +201,8 @@ macro_rules! rules_in {
                 assert_none(faults);
             }
 
-            /// Not always: a run may end where the error changes the cost by no more than the noise.
+            /// In 85 % of the runs or more. The others meet their cap, or end where the error changes the
+            /// cost by no more than the noise.
             #[test]
             fn a_wrong_gradient_is_blamed() {
                 let (mut missed, mut blamed) = (Vec::new(), 0);
@@ -221,7 +222,8 @@ macro_rules! rules_in {
                     "blamed {blamed} of {}, missed {missed:?}",
                     ours().len() * seeds().count()
                 );
-                assert!(blamed > 4 * seeds().count() && 200 * missed.len() <= blamed, "{missed:?}");
+                assert!(20 * blamed >= 17 * ours().len() * seeds().count(), "blamed {blamed}");
+                assert!(400 * missed.len() <= blamed, "{missed:?}");
             }
         }
     };

@@ -204,6 +204,19 @@ pub struct Tally {
     pub wrong: Vec<String>,
 }
 
+impl Tally {
+    /// No run is falsely converged, only those whose names start as one of the `known` are wrong, and
+    /// the others take at most so many `calls`.
+    #[track_caller]
+    pub fn assert_right_but(&self, known: &[&str], calls: f64) {
+        let is_known = |name: &String| known.iter().any(|start| name.starts_with(start));
+        assert!(
+            self.wrong.iter().all(is_known) && self.falsely_converged == 0 && self.calls <= calls,
+            "{self:?}"
+        );
+    }
+}
+
 /// It prints the runs that are wrong or have not converged.
 pub fn tally(
     title: &str,

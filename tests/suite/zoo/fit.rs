@@ -202,7 +202,12 @@ fn separable_classes_and_short_runs_are_told() -> Result<(), Error> {
     let line = Array2::from_shape_fn((8, 1), |(row, _)| row as f64).into();
     assert!(free.fit(&line, &[0.0, 1.0, 0.0, 1.0, 2.0, 3.0, 2.0, 3.0])?.is_separable);
     assert!(!free.fit(&line, &[0.0, 1.0, 2.0, 0.0, 1.0, 2.0, 1.0, 0.0])?.is_separable);
-    assert!(Regression::logistic().with_max_iters(1).fit(&a.into(), &y)?.shortfall.is_some());
+    let model = Regression::logistic().with_max_iters(1).fit(&a.into(), &y)?;
+    assert!(
+        model.ending == argmin_abls::Ending::Limit(argmin_abls::Limit::Iterations)
+            && model.shortfall.is_some()
+    );
+    assert!(model.cost_calls > 0 && model.evaluations == (model.cost_calls, model.gradient_calls));
     Ok(())
 }
 
