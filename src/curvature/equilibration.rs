@@ -11,13 +11,14 @@ use crate::base::random::Random;
 use crate::base::vector::{quantile, sum};
 use argmin::core::{ArgminFloat, Error};
 
-/// A share under this part of the mean is too small, unless chance explains it.
+/// A variable's share of the curvature is too small under this part of the mean, unless chance
+/// explains it.
 const UNEVEN: f64 = 1e-3;
 /// How often a check of right scales may find fault with them by chance.
 const FALSE_ALARMS: f64 = 0.01;
-/// Each round takes the square root of a scale's error, or better.
+/// The most rounds that correct the scales. Each takes the square root of a scale's error, or better.
 const MAX_ROUNDS: u64 = 8;
-/// The products in a round. With fewer, one that cancels by chance would spoil a scale.
+/// The products with the Hessian in a round. With fewer, one that cancels by chance would spoil a scale.
 const PRODUCTS_PER_ROUND: u64 = 3;
 /// The most that a round enlarges a scale, as when a variable's step was lost in its rounding.
 const MAX_CORRECTION: f64 = 1e8;
@@ -32,7 +33,7 @@ pub(super) struct Sample<F> {
     products: u64,
     /// The last direction.
     pub direction: Direction<F>,
-    /// The part of it on the variables that rest without a slope, and curve down.
+    /// The part of `direction` on the variables that rest without a slope, and curve down.
     pub downward: Option<Direction<F>>,
 }
 

@@ -9,7 +9,7 @@ use nalgebra::{DMatrix, DVector};
 
 /// The most that a step grows or shrinks at once.
 const MAX_RESCALING: f64 = 1e4;
-/// Enough to correct a step that is wrong by 30 orders of magnitude.
+/// The most attempts at a leg, enough to correct a step that is wrong by 30 orders of magnitude.
 const MAX_ATTEMPTS: usize = 9;
 /// A step moves some variable by at least so many units in its last place.
 const LEAST_ULPS: f64 = 8.0;
@@ -64,7 +64,7 @@ impl Frame {
 
 /// A step s, and the parabola that the function follows along it.
 pub(crate) struct Leg {
-    /// As the floats hold it.
+    /// The step s as the floats hold it.
     pub step: DVector<f64>,
     /// The multiple of the direction that was asked for. It is negative where only that side has room.
     pub length: f64,
@@ -75,7 +75,7 @@ pub(crate) struct Leg {
     is_central: bool,
     /// sᵀHs.
     pub curvature: f64,
-    /// The same, or more where higher terms exceed it. A step that has passed over a whole peak
+    /// The `curvature`, or more where higher terms exceed it. A step that has passed over a whole peak
     /// changes the residuals alike to both sides, and would otherwise seem flat.
     pub effect: f64,
 }
@@ -83,12 +83,12 @@ pub(crate) struct Leg {
 /// The length that a leg is to have.
 #[derive(Clone, Copy)]
 pub(crate) struct Aim {
-    /// Its effect, within the factor `tolerance`.
+    /// The leg's effect, within the factor `tolerance`.
     pub effect: f64,
     pub tolerance: f64,
     /// The longest multiple of the direction.
     pub longest: f64,
-    /// It keeps this factor clear of the limits that the bounds and rounding set.
+    /// The leg keeps this factor clear of the limits that the bounds and rounding set.
     pub margin: f64,
 }
 

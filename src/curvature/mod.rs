@@ -32,7 +32,7 @@ use argmin::core::ArgminFloat;
 
 /// Up to this many variables, a gradient for each is a small part of any run.
 pub(crate) const FEW_VARIABLES: usize = 30;
-/// Beyond this many, the time to factorize a Hessian rivals that of the run.
+/// Beyond this many variables, the time to factorize a Hessian rivals that of the run.
 pub(crate) const MOST_DENSE_VARIABLES: usize = 500;
 
 /// The quadratic model that a measurement gives.
@@ -42,7 +42,7 @@ pub(crate) struct Model<F> {
     pub gain: F,
     /// The further gain that a measurement which was cut short may have missed.
     pub missed: F,
-    /// Directions along which it cannot bound the gain: they curve down, or too little to trust.
+    /// Directions along which the model cannot bound the gain: they curve down, or too little to trust.
     pub open_directions: Vec<Direction<F>>,
     /// A direction that mixes all variables, and does not follow the gradient.
     pub mixed_direction: Option<Direction<F>>,

@@ -13,7 +13,7 @@ use argmin::core::{ArgminFloat, Error};
 const RISE_TOLERANCE: f64 = 1e4;
 /// The most that a difference's step grows at once, and what it shrinks by outside the domain.
 const MAX_RESCALING: f64 = 1e4;
-/// Enough to correct a step that is wrong by 20 orders of magnitude.
+/// The most attempts at a difference, enough to correct a step that is wrong by 20 orders of magnitude.
 const MAX_ATTEMPTS: usize = 6;
 /// The largest share of a variable's size that a move may have, and still be local.
 pub(crate) const LOCAL_MOVE: f64 = 0.1;

@@ -16,8 +16,8 @@ use argmin::core::{ArgminFloat, Error};
 
 /// The first step along an axis, as a share of the variable's value.
 const FIRST_STEP: f64 = 1e-2;
-/// It is at least this many times √ε of the move that would remove the cost, or even the longer of
-/// the two steps would show nothing but rounding.
+/// The first step along an axis is at least this many times √ε of the move that would remove the cost,
+/// or even the longer of the two steps that are compared would show nothing but rounding.
 const VISIBLE_STEP: f64 = 40.0;
 /// The ratio of the two steps whose curvatures are compared.
 const RUNG: f64 = 30.0;
@@ -25,7 +25,8 @@ const RUNG: f64 = 30.0;
 const MAX_SHORTER: usize = 10;
 /// A cost that is linear or a parabola never shows its reach, so only this many longer steps are tried.
 const MAX_LONGER: usize = 2;
-/// Where noise hides T, the reach is only a lower bound. One of this many steps is enough to know.
+/// Where noise hides the third derivative, the reach is only a lower bound. A bound of this many times
+/// the step is enough, and no longer step is tried.
 const AMPLE: f64 = 1e3;
 /// A difference of two costs is taken to err by this many times the rounding of one.
 const ROUNDING_MARGIN: f64 = 10.0;
@@ -33,11 +34,12 @@ const ROUNDING_MARGIN: f64 = 10.0;
 /// All variables at once move by this share of their lengths, which keeps even those local whose
 /// lengths are thousands of times their reach.
 const SHARE_OF_LENGTH: f64 = 1e-5;
-/// Such a move measures a reach down to this share of the length.
+/// A move of all variables at once measures a reach down to this share of a variable's length.
 const LEAST_MEASURED_REACH: f64 = 10.0 * SHARE_OF_LENGTH;
-/// They move along so many random directions, since the terms of one may cancel by chance.
+/// All variables at once move along so many random directions, since the terms of one may cancel by
+/// chance.
 const DIRECTIONS: u64 = 3;
-/// So few directions give a squared reach only within this factor.
+/// The few random `DIRECTIONS` give a squared reach only within this factor.
 const SAME_REACH: f64 = 1e3;
 /// A squared length is far from the squared reach if they differ by this factor.
 const FAR_FROM_REACH: f64 = 30.0;

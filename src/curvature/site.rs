@@ -214,7 +214,7 @@ impl<P: Vector<F>, F: ArgminFloat> Site<'_, P, F> {
         point
     }
 
-    /// That point, projected onto the constraint set.
+    /// x + `step`·`direction`, kept in each variable's range and projected onto the constraint set.
     pub fn point(&self, direction: &[F], step: F) -> Result<P, Error> {
         match self.geometry {
             Geometry::Separable(_) => Ok(self.moved(direction, step)),
@@ -222,7 +222,8 @@ impl<P: Vector<F>, F: ArgminFloat> Site<'_, P, F> {
         }
     }
 
-    /// That point with its cost, which is ∞ outside the problem's domain; see [`Objective::probe`].
+    /// The [`point`](Self::point) at `step`·`direction` with its cost, which is ∞ outside the problem's
+    /// domain; see [`Objective::probe`].
     pub fn visit(
         &self,
         objective: &mut Objective<P, F>,

@@ -8,9 +8,9 @@ use argmin::core::ArgminFloat;
 /// A solver's own idea of the inverse curvature.
 #[derive(Clone, Copy)]
 pub(crate) struct Guess<'a, F> {
-    /// That of each variable, or empty.
+    /// The inverse curvature of each variable, or empty.
     pub each: &'a [F],
-    /// That along its last step, which serves where `each` is empty.
+    /// The inverse curvature along the solver's last step, which serves where `each` is empty.
     pub common: F,
 }
 

@@ -50,7 +50,7 @@ impl Layout {
         }
     }
 
-    /// The matrix of such `columns`, with so many `rows`, in the memory of a `buffer`.
+    /// The Jacobian of these `columns`, with so many `rows`, in the memory of a `buffer`.
     pub fn matrix(&self, rows: usize, columns: &[Column], mut buffer: Vec<f64>) -> Matrix {
         buffer.clear();
         buffer.reserve_exact(columns.iter().map(|column| column.slopes.len()).sum());

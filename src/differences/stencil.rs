@@ -15,7 +15,7 @@ const INNER_SHARE: f64 = 0.381_966_011_250_105;
 pub(super) struct Base<'a> {
     /// Those of its values that the variable can change.
     pub values: &'a Values,
-    /// The [`size`] of all of them.
+    /// The [`size`] of all the function's values, also those that the variable cannot change.
     pub size: f64,
     pub is_cost: bool,
 }
@@ -102,7 +102,8 @@ pub(super) fn size(values: &Values) -> f64 {
 }
 
 impl Axis<'_> {
-    /// It is `None` outside the bounds or the domain, and where the offset does not change x.
+    /// The chord to x + `offset`. It is `None` outside the bounds or the domain, and where the offset
+    /// does not change x.
     pub fn chord(&mut self, offset: f64) -> Result<Option<Chord>, Error> {
         let to = (self.round)((self.x + offset) * self.unit) / self.unit;
         if !(self.lower <= to && to <= self.upper && to != self.x && to.is_finite()) {

@@ -7,7 +7,7 @@
 use super::stencil::{Axis, FourthPoint, Stencil};
 use argmin::core::Error;
 
-/// Enough to correct a first step that is wrong by 15 orders of magnitude.
+/// The most attempts at a step, enough to correct a first one that is wrong by 15 orders of magnitude.
 const MAX_ATTEMPTS: usize = 7;
 /// The factor by which a step changes where nothing tells how far it is off.
 const BLIND_FACTOR: f64 = 1e3;
@@ -54,7 +54,7 @@ pub(super) struct Noise {
 pub(super) struct Balance {
     /// The distance over which the function changes by about as much as it ever does.
     pub reach: f64,
-    /// The noise as a share of that change.
+    /// The noise as a share of the function's change over the `reach`.
     pub relative_noise: f64,
 }
 

@@ -18,7 +18,7 @@ use std::cell::RefCell;
 type Given<'a, P> = Box<dyn FnMut(&P, Blank) -> Result<Matrix, Error> + 'a>;
 
 pub(super) struct Derivatives<'a, P> {
-    /// Without it, the run takes differences.
+    /// The user's closure for the Jacobian. Without it, the run takes differences.
     pub given: Option<RefCell<Given<'a, P>>>,
     pub is_dense: bool,
     /// The user's pattern, and what is made of it once the number of residuals is known.
@@ -38,7 +38,7 @@ impl<P> Derivatives<'_, P> {
         }
     }
 
-    /// That of the differences, for a Jacobian with so many `rows` and `columns`.
+    /// The layout of the differences, for a Jacobian with so many `rows` and `columns`.
     #[cfg_attr(not(feature = "sparse"), expect(unused_variables))]
     pub fn layout(&self, rows: usize, columns: usize) -> Result<Layout, Error> {
         #[cfg(feature = "sparse")]

@@ -61,7 +61,7 @@ pub(super) struct Local {
     cost: f64,
     pub values: Values,
     pub gradient: Option<Values>,
-    /// That of the residuals: the user's, or else one by differences.
+    /// The Jacobian of the residuals: the user's, or else one by differences.
     pub jacobian: Option<Matrix>,
     pub is_jacobian_given: bool,
     pub layout: Layout,
@@ -154,7 +154,7 @@ impl<P: Vector<F>, F: ArgminFloat> Fitted<'_, P, F> {
         self.refit_within(start, held, None)
     }
 
-    /// The same, to a `tolerance` on the cost.
+    /// As [`refit`](Self::refit), to a `tolerance` on the cost.
     pub fn refit_within(
         &self,
         start: &P,
@@ -306,7 +306,8 @@ impl Local {
         rounded * (self.cost.abs().sqrt() + rounded)
     }
 
-    /// The longest such move that rounding allows.
+    /// The longest move that rounding allows, with each parameter in the unit that gives it a
+    /// curvature of 1.
     pub fn furthest(&self, epsilon: f64) -> f64 {
         MOST_ROUNDING * self.unit / (epsilon * self.cost.abs().max(self.unit).sqrt())
     }

@@ -29,7 +29,7 @@ const MOST_CORRELATED: usize = 1000;
 pub struct Minimum<'a, P, F> {
     /// The best point.
     pub param: P,
-    /// The cost there. For least squares that is Σrᵢ², with no factor of ½.
+    /// The cost at the best point. For least squares that is Σrᵢ², with no factor of ½.
     pub cost: F,
     /// Why the run ended.
     pub ending: Ending,
@@ -37,11 +37,11 @@ pub struct Minimum<'a, P, F> {
     pub iterations: u64,
     /// The run's calls for the cost or the residuals, those for differences too.
     pub cost_calls: u64,
-    /// Its calls of a closure for the gradient or the Jacobian.
+    /// The run's calls of a closure for the gradient or the Jacobian.
     pub gradient_calls: u64,
     names: Option<Vec<String>>,
     fitted: Fitted<'a, P, F>,
-    /// It is measured on the first request. A refusal is kept as its text.
+    /// The covariance, which is measured on the first request. A refusal is kept as its text.
     covariance: OnceCell<Result<Covariance<P>, String>>,
 }
 

@@ -9,17 +9,17 @@ use crate::prox::Separable;
 use argmin::core::{ArgminFloat, Error};
 use nalgebra::DVector;
 
-/// The others are fitted until the gain left is this share of the rise that ends the interval. The
-/// last Newton step then leaves far less.
+/// The other parameters are refitted until the gain left is this share of the rise that ends the
+/// interval. The last Newton step then leaves far less.
 const REFIT_TOLERANCE: f64 = 1e-3;
 /// The root of the rise is nearly linear in the distance. Once it is within this share of its target,
 /// a secant gives the end within about the square of that.
 const NEAR: f64 = 0.03;
-/// The end is also found once it is bracketed within this share of its distance, as at a jump.
+/// An end of the interval is found once it is bracketed within this share of its distance, as at a jump.
 const CLOSED: f64 = 1e-3;
-/// A cost that is lower than the best by this share of that rise belongs to another minimum.
+/// A cost under the best by this share of the rise that ends the interval belongs to another minimum.
 const LOWER: f64 = 0.02;
-/// The distance grows by at most this factor at once.
+/// The parameter's distance from its best value grows by at most this factor at once.
 const MAX_GROWTH: f64 = 4.0;
 /// A profile that has not risen far enough within this multiple of the first distance never does.
 const FURTHEST: f64 = 1e8;

@@ -108,7 +108,7 @@ pub(super) struct End<P, F> {
 /// What one run goes by.
 pub(super) struct Settings<P, F> {
     pub bounds: BoxConstraint<F>,
-    /// On the gain.
+    /// The user's tolerance on the gain.
     pub tolerance: Option<F>,
     pub max_evaluations: Option<u64>,
     pub observers: Observers<SolverState<P, F>>,

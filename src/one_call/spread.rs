@@ -6,7 +6,7 @@ use crate::differences::Values;
 pub(super) enum Spread {
     /// The covariance is the inverse of the Hessian.
     Likelihood,
-    /// It is a variance times (JᵀJ)⁻¹.
+    /// The covariance is a variance times (JᵀJ)⁻¹.
     Squares(Scatter),
 }
 
@@ -68,12 +68,12 @@ impl Spread {
         }
     }
 
-    /// That factor before the rank is known. It only sets the length of steps.
+    /// The factor on the inverse curvature, before the rank is known. It only sets the length of steps.
     pub fn rough_variance(&self) -> f64 {
         Some(self.variance(0)).filter(|variance| variance.is_finite()).unwrap_or(0.0)
     }
 
-    /// How far the cost rises at one standard error, over that factor.
+    /// How far the cost rises at one standard error, over the [`variance`](Self::variance).
     pub fn rise_per_variance(&self) -> f64 {
         match self {
             Self::Likelihood => 0.5,

@@ -7,7 +7,7 @@ use std::fmt;
 
 /// A report lists a correlation if its size is at least this.
 const LEAST_CORRELATION: f64 = 0.1;
-/// It lists no more than so many.
+/// A report lists no more than so many correlations.
 const MOST_CORRELATIONS: usize = 20;
 
 /// All that a fit has found, from [`Minimum::summary`](super::Minimum::summary).
@@ -32,19 +32,19 @@ const MOST_CORRELATIONS: usize = 20;
 pub struct Summary<F = f64> {
     /// The parameters' names, or `x0`, `x1` and so on if none were given.
     pub names: Vec<String>,
-    /// Their best values.
+    /// The parameters' best values.
     pub values: Vec<F>,
-    /// Their standard errors, or the reason why the fit has none.
+    /// The parameters' standard errors, or the reason why the fit has none.
     pub errors: Result<Vec<Uncertainty<F>>, String>,
-    /// By rows. An entry is `None` unless both parameters have a standard error. It is empty for a fit
-    /// of over 1,000 parameters.
+    /// The correlations by rows, or no rows for a fit of over 1,000 parameters. An entry is `None`
+    /// unless both parameters have a standard error.
     pub correlations: Vec<Vec<Option<F>>>,
     /// The cost. For least squares that is Σrᵢ², or the sum of the loss.
     pub cost: F,
     /// For least squares, the residuals less the parameters that they determine. Where the errors have
     /// failed, every parameter that lies on no bound counts.
     pub degrees_of_freedom: Option<usize>,
-    /// The cost over those, if there are any.
+    /// The cost over the degrees of freedom, if there are any.
     pub reduced_chi_squared: Option<F>,
     /// Why the run ended.
     pub ending: Ending,

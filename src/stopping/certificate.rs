@@ -16,7 +16,7 @@ const PATIENCE_PERIOD: u64 = 100;
 /// `WINDOW_SHARE` of the run's.
 const LEAST_WINDOW: u64 = 100;
 const WINDOW_SHARE: u64 = 16;
-/// Between two estimates lie one in so many of the run's iterations, which keeps their number small.
+/// Between two estimates of the gap lie one in so many of the run's iterations, to keep them few.
 const ESTIMATE_PAUSE_SHARE: u64 = 4;
 
 /// What a problem f knows of how far f + ψ lies above its minimum, for [`Certified`](crate::Certified)
@@ -24,13 +24,13 @@ const ESTIMATE_PAUSE_SHARE: u64 = 4;
 ///
 /// The problem chooses the unit, which may be the cost itself, and a tolerance is in that unit.
 pub trait DualityGap<P, F> {
-    /// A bound on that distance, or `None` if the problem has none under this penalty.
+    /// A bound on how far f + ψ lies above its minimum, or `None` if there is none under this penalty.
     fn duality_gap(&self, _param: &P, _penalty: &dyn Separable<F>) -> Result<Option<F>, Error> {
         Ok(None)
     }
 
-    /// An estimate of it that is accurate near the minimum. It may be dear: it is asked for only to
-    /// confirm a run that seems to be over, where there is no gap or rounding keeps the gap large.
+    /// An estimate of how far f + ψ lies above its minimum, accurate near there. It may be dear: it only
+    /// confirms a run that seems to be over, where there is no gap or rounding keeps the gap large.
     fn estimated_gap(&self, _param: &P, _penalty: &dyn Separable<F>) -> Result<Option<F>, Error> {
         Ok(None)
     }
@@ -41,7 +41,7 @@ pub trait DualityGap<P, F> {
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 #[cfg_attr(feature = "serde1", serde(from = "Format", into = "Format"))]
 pub(crate) struct Bookkeeping {
-    /// That of a solver with no other stopping rule.
+    /// The budget of evaluations, for a solver with no other stopping rule.
     pub budget: Budget,
     pub criterion: Option<Criterion>,
     window: Option<Window<f64>>,
@@ -86,7 +86,7 @@ pub(crate) struct Certificate<F> {
     /// The last iteration that lowered the best cost or the least distance.
     #[cfg_attr(feature = "serde1", serde(rename = "last_gain"))]
     last_improvement: u64,
-    /// The first iteration at which an estimate is worth asking for again.
+    /// The first iteration at which an estimate of the gap is worth asking for again.
     next_estimate: u64,
 }
 

@@ -12,14 +12,15 @@ use crate::evaluator::{Evaluated, Objective};
 use crate::search::noise;
 use argmin::core::{ArgminFloat, Error};
 
-/// The rise that the step aims at, over that of the differences.
+/// The rise in cost that the check's step aims at, over the rise of the Hessian's differences.
 const BEYOND_DIFFERENCES: f64 = 1e3;
-/// The share by which the rise may miss the prediction.
+/// The share by which the cost's rise may miss the model's prediction.
 const AGREEMENT: f64 = 0.25;
-/// After a miss, the rise is measured at so many more steps, each this factor from the last.
+/// If the cost's rise misses the prediction, it is measured at so many more steps, `STEP_FACTOR` apart.
 const FURTHER_STEPS: i32 = 2;
 const STEP_FACTOR: f64 = 8.0;
-/// At a kink the rise grows as the step to a power between these. For noise it is 0, and otherwise 2.
+/// At a kink the cost's rise grows as the step to a power between these two. For noise that power
+/// is 0, and for a smooth cost 2.
 const LEAST_KINK_POWER: f64 = 0.67;
 const MOST_KINK_POWER: f64 = 1.67;
 

@@ -16,7 +16,8 @@ const SLIGHT_ERROR: f64 = 1e-4;
 /// A kink is looked for at this share of the step that showed another slope. There curvature accounts
 /// for under a quarter of the difference in slope.
 const KINK_STEP: f64 = 0.125;
-/// A kink is there if the gradient at that step accounts for this share of the difference in slope.
+/// A kink is there if the gradient at `KINK_STEP` explains this share of the difference between the
+/// cost's slope and the predicted one.
 const KINK_SHARE: f64 = 1.0 / 3.0;
 /// The share by which a fall in cost may miss the prediction of a parabola through three costs.
 const AGREEMENT: f64 = 0.1;

@@ -14,7 +14,8 @@ use argmin::core::{ArgminFloat, Error};
 
 /// After this many searches in the noise with no gain, x stays, so that the cost repeats.
 const IDLE_SEARCHES: u32 = 10;
-/// `DFP` does not stop then, and its direction is NaN for good. Only an error ends it.
+/// After this many searches with no gain, a direction that is NaN is an error. `DFP` does not stop
+/// when the cost repeats, and its direction is NaN for good, so only an error ends it.
 const HOPELESS_SEARCHES: u32 = 100;
 
 /// The outcome, if the earlier searches tell it without a trial.

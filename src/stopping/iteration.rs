@@ -10,7 +10,7 @@ pub(crate) struct Step<P, F> {
     pub found: Option<SearchResult<P, F>>,
     /// The norm of the gradient mapping where the search began.
     pub residual: F,
-    /// The gradient there, which must be the state's point unless the search moved.
+    /// The gradient where the search began, which must be the state's point unless the search moved.
     pub gradient: P,
 }
 

@@ -16,7 +16,8 @@ use argmin::core::{ArgminFloat, Error};
 const GROWN: f64 = 1e4;
 /// A negative cost is suspected of having no bound once x has grown by this factor.
 const RUNAWAY: f64 = 1e12;
-/// Any cost is, once x passes this power of the largest float, and 1/ε² times the start.
+/// A cost of either sign is suspected of having no bound once x passes this power of the largest float,
+/// and 1/ε² times the start.
 const HUGE_POWER: f64 = 0.25;
 
 /// How large the variables were at the start.

@@ -9,11 +9,11 @@ use crate::base::check::float;
 use crate::search::{Path, TrialPoint, noise};
 use argmin::core::{ArgminFloat, Error};
 
-/// Each step over the one before.
+/// Each step of the scan is this many times the one before.
 const RATIO: f64 = 4.0;
 /// Growth of the excess that shows curvature: well over `RATIO`, and under its square.
 const CURVED: f64 = 10.0;
-/// How many steps in a row must show it, since noise can for one or two.
+/// So many steps in a row must show the growth `CURVED`, since noise can for one or two.
 const CURVED_STEPS: u32 = 3;
 /// The assumed noise over the least that is taken for granted where the trials measure their own.
 const CAUTION: f64 = 8.0;
@@ -21,7 +21,7 @@ const CAUTION: f64 = 8.0;
 const LOCAL: f64 = 0.01;
 /// A linear excess counts only within so many steps of the largest one.
 const STEPS_UNDER_LARGEST: i32 = 4;
-/// It must also be this many times the noise, as it is a difference of two noisy costs.
+/// A linear excess counts only if it is this many times the noise, as it is a difference of noisy costs.
 const CLEAR_OF_NOISE: f64 = 2.0;
 /// One sample of the noise can fall this far short of its spread.
 const SPREAD: f64 = 16.0;

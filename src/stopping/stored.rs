@@ -145,7 +145,7 @@ where
     deserializer.deserialize_struct(NAME, FIELDS, RuleVisitor(PhantomData))
 }
 
-/// The same form, for a solver whose stored form is written by hand.
+/// The stopping rule in its stored form, for a solver whose own stored form is written by hand.
 pub(crate) struct Rule<T>(pub T);
 
 impl<F: Serialize> Serialize for Rule<&Stopping<F>> {

@@ -24,9 +24,11 @@ const CLEAR_OF_NOISE: f64 = 3.0;
 /// A difference of the gradient is sized for a scale of at least 1e-6 × |cost|, however little the
 /// run has gained, since a gradient's noise grows with the cost.
 const LEAST_PROBED_SCALE: f64 = 1e-6;
-/// Near a cost of 0 its step s has sᵀHs ≥ 1e-4 × |cost|, or it would drown in the rounding of x.
+/// Near a cost of 0, the step s of a difference of the gradient has sᵀHs ≥ 1e-4 × |cost|, or it would
+/// drown in the rounding of x.
 const RISE_NEAR_ZERO: f64 = 1e-4;
-/// Its step has sᵀHs ≥ 100 × noise, so that noise moves the curvature by about 1 %.
+/// The step s of a difference of the gradient has sᵀHs ≥ 100 × noise, so that noise moves the curvature
+/// by about 1 %.
 const RISE_OVER_NOISE: f64 = 100.0;
 
 /// What a run is to achieve.
@@ -35,14 +37,14 @@ const RISE_OVER_NOISE: f64 = 100.0;
 pub(crate) enum Goal<F> {
     /// A gain that is negligible beside the cost.
     NegligibleGain,
-    /// The same, but the run goes on while its gradient shrinks. That suits a solver that is nearly
-    /// Newton's method, whose last digits cost next to nothing.
+    /// A negligible gain, but the run goes on while its gradient shrinks. That suits a solver that is
+    /// nearly Newton's method, whose last digits cost next to nothing.
     LastDigits,
     /// The user's tolerance on the gain.
     Gain(F),
     /// The user's tolerance on the gradient's norm. Nothing but rounding ends the run short of it.
     Gradient,
-    /// That, or this tolerance on the gain, whichever is met first.
+    /// The user's tolerance on the gradient's norm, or this one on the gain, whichever is met first.
     GradientOrGain(F),
 }
 

@@ -82,7 +82,7 @@ pub(super) struct Triggers<F> {
     pub last_routine: u64,
     pub last_test: u64,
     pub window: Option<Window<F>>,
-    /// The least residual when that window began.
+    /// The least residual when the current `window` began.
     pub residual_before: Option<F>,
     /// How far the last test's Newton step lowered the cost. A first-order solver that does less in a
     /// window gets another.

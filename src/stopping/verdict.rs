@@ -19,14 +19,14 @@ pub(crate) struct Evidence<F> {
     pub gain: F,
     /// The largest share of a variable by which the model's Newton step changes it.
     pub step_share: F,
-    /// Whether the cost was searched for that gain, and noise has hidden it.
+    /// Whether the cost was searched for the model's `gain`, and noise has hidden it.
     pub is_hidden: bool,
     /// Σ|xᵢ ∂F/∂xᵢ|. Rounding x changes the cost by about ε times this.
     pub sensitivity: F,
 }
 
 impl<F: ArgminFloat> Evidence<F> {
-    /// That of a model alone.
+    /// The evidence of a model alone, with no search of the cost.
     pub fn of_model(gain: F, step_share: F) -> Self {
         Self { gain, step_share, is_hidden: false, sensitivity: F::zero() }
     }

@@ -16,7 +16,7 @@ use nalgebra::DVector;
 /// A second difference has fewer digits than one of the gradient, and so aims at this many times its
 /// rise. Each round aims this much higher again, since noise grows with the long steps.
 const RISE_GROWTH: f64 = 100.0;
-/// It aims at no more than this share of the cost, unless noise calls for that.
+/// A second difference aims at a rise of at most this share of the cost, unless noise calls for more.
 const MOST_RISE: f64 = 1e-3;
 /// A step is redone if its rise misses the aim by more than this factor.
 const RISE_TOLERANCE: f64 = 100.0;

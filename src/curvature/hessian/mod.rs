@@ -24,10 +24,11 @@ use nalgebra::{DMatrix, DVector};
 const MAX_ROUNDS: usize = 6;
 /// With a unit diagonal, an eigenvalue is settled if it is over this many times the entries' error.
 const ERROR_MARGIN: f64 = 30.0;
-/// Whatever that error seems to be, an eigenvalue is not settled under 1e-6, and is over 1e-2.
+/// Whatever the entries' error seems to be, an eigenvalue is not settled under `LEAST_SETTLED`, and in
+/// the first round is settled over `ALWAYS_SETTLED`.
 const LEAST_SETTLED: f64 = 1e-6;
 const ALWAYS_SETTLED: f64 = 1e-2;
-/// In later rounds it must be over this, since noise grows with their long steps.
+/// Takes the place of `ALWAYS_SETTLED` after the first round, since noise grows with the longer steps.
 const ALWAYS_SETTLED_LATER: f64 = 0.1;
 
 /// A direction u among the free variables, with gᵀu and uᵀHu.

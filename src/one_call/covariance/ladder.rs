@@ -18,7 +18,7 @@ use nalgebra::DVector;
 /// The effect grows by this factor from rung to rung. Its root is no simple fraction, so that the
 /// steps do not meet the grid of a rounded function alike.
 const RUNG_RATIO: f64 = 7.0;
-/// However high the first rung is, there are so many.
+/// However high the first rung is, the ladder has at least so many rungs.
 const LEAST_RUNGS: usize = 4;
 /// A rung that is not close to a neighbour must agree with one, and be within this share of the other.
 const LOOSE_AGREEMENT: f64 = 0.15;

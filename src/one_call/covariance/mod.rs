@@ -74,7 +74,7 @@ pub(super) trait InverseCurvature {
     /// The roots of its diagonal.
     fn errors(&self) -> DVector<f64>;
 
-    /// The correlation of each with one of them.
+    /// The correlation of each measured parameter with the one at `place`.
     fn correlations(&self, place: usize) -> DVector<f64>;
 
     /// √(gᵀH⁻¹g), for the cost's gradient g.
@@ -83,7 +83,7 @@ pub(super) trait InverseCurvature {
     /// One of as many steps as there are parameters, over which the model is smooth.
     fn step(&self, place: usize) -> DVector<f64>;
 
-    /// The error of a quantity that has these `changes` over the steps.
+    /// The error of a quantity that has these `changes`, one over each [`step`](Self::step).
     fn error_of(&self, changes: DVector<f64>) -> f64;
 }
 
@@ -134,7 +134,7 @@ fn differences(one: &DVector<f64>, other: &DVector<f64>) -> DVector<f64> {
 pub(super) struct Covariance<P> {
     /// The parameters that were measured: those on no bound, less one for each far point.
     pub free: Vec<usize>,
-    /// The covariance of those is this times the square of the `deviation`.
+    /// The covariance of the `free` parameters is this times the square of the `deviation`.
     pub inverse: Box<dyn InverseCurvature>,
     pub deviation: f64,
     /// One for each direction that the data does not determine.
@@ -143,7 +143,7 @@ pub(super) struct Covariance<P> {
     pub unit_rise: f64,
     /// The residuals less the parameters that they determine, for least squares.
     pub degrees_of_freedom: Option<usize>,
-    /// Whether the variance was estimated from those.
+    /// Whether the variance was estimated from the residuals.
     pub is_estimated: bool,
     /// Each parameter's error while those that were not measured are held, and 0 for those.
     errors: DVector<f64>,

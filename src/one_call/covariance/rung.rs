@@ -43,14 +43,14 @@ pub(super) enum Measured {
 pub(super) struct Basis {
     /// Each has a curvature of about 1.
     pub directions: Vec<DVector<f64>>,
-    /// The same for each parameter alone, once that is measured.
+    /// For each parameter alone, the move that has a curvature of about 1, once that is measured.
     pub units: Option<DVector<f64>>,
-    /// No direction moves the parameters by over so many of those units, where rounding takes over.
+    /// No direction moves the parameters by over so many of their `units`, where rounding takes over.
     pub furthest: f64,
 }
 
 impl Rung {
-    /// That of no parameters.
+    /// The rung of no parameters.
     pub fn empty() -> Self {
         let none = || DMatrix::zeros(0, 0);
         Self { steps: none(), weights: none(), root: none(), slopes: DVector::zeros(0) }

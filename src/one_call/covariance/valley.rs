@@ -15,31 +15,33 @@ use nalgebra::DVector;
 const LEVEL: f64 = 1e-6;
 /// Runs end about this share of the cost above a minimum, which on many data is more than `LEVEL`.
 const LEFT_BY_RUN: f64 = 1e-9;
-/// Noise shows nothing once it allows a rise of this share.
+/// A level cost proves nothing once noise allows a rise of this share of what one standard error adds.
 const MOST_TOLERATED: f64 = 1e-2;
 /// Noise is taken to reach this multiple of what is known of it.
 const NOISE_MARGIN: f64 = 10.0;
-/// A cost that falls by this share shows that the point was no minimum.
+/// A cost that falls by this share of what one standard error adds shows that the point was no minimum.
 const LOWER: f64 = 0.25;
 /// Each move is this many times the one before.
 const GROWTH: f64 = 10.0;
 /// A backstop; the parameter meets a bound, rounding or a bend in the valley long before.
 const MAX_MOVES: usize = 16;
-/// Along a curved valley it is far enough once the parameter has changed by this share of itself.
+/// A point along a curved valley is far enough once the moved parameter has changed by this share
+/// of itself.
 const FAR_SHARE: f64 = 0.3;
-/// A move aims a little further.
+/// A move aims to change the parameter by this share of itself, a little more than `FAR_SHARE`.
 const AIMED_SHARE: f64 = 1.5 * FAR_SHARE;
-/// What the data determines moves by under this many standard errors on the way.
+/// A quantity that the data determines moves by under this many standard errors on the way to a far
+/// point.
 const STILL: f64 = 0.1;
 
 /// A point far from the best one, at which the cost is the same.
 pub(in crate::one_call) struct FarPoint<P> {
     pub point: P,
-    /// That point less the best one.
+    /// The far point less the best one.
     pub moves: DVector<f64>,
     /// The parameter that was moved, and is held while the others' errors are measured.
     pub held: usize,
-    /// How many standard errors away a point of that cost could lie.
+    /// How many standard errors from the best point one with the far point's cost could lie.
     slack: f64,
 }
 

@@ -22,10 +22,11 @@ use argmin::core::{ArgminFloat, Error, KV};
 /// After a step that achieves less than this share of its predicted gain, the radius shrinks.
 const POOR_STEP: f64 = 0.25;
 const SHRINKING: f64 = 0.5;
-/// After one that achieves more than this share, it grows.
+/// After a step that achieves more than this share of its predicted gain, the radius grows.
 const GOOD_STEP: f64 = 0.75;
 const GROWTH: f64 = 2.0;
-/// It grows further while the model would still err by under this share of the residuals' change.
+/// After a good step the radius grows by more than `GROWTH`, while the model would still err by under
+/// this share of the residuals' change.
 const TOLERATED_ERROR: f64 = 0.05;
 /// The first radius over the norm of the residuals. No variable then moves further than would, on its
 /// own, change them by a few times their size. That does not depend on where its zero lies.
@@ -36,7 +37,8 @@ const LOST_SHARE: f64 = 1e-6;
 const RANK_MARGIN: f64 = 10.0;
 /// The last step confirms the Jacobian if the residuals change as predicted, within this share.
 const AGREEMENT: f64 = 0.02;
-/// If it gains over this multiple of the prediction, the cost is far flatter than JᵀJ says.
+/// If the last step gains over this multiple of its predicted gain, the cost is far flatter than
+/// JᵀJ says.
 const FLATTER: f64 = 1.9;
 
 /// What an iteration has come to.

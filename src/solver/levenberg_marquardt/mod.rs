@@ -97,7 +97,7 @@ pub struct LevenbergMarquardt<P, R, C, F> {
     scales: Vec<Scale>,
     radius: Option<f64>,
     residual_count: usize,
-    /// Those at the state's point, if they are known.
+    /// The residuals at the state's point, if they are known.
     residuals: Option<Vec<f64>>,
     workspace: Workspace,
     param: PhantomData<fn() -> P>,

@@ -22,7 +22,7 @@ pub(super) struct Free {
     pub index: usize,
     /// Its unit in the trust region: a move is measured by its size times this.
     pub scale: f64,
-    /// How far it may move, in that unit.
+    /// How far the variable may move, in the unit that `scale` sets.
     pub range: Range,
 }
 
@@ -106,7 +106,7 @@ impl<'a> Model<'a> {
         DampedStep { step: solution.step.clone(), damping, solution, is_blocked: false }
     }
 
-    /// The step with the same damping that stays within this `share` of the way to each bound.
+    /// The step with the damping of `unbounded` that stays within this `share` of the way to each bound.
     ///
     /// It goes towards the unbounded step, stops variables at their bounds, and lets the others make up
     /// for that, round after round. No variable is released again (Lin and Moré, 1999).

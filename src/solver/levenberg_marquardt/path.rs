@@ -15,7 +15,8 @@ use nalgebra::DVector;
 /// A step may land on a bound only if the model errs by under this share of the residuals' change.
 /// A term that a bound switches off, such as a decay with no time, seldom comes back.
 const ACCURATE: f64 = 0.01;
-/// Any other step goes at most this share of the way to each bound.
+/// A step that may not land on a bound (see `ACCURATE`) goes at most this share of the way to each
+/// bound.
 const TOWARDS_BOUND: f64 = 0.5;
 /// A step that achieves less than this share of its predicted gain is worth correcting.
 const CORRECTED_UNDER: f64 = 0.75;

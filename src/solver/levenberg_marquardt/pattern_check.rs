@@ -20,13 +20,14 @@ use std::ops::Range;
 
 /// Each variable's move changes some residual by this share of the residuals' root mean square.
 const EFFECT: f64 = 1e-2;
-/// The effect is also at least this many times what rounding a variable does.
+/// Each variable's move changes some residual by at least this many times what rounding a variable does.
 const OVER_ROUNDING: f64 = 1e3;
 /// No move is over this share of its variable, or of 1 if that is more.
 const LONGEST_MOVE: f64 = 1e-3;
-/// A residual is suspect if it misses the prediction by this share of the effect.
+/// A residual is suspect if it misses the Jacobian's prediction by this share of the change that the
+/// moves aim at.
 const SUSPECT: f64 = 1e-2;
-/// So many suspects are tried, the worst first.
+/// So many suspect residuals are tried, the worst first.
 const SUSPECTS: usize = 3;
 /// A residual follows a move if twice the move changes it twice as much, within this share.
 const PROPORTIONAL: f64 = 0.05;

@@ -25,7 +25,7 @@ pub(crate) trait ResidualSource<P, F> {
         ledger: &mut Ledger<P, F>,
     ) -> Result<Matrix, Error>;
 
-    /// Whether that is a dense matrix.
+    /// Whether the Jacobian is a dense matrix.
     fn is_dense(&self) -> bool;
 
     /// The differences that give the Jacobian, if the crate itself takes them.
@@ -74,7 +74,7 @@ pub(super) struct SumOfSquares<'a, P, F> {
     last: Option<(P, Values)>,
     /// The Jacobian of the last gradient, and Jᵀr.
     jacobian: Option<(Matrix, DVector<f64>)>,
-    /// Memory for the next one.
+    /// Memory for the next Jacobian.
     pub buffer: Vec<f64>,
     /// The iteration's first point, with its residuals and its Jacobian, if that is sparse.
     #[cfg(feature = "sparse")]
