@@ -60,7 +60,9 @@ impl AtomicCheckpoint {
         let write = || {
             let file = File::create(&draft)?;
             // Before any byte is written, since the old file may have been private.
-            if let Ok(old) = target.metadata() {
+            if let Ok(old) = target.metadata()
+                && old.permissions() != file.metadata()?.permissions()
+            {
                 file.set_permissions(old.permissions()).or_else(unless_unsupported)?;
             }
             let mut writer = BufWriter::new(wrap(file.try_clone()?));

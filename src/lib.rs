@@ -54,9 +54,10 @@
 //! - They fail if the cost contradicts the gradient, or is so small that the gradient's square underflows.
 //!   [`BestPoint`] gets the best point from the first of those errors.
 //!
-//! A problem that has a [`DualityGap`] can do better: [`Certified`] stops any solver by it.
+//! A problem that has a [`DualityGap`] can do better: [`Certified`] stops a solver by it, under a separable penalty.
 //!
-//! Observers get the accepted `step`, this iteration's `trials`, and the `restarts` so far. The line
+//! Observers get the accepted `step`, this iteration's `trials`, and the `restarts` so far. [`WorkingSet`] gives
+//! its `working_set` and the `gap` in place of the last. The line
 //! search reports the same when an executor runs it directly, counting a fall-back to −∇F as a
 //! restart. It skips the report where it looks nested in one of argmin's solvers, which would drop it:
 //! as a clone of a search that still exists, with the cost and the gradient given.

@@ -30,6 +30,8 @@ const SIDE: usize = 192;
 const NOISE: f64 = 0.01;
 /// The time of a blur grows with its width.
 const WIDEST_BLUR: f64 = 50.0;
+/// With a lambda near 0 the problem is ill-posed, and a run would hardly end.
+const MAX_ITERATIONS: u64 = 10_000;
 /// The first trial of the compared searches is this many times the step that always passes, which is 1.
 const GENEROUS_STEP: f64 = 1000.0;
 
@@ -121,7 +123,9 @@ fn restore(args: &Args, picture: &mut Picture) -> Result<(), Error> {
         for (at, (method, solver)) in solvers.iter().enumerate() {
             let clock = Instant::now();
             let result = Executor::new(problem.clone(), solver.clone())
-                .configure(|state| state.param(start.clone()).counting(true))
+                .configure(|state| {
+                    state.param(start.clone()).max_iters(MAX_ITERATIONS).counting(true)
+                })
                 .add_observer(Progress::new(format!("{colour}, {method}"))?, ObserverMode::Always)
                 .run()?;
             let ending = Ending::of(&result);

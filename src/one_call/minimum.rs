@@ -29,7 +29,7 @@ const MOST_CORRELATED: usize = 1000;
 pub struct Minimum<'a, P, F> {
     /// The best point.
     pub param: P,
-    /// The cost at the best point. For least squares that is Σrᵢ², with no factor of ½.
+    /// The cost at the best point. For least squares that is Σrᵢ², with no factor of ½, or the sum of the loss.
     pub cost: F,
     /// Why the run ended.
     pub ending: Ending,

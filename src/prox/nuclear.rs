@@ -50,6 +50,8 @@ struct Decomposition {
 
 impl<F: ArgminFloat> NuclearNorm<F> {
     /// `lambda` is in [0, ∞), and the matrix has at least one row and one column.
+    ///
+    /// nalgebra's matrices iterate by columns, so give their `ncols` for `rows`, and their `nrows` for `columns`.
     pub fn new(lambda: F, rows: usize, columns: usize) -> Result<Self, Error> {
         Ok(Self { lambda: non_negative("lambda", lambda)?, shape: Shape::new(rows, columns)? })
     }

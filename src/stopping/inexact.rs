@@ -7,10 +7,10 @@ use super::fall::{Inexact, Reached};
 use super::window::Window;
 use super::{Advanced, Criterion, Ending, Method, Move, Stall, Step, Stopping};
 use crate::base::check::{float, missing_param, same_length};
-use crate::base::vector::{norm, pairs, sum, zip_with};
+use crate::base::vector::{dot, norm, zip_with};
 use crate::evaluator::{Evaluated, Objective, SolverState, move_to};
 use crate::prox::{Penalty, feasible};
-use crate::search::{Outcome, TrialPoint, noise};
+use crate::search::{Norms, Outcome, TrialPoint, noise};
 use crate::{Condition, Vector};
 use argmin::core::{ArgminFloat, Error};
 
@@ -18,8 +18,9 @@ use argmin::core::{ArgminFloat, Error};
 /// relative noise, which keeps the second-order term clear of that.
 const PROBED_FALL: f64 = 1e-3;
 const OVER_NOISE: f64 = 10.0;
-/// It moves x by at most this share. Outside the domain it tries these shares of its move in turn.
+/// The slope is judged over a move of at most this share of x.
 const LONGEST_MOVE: f64 = 1e-2;
+/// The shares of the probe's move that are tried in turn, until one stays within the domain.
 const RETREATS: [f64; 3] = [1.0, 1e-3, 1e-6];
 /// The gradient is wrong if the slope misses by over this share, beyond noise and higher terms.
 const WRONG_SLOPE: f64 = 1e-3;
@@ -93,47 +94,71 @@ impl<F: ArgminFloat> Stopping<F> {
     }
 }
 
-/// Compares f with its gradient at `x`, by the costs at the end and the middle of a short move.
+/// Compares f with its gradient at `x`.
 fn probe<P: Vector<F>, F: ArgminFloat>(
     objective: &mut Objective<P, F>,
-    Evaluated { point: x, cost }: Evaluated<&P, F>,
+    at: Evaluated<&P, F>,
     penalty: &dyn Penalty<P, F>,
 ) -> Result<Probe<F>, Error> {
-    let gradient = objective.gradient(x)?;
-    same_length(x, &gradient)?;
-    let (smooth, steepness) = (cost - penalty.value(x), norm(&gradient));
+    let gradient = &objective.gradient(at.point)?;
+    same_length(at.point, gradient)?;
+    let (size, steepness) = (norm(at.point), norm(gradient));
     let share = float::<F>(PROBED_FALL).max(noise::assumed(F::one()).sqrt() * float(OVER_NOISE));
-    let longest = Some(norm(x) * float(LONGEST_MOVE)).filter(|length| length.is_normal());
-    let step = (share * cost.abs() / steepness).min(longest.unwrap_or(F::infinity())) / steepness;
-    if !step.is_normal() {
+    let aimed = share * at.cost.abs() / steepness / steepness;
+    if !aimed.is_normal() {
         return Ok(if steepness.is_finite() { Probe::Smooth(F::zero()) } else { Probe::Outside });
     }
-    for retreat in RETREATS.map(float::<F>) {
-        let end = feasible(zip_with(x, &gradient, |x, slope| x - retreat * step * slope), penalty)?;
-        let middle = zip_with(x, &end, |x, end| x + (end - x) * float(0.5));
-        let linear =
-            sum(pairs(&end, x).zip(gradient.entries()).map(|((end, x), &slope)| (end - x) * slope));
+    let local = Some(size * float(LONGEST_MOVE) / steepness).filter(|step| step.is_normal());
+    let local = local.map_or(aimed, |step| step.min(aimed));
+
+    let smooth = at.cost - penalty.value(at.point);
+    let norms = Norms { param: size, gradient: steepness, direction: steepness };
+    let noise = noise::at_point(at.cost.abs() + smooth.abs(), norms);
+    let mut along = |step| Parabola::along(objective, at.point, smooth, gradient, step, penalty);
+    let near = RETREATS.into_iter().find_map(|share| along(local * float(share)).transpose());
+    let Some(near) = near.transpose()? else { return Ok(Probe::Outside) };
+    if near.miss.abs() > near.linear.abs() * float(WRONG_SLOPE) + near.second_order.abs() + noise {
+        return Ok(Probe::Contradicts);
+    }
+    // x may still be tiny beside its answer, and then only a longer move shows the curvature.
+    let clearest =
+        if near.second_order <= noise && local < aimed { along(aimed)? } else { Some(near) };
+    let clear = clearest.filter(|parabola| parabola.second_order > noise);
+    Ok(Probe::Smooth(clear.map_or(F::zero(), |parabola| parabola.curvature)))
+}
+
+/// The terms of f's change over a move, from its values at the end and in the middle.
+struct Parabola<F> {
+    /// The change that the gradient predicts, and how far the first-order term is from that.
+    linear: F,
+    miss: F,
+    second_order: F,
+    curvature: F,
+}
+
+impl<F: ArgminFloat> Parabola<F> {
+    /// Over a `step` against the `gradient` from `x`, where f is `smooth`. It is `None` outside the domain.
+    fn along<P: Vector<F>>(
+        objective: &mut Objective<P, F>,
+        x: &P,
+        smooth: F,
+        gradient: &P,
+        step: F,
+        penalty: &dyn Penalty<P, F>,
+    ) -> Result<Option<Self>, Error> {
+        let end = feasible(zip_with(x, gradient, |x, slope| x - step * slope), penalty)?;
+        let moves = zip_with(&end, x, |end, x| end - x);
+        let middle = zip_with(x, &moves, |x, change| x + change * float(0.5));
         let mut rise = |point| {
             Ok::<_, Error>(objective.probe(point, x, penalty)? - penalty.value(point) - smooth)
         };
         let (whole, half) = (rise(&end)?, rise(&middle)?);
-        if !(whole.is_finite() && half.is_finite()) {
-            continue;
-        }
-        // The parabola through the three costs.
-        let second_order = (whole - half - half) * float(2.0);
-        let miss = whole - second_order - linear;
-        let noise = noise::assumed(cost.abs() + smooth.abs());
-        if miss.abs() > linear.abs() * float(WRONG_SLOPE) + second_order.abs() + noise {
-            return Ok(Probe::Contradicts);
-        }
-        let squared = sum(pairs(&end, x).map(|(end, x)| (end - x) * (end - x)));
-        let is_clear = second_order > noise;
-        return Ok(Probe::Smooth(if is_clear {
-            (second_order + second_order) / squared
-        } else {
-            F::zero()
-        }));
+        let (linear, second_order) = (dot(&moves, gradient), (whole - half - half) * float(2.0));
+        Ok(second_order.is_finite().then(|| Self {
+            linear,
+            miss: whole - second_order - linear,
+            second_order,
+            curvature: (second_order + second_order) / dot(&moves, &moves),
+        }))
     }
-    Ok(Probe::Outside)
 }

@@ -188,6 +188,9 @@ fn a_row_that_is_only_called_average_is_kept() -> Result<(), Error> {
     let grades = "grade,price\ngood,9\npoor,7\naverage,8\naverage,3\naverage,12\ngood,4\npoor,1\n";
     assert_eq!(mixed(grades)?.numeric()?.targets.len(), 7);
 
+    let rated = "grade,a,b\naverage,9,1\naverage,2,8\ngood,4,4\naverage,1,2\nTotal,16,15\n";
+    assert_eq!(mixed(rated)?.numeric()?.targets, [1.0, 8.0, 4.0, 2.0]);
+
     let sums = "item,a,b\nnuts,1,10\nbolts,2,7\nnuts,4,3\nTotal,7,20\n";
     assert_eq!(mixed(sums)?.numeric()?.targets.len(), 3);
     let reader = Reader::new().mixed(true).keep_totals(true);
@@ -210,6 +213,8 @@ fn an_offset_from_utc_is_read_only_where_it_can_be_one() -> Result<(), Error> {
     for time in [" 09:00-17:00", " 09:00-11:00", " 12:00+01:00 or so", " 12:00+1", " 12:00+01:75"] {
         assert!(hours(time).is_err(), "{time}");
     }
+    let western = column(&Reader::new(), &["1970-01-01 01:00-05:00", "1970-01-01 07:00-05:00"])?;
+    assert_eq!(western, [0.25, 0.5]);
     Ok(())
 }
 

@@ -45,6 +45,15 @@ fn repeated_triplets_are_summed_and_zeros_may_come_and_go() -> Result<(), Error>
 }
 
 #[test]
+fn a_hinge_at_its_corner_needs_no_entry() -> Result<(), Error> {
+    let residuals = |x: &V| [x[0] - 1.0, x[0] - 3.0, x[1], x[1].max(0.0)];
+    let triplets = |_: &V| [(0, 0, 1.0), (1, 0, 1.0), (2, 1, 1.0)];
+    let found = least_squares(residuals, vec![0.0; 2]).sparse_jacobian(triplets).run()?;
+    assert_close(&found.param, &[2.0, 0.0], 1e-9);
+    Ok(())
+}
+
+#[test]
 fn the_error_of_a_closure_is_passed_on() {
     let failing = |_: &V| Err::<Vec<(usize, usize, f64)>, _>(Error::msg("no slopes today"));
     let fit = least_squares(|x: &V| [x[0] - 1.0], vec![0.0]).sparse_jacobian(failing);

@@ -25,14 +25,25 @@ pub enum DateOrder {
 pub(crate) struct Date {
     day_first: Option<f64>,
     month_first: Option<f64>,
+    pub offset: Offset,
+}
+
+/// What follows the time of day.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Offset {
+    None,
+    Zone,
+    /// It could also be a later time of that day.
+    ZoneOrRange,
 }
 
 impl Date {
     pub fn of(text: &str) -> Option<Self> {
         let (date, time) = split_at_time(text)?;
         let is_iso = text[date.len()..].starts_with('T');
-        let share_of_day =
-            if time.is_empty() { 0.0 } else { seconds(time, is_iso)? / SECONDS_IN_A_DAY };
+        let (seconds, offset) =
+            if time.is_empty() { (0.0, Offset::None) } else { seconds(time, is_iso)? };
+        let share_of_day = seconds / SECONDS_IN_A_DAY;
         let mut parts = date.split(['-', '/', '.', ' ', ',']).filter(|part| !part.is_empty());
         let first = parts.next()?;
         let second = parts.next()?;
@@ -57,17 +68,17 @@ impl Date {
             && short_number(third).is_some()
             && !first.contains(char::is_alphabetic)
         {
-            Self::in_any_order(days(first, second, third))
+            Self::in_any_order(days(first, second, third), offset)
         } else if date.contains(char::is_alphabetic) {
-            Self::in_any_order(day_first.or(month_first))
+            Self::in_any_order(day_first.or(month_first), offset)
         } else {
-            Self { day_first, month_first }
+            Self { day_first, month_first, offset }
         };
         date.day_first.or(date.month_first).map(|_| date)
     }
 
-    fn in_any_order(days: Option<f64>) -> Self {
-        Self { day_first: days, month_first: days }
+    fn in_any_order(days: Option<f64>, offset: Offset) -> Self {
+        Self { day_first: days, month_first: days, offset }
     }
 
     pub fn days(self, order: DateOrder) -> Option<f64> {
@@ -99,16 +110,20 @@ fn split_at_time(text: &str) -> Option<(&str, &str)> {
 }
 
 /// The seconds since midnight, in UTC if the time names its offset. Unless it `is_iso`, with a `T`
-/// before it, `09:00-11:00` is a range of times.
-fn seconds(time: &str, is_iso: bool) -> Option<f64> {
+/// before it, `09:00-11:00` may be a range of times.
+fn seconds(time: &str, is_iso: bool) -> Option<(f64, Offset)> {
     let time = time.strip_suffix('Z').or(time.strip_suffix("UTC")).unwrap_or(time);
     let (clock, offset) = time.split_at(time.find(['+', '-']).unwrap_or(time.len()));
     let parse = |format: &str| NaiveTime::parse_from_str(clock.trim(), format).ok();
     let since_midnight =
         (TIME_FORMATS.into_iter().find_map(parse)? - NaiveTime::MIN).as_seconds_f64();
-    let ahead = if offset.is_empty() { 0.0 } else { seconds_ahead(offset.trim_end())? };
+    if offset.is_empty() {
+        return Some((since_midnight, Offset::None));
+    }
+    let ahead = seconds_ahead(offset.trim_end())?;
     let has_form_of_range = !is_iso && clock.matches(':').count() == 1 && offset.contains(':');
-    (!(has_form_of_range && -ahead > since_midnight)).then_some(since_midnight - ahead)
+    let may_be_range = has_form_of_range && -ahead > since_midnight;
+    Some((since_midnight - ahead, if may_be_range { Offset::ZoneOrRange } else { Offset::Zone }))
 }
 
 /// How far a zone such as `+01`, `+0100` or `-03:30` is ahead of UTC, if there can be such a zone.

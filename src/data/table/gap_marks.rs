@@ -2,14 +2,15 @@
 
 use super::notes::Notes;
 use crate::data::cell::Cell;
-use crate::data::cell::number::{DecimalMark, parse_either};
+use crate::data::cell::number::{DecimalMark, parse_either, parse_with};
 use crate::data::delimited::Row;
 use crate::data::error::Result;
 use crate::data::strings::{composed, decode, quote};
 
 struct Mark {
     text: String,
-    value: Option<f64>,
+    /// With a decimal point and with a decimal comma, which differ for such as `9,999`.
+    values: [Option<f64>; 2],
     has_matched: std::cell::Cell<bool>,
 }
 
@@ -19,7 +20,8 @@ impl GapMarks {
     pub fn new(texts: &[String]) -> Self {
         let mark = |text: &String| Mark {
             text: composed(text).into_owned(),
-            value: parse_either(text.as_bytes()),
+            values: [DecimalMark::Point, DecimalMark::Comma]
+                .map(|mark| parse_with(text.as_bytes(), mark).or(parse_either(text.as_bytes()))),
             has_matched: false.into(),
         };
         Self(texts.iter().map(mark).collect())
@@ -32,7 +34,7 @@ impl GapMarks {
             return Ok(false);
         }
         let mut found = self.0.iter().find(|mark| mark.text == composed(&decode(row.text(column))));
-        if found.is_none() && !is_code && self.0.iter().any(|mark| mark.value.is_some()) {
+        if found.is_none() && !is_code && self.0.iter().any(|mark| mark.values[0].is_some()) {
             let value =
                 row.try_number(column)?.or_else(|| match Cell::of(&decode(row.text(column))) {
                     Cell::Number(spelled) => {
@@ -40,7 +42,8 @@ impl GapMarks {
                     }
                     _ => None,
                 });
-            found = self.0.iter().find(|mark| value.is_some() && mark.value == value);
+            let reading = usize::from(row.decimal_mark() == Some(DecimalMark::Comma));
+            found = self.0.iter().find(|mark| value.is_some() && mark.values[reading] == value);
         }
         Ok(found.inspect(|mark| mark.has_matched.set(true)).is_some())
     }

@@ -3,7 +3,7 @@
 use super::cells::{Cells, Word};
 use super::input::{Input, Reading};
 use super::notes::Notes;
-use crate::data::cell::date::{Date, DateOrder};
+use crate::data::cell::date::{Date, DateOrder, Offset};
 use crate::data::cell::number::{DecimalMark, Numbers, mark_shown};
 use crate::data::cell::{Cell, Spelled, Unit};
 use crate::data::error::{Refusal, Result};
@@ -73,7 +73,9 @@ impl Column<'_> {
             }
         }
         if dates > numbers + words && are_typos(numbers + words, filled) {
-            Content::Dates
+            let has = |offset| self.dates().any(|(_, date)| date.offset == offset);
+            let are_ranges = has(Offset::ZoneOrRange) && !has(Offset::Zone);
+            if are_ranges { Content::AsWritten } else { Content::Dates }
         } else if numbers > dates + words && are_typos(dates + words, filled) {
             Content::Numbers
         } else {

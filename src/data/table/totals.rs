@@ -12,6 +12,12 @@ const FEWEST_COLUMNS: usize = 2;
 /// So many rows nearly always show that an ordinary row is too small to be a total.
 const SAMPLED_ROWS: usize = 64;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Sums,
+    Means,
+}
+
 /// What some rows hold in one column.
 #[derive(Clone, Copy, Default)]
 struct Sum {
@@ -41,17 +47,18 @@ impl Sums {
         row.iter().copied().zip(&self.0).filter(|(value, sum)| !value.is_nan() && sum.count > 1)
     }
 
-    /// Whether at least half of the numbers of a named `row` are sums, or all are sums or means. An
-    /// ordinary row is often near the mean in some column.
-    fn explain_named(&self, row: &[f64]) -> bool {
+    /// How a named `row` sums these up, if it does. Half of its numbers must be sums, or else all must be
+    /// sums or means, since an ordinary row is often near the mean in some column.
+    fn explain_named(&self, row: &[f64]) -> Option<Kind> {
         let is_near =
             |value: f64, to: f64| to != 0.0 && (value - to).abs() <= NAMED_TOLERANCE * to.abs();
         let is_sum = |(value, sum): &(f64, &Sum)| is_near(*value, sum.total);
         let is_mean = |(value, sum): &(f64, &Sum)| is_near(*value, sum.total / sum.count as f64);
-        let count = self.beside(row).count();
-        let sums = self.beside(row).filter(is_sum).count();
-        count > 0
-            && (2 * sums >= count || self.beside(row).all(|own| is_sum(&own) || is_mean(&own)))
+        let count = Some(self.beside(row).count()).filter(|&count| count > 0)?;
+        if 2 * self.beside(row).filter(is_sum).count() >= count {
+            return Some(Kind::Sums);
+        }
+        self.beside(row).all(|own| is_sum(&own) || is_mean(&own)).then_some(Kind::Means)
     }
 
     /// Whether at least half of the numbers of a `row` are sums that no single row comes near.
@@ -97,9 +104,10 @@ pub(crate) fn find(cells: &Cells) -> Vec<usize> {
         if is_named(index) || index + 1 == cells.rows() {
             let mut above = below_first.clone();
             above.add(first);
-            let is_explained = above.explain_named(row) || since_subtotal.explain_named(row);
-            if (is_named(index) && is_explained) || above.explain_unnamed(row) {
-                found.push(index);
+            let by_name = || above.explain_named(row).or_else(|| since_subtotal.explain_named(row));
+            let kind = above.explain_unnamed(row).then_some(Kind::Sums);
+            if let Some(kind) = kind.or_else(|| is_named(index).then(by_name)?) {
+                found.push((index, kind));
                 since_subtotal = none.clone();
                 continue;
             }
@@ -109,12 +117,12 @@ pub(crate) fn find(cells: &Cells) -> Vec<usize> {
             since_subtotal.add(row);
         }
     }
-    if (is_named(0) && below_first.explain_named(first)) || below_first.explain_unnamed(first) {
-        found.insert(0, 0);
+    let kind = below_first.explain_unnamed(first).then_some(Kind::Sums);
+    if let Some(kind) = kind.or_else(|| below_first.explain_named(first).filter(|_| is_named(0))) {
+        found.insert(0, (0, kind));
     }
-    // A word such as `average` that mostly names ordinary rows is a value, and the rest are chance.
-    if 2 * found.iter().filter(|&&row| is_named(row)).count() < cells.named_totals.len() {
-        found.retain(|&row| !is_named(row));
-    }
-    found
+    // Where a word such as `average` mostly names ordinary rows, some meet the mean by chance.
+    let is_a_value = 2 * found.len() < cells.named_totals.len();
+    found.retain(|&(_, kind)| kind == Kind::Sums || !is_a_value);
+    found.into_iter().map(|(row, _)| row).collect()
 }

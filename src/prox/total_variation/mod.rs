@@ -61,6 +61,8 @@ impl<F: ArgminFloat> TotalVariation<F> {
     /// Its prox is [inexact](InexactProx), and takes the memory of five pictures. Called by itself,
     /// [`prox`](Penalty::prox) goes on until its duality gap is 1e-12 of the penalty or rounding, or for
     /// 50,000 steps. On a large picture, `prox_within` or a solver is much faster.
+    ///
+    /// nalgebra's matrices iterate by columns, so give their `ncols` for `rows`, and their `nrows` for `columns`.
     pub fn image(lambda: F, rows: usize, columns: usize) -> Result<Self, Error> {
         Ok(Self { shape: Some(Shape::new(rows, columns)?), ..Self::signal(lambda)? })
     }

@@ -160,6 +160,11 @@ impl<P: Vector<F>, F: ArgminFloat> PatternCheck<'_, P, F> {
             let ratio = change(columns.clone(), factor)? / (factor * whole);
             Ok::<_, Error>((ratio - 1.0).abs() <= PROPORTIONAL)
         };
-        Ok((is_clear && follows(2.0)? && follows(0.5)?).then_some(columns.start))
+        // A slope to one side alone is that of a kink, which the Jacobian may take for 0.
+        let term = self.bounds.term(columns.start);
+        let behind = widened(self.x)[columns.start] - 0.5 * moves[columns.start];
+        let has_room = to_f64(term.lower) < behind && behind < to_f64(term.upper);
+        let is_missing = is_clear && follows(2.0)? && follows(if has_room { -0.5 } else { 0.5 })?;
+        Ok(is_missing.then_some(columns.start))
     }
 }

@@ -208,6 +208,20 @@ fn single_precision_comes_near_too() -> Result<(), Error> {
     Ok(())
 }
 
+/// The first steps then gain less than the cost's rounding.
+#[test]
+fn single_precision_finds_large_pixels_from_a_start_of_zero() -> Result<(), Error> {
+    let (_, lambda, _, least) = PICTURES[3];
+    let noisy = Vec::from_iter(picture(0.0).0.into_iter().map(|y| 1e6 * y as f32));
+    let problem = LinearInverse::new(Vec::clone, Vec::clone, noisy)?;
+    let solver = Fista::auto(TotalVariation::image(1e6 * lambda as f32, ROWS, COLUMNS)?);
+    let start = vec![0.0; ROWS * COLUMNS];
+    let result = Executor::new(problem, solver).configure(|state| state.param(start)).run()?;
+    assert!(Ending::of(&result).is_converged(), "{}", Ending::of(&result));
+    assert!(f64::from(result.state.best_cost) < 1.0001e12 * least);
+    Ok(())
+}
+
 #[test]
 fn a_signal_and_a_matrix_of_low_rank_are_recovered() -> Result<(), Error> {
     let steps = V::from_iter((0..400).map(|at| 0.1 + 0.8 * f64::from(at / 50 % 2)));
