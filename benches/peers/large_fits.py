@@ -33,7 +33,9 @@ def scattered(index: Any) -> Vector:
 
 
 def in_rust(kind: str, argument: object) -> Figures:
-    return dict(json.loads(output("target/least-squares/release/least-squares-peers", kind, argument)))
+    return dict(
+        json.loads(output("target/least-squares/release/least-squares-peers", kind, argument))
+    )
 
 
 def by_scipy(residuals: Function, start: Vector, jac: Function | None, **options: Any) -> Figures:

@@ -21,8 +21,6 @@ Callback = Callable[[Vector], None]
 CHECK_PERIOD = 20
 # A peer is given up at this multiple of our time.
 PATIENCE = 30
-# Our runs end up to 1e-6 above the least cost, and the peers may end this share above ours.
-ALLOWANCE = 1e-6
 
 
 class Ended(Exception):
@@ -34,7 +32,7 @@ class Deblurring:
         ours = json.loads(output("target/proximal/release/proximal-peers", "python", side, weight))
         self.shape, self.weight = (side, side), weight
         self.picture, self.ours = np.array(ours["picture"]), float(ours["seconds"])
-        self.target = ours["cost"] * (1 + ALLOWANCE)
+        self.target = float(ours["cost"])
 
         def blur(x: Vector) -> Any:
             return gaussian_filter(x.reshape(self.shape), ours["blur"], truncate=3).ravel()
@@ -88,4 +86,7 @@ def deblurring() -> None:
         best = math.inf
         for solve in [*solvers, partial(problem.fista, 25)]:
             best = min(best, problem.seconds(solve, min(best, PATIENCE * problem.ours)))
-        print(f"  {side}, λ = {weight}: ours {problem.ours:.2f} s, {best / problem.ours:.1f}x")
+        print(
+            f"  {side}, λ = {weight}: ours {problem.ours:.2f} s; {best / problem.ours:.1f}",
+            flush=True,
+        )

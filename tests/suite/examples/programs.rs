@@ -194,8 +194,8 @@ fn compare_solves_every_row_and_the_swap_beats_more_thuente() {
     for in_one_solver in totals.chunks(4) {
         assert!(in_one_solver[3] < in_one_solver[0], "{text}");
     }
-    let in_readme = |row: &str| include_str!("../../../README.md").contains(row);
-    assert!(text.lines().filter(|line| line.starts_with('|')).all(in_readme), "{text}");
+    let in_manual = |row: &str| include_str!("../../../docs/examples.md").contains(row);
+    assert!(text.lines().filter(|line| line.starts_with('|')).all(in_manual), "{text}");
 
     let cut_short = printed("compare", &["-", "--max-evaluations", "3"], COIN);
     assert!(cut_short.contains("too slow for --max-evaluations"), "{cut_short}");

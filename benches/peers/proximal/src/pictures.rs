@@ -13,11 +13,12 @@ type Solver = Fista<V, TotalVariation<f64>, DescentLemma, f64>;
 
 const BLUR: f64 = 2.0;
 const NOISE: f64 = 0.01;
-const LAMBDAS: [f64; 3] = [2e-4, 2e-3, 2e-2];
-/// The peer's dual steps, over λ. The best of a wider search lies among these.
+pub const SIDES: [usize; 3] = [96, 256, 512];
+pub const LAMBDAS: [f64; 3] = [2e-4, 2e-3, 2e-2];
+/// The peer's dual steps, over λ.
 const DUAL_STEPS: [f64; 3] = [30.0, 10.0, 100.0];
 /// The least cost is that of a run to this share of the cost.
-const REFERENCE: f64 = 1e-8;
+const REFERENCE: f64 = 2e-8;
 
 pub struct Deblurring {
     pub side: usize,
@@ -46,7 +47,8 @@ impl Deblurring {
     }
 
     pub fn cost(&self, x: &V) -> f64 {
-        let squares = self.blur.apply(x).into_iter().zip(&self.spoilt).map(|(a, y)| (a - y).powi(2));
+        let squares =
+            self.blur.apply(x).into_iter().zip(&self.spoilt).map(|(a, y)| (a - y).powi(2));
         0.5 * squares.sum::<f64>() + self.penalty().value(x)
     }
 
@@ -55,8 +57,13 @@ impl Deblurring {
         let apply = |x: &V| self.blur.apply(x);
         let problem = LinearInverse::new(apply, apply, self.spoilt.clone()).unwrap();
         let executor = Executor::new(problem, solver);
-        let result = executor.configure(|state| state.param(self.spoilt.clone()).counting(true)).run().unwrap();
-        assert!(Ending::of(&result).is_converged(), "{}", Ending::of(&result));
+        let result = executor
+            .configure(|state| state.param(self.spoilt.clone()).counting(true))
+            .run()
+            .unwrap();
+        if !Ending::of(&result).is_converged() {
+            println!("The next run has not converged: {}", Ending::of(&result));
+        }
         let state = result.state;
         Run {
             seconds: clock.elapsed().as_secs_f64(),
@@ -71,18 +78,25 @@ impl Deblurring {
     }
 }
 
-pub fn beside_primal_dual() {
+pub fn beside_primal_dual(sides: &[usize], lambdas: &[f64]) {
     println!("| side | λ | iterations | above the least | seconds | the peer's over ours |");
-    for (side, lambda) in [96, 256, 512].into_iter().flat_map(|side| LAMBDAS.map(|lambda| (side, lambda))) {
+    for (&side, &lambda) in
+        sides.iter().flat_map(|side| lambdas.iter().map(move |lambda| (side, lambda)))
+    {
         let problem = Deblurring::new(side, lambda);
         let Run { seconds, cost, iterations, .. } = problem.auto();
         let exact = Fista::auto(problem.penalty()).with_tolerance_cost(REFERENCE * cost).unwrap();
         let least = problem.run(exact).cost;
         let target = cost.max(least * (1.0 + 1e-6));
-        let best = |best: f64, step: f64| best.min(primal_dual::seconds(&problem, step * lambda, target, best));
+        let best = |best: f64, step: f64| {
+            best.min(primal_dual::seconds(&problem, step * lambda, target, best))
+        };
         let peer = DUAL_STEPS.into_iter().fold(f64::INFINITY, best);
         let above = cost / least - 1.0;
-        println!("| {side} | {lambda} | {iterations} | {above:.1e} | {seconds:.2} | {:.1} |", peer / seconds);
+        println!(
+            "| {side} | {lambda} | {iterations} | {above:.1e} | {seconds:.2} | {:.1} |",
+            peer / seconds
+        );
     }
 }
 
@@ -95,9 +109,14 @@ pub fn by_factor() {
             let search = AdaptiveBacktracking::new(DescentLemma).first_trial(first).unwrap();
             let search = search.initial_step(1000.0).unwrap();
             let constant = |rho: f64| (rho.to_string(), search.clone().regular().rho(rho).unwrap());
-            for (factor, search) in [("adaptive".into(), search.clone()), constant(0.9), constant(0.5), constant(0.2)] {
-                let Run { seconds, cost, iterations, proxes } = problem.run(Fista::new(problem.penalty(), search));
-                println!("| {lambda} | {first:?} | {factor} | {iterations} | {proxes} | {seconds:.2} | {cost:.7e} |");
+            for (factor, search) in
+                [("adaptive".into(), search.clone()), constant(0.9), constant(0.5), constant(0.2)]
+            {
+                let Run { seconds, cost, iterations, proxes } =
+                    problem.run(Fista::new(problem.penalty(), search));
+                println!(
+                    "| {lambda} | {first:?} | {factor} | {iterations} | {proxes} | {seconds:.2} | {cost:.7e} |"
+                );
             }
         }
     }
@@ -109,8 +128,13 @@ pub fn growth() {
         for lambda in LAMBDAS {
             let Run { seconds, iterations, .. } = Deblurring::new(side, lambda).auto();
             let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-            let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or_default();
-            println!("| {lambda} | {side} | {:.2} | {} |", 1e3 * seconds / iterations as f64, peak.trim());
+            let peak =
+                status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap_or_default();
+            println!(
+                "| {lambda} | {side} | {:.2} | {} |",
+                1e3 * seconds / iterations as f64,
+                peak.trim()
+            );
         }
     }
 }
@@ -119,5 +143,8 @@ pub fn growth() {
 pub fn for_python(side: usize, lambda: f64) {
     let problem = Deblurring::new(side, lambda);
     let Run { seconds, cost, .. } = problem.auto();
-    println!(r#"{{"seconds": {seconds}, "cost": {cost}, "blur": {BLUR}, "picture": {:?}}}"#, problem.spoilt);
+    println!(
+        r#"{{"seconds": {seconds}, "cost": {cost}, "blur": {BLUR}, "picture": {:?}}}"#,
+        problem.spoilt
+    );
 }

@@ -23,7 +23,9 @@ pub fn seconds(problem: &Deblurring, dual_step: f64, target: f64, limit: f64) ->
             // The gradient, and then the new point, reflected.
             let mut ahead = blur.apply(&residuals);
             let divergence = across[1..].iter().zip(&across).zip(down[n..].iter().zip(&down));
-            for ((x, ahead), ((a, left), (d, above))) in x.iter_mut().zip(&mut ahead).zip(divergence) {
+            for ((x, ahead), ((a, left), (d, above))) in
+                x.iter_mut().zip(&mut ahead).zip(divergence)
+            {
                 let change = step * (a - left + d - above - *ahead);
                 (*x, *ahead) = (*x + change, *x + 2.0 * change);
             }
@@ -32,10 +34,14 @@ pub fn seconds(problem: &Deblurring, dual_step: f64, target: f64, limit: f64) ->
                 let shrink = lambda / (to_a * to_a + to_d * to_d).sqrt().max(*lambda);
                 (*a, *d) = (to_a * shrink, to_d * shrink);
             };
-            for (row, (across, down)) in across[1..].chunks_mut(n).zip(down[n..].chunks_mut(n)).enumerate() {
-                let (own, below) = (&ahead[row * n..][..n], &ahead[(row + 1).min(n - 1) * n..][..n]);
+            for (row, (across, down)) in
+                across[1..].chunks_mut(n).zip(down[n..].chunks_mut(n)).enumerate()
+            {
+                let (own, below) =
+                    (&ahead[row * n..][..n], &ahead[(row + 1).min(n - 1) * n..][..n]);
                 let pixels = own.iter().zip(&own[1..]).zip(below);
-                for ((a, d), ((own, right), below)) in across.iter_mut().zip(&mut *down).zip(pixels) {
+                for ((a, d), ((own, right), below)) in across.iter_mut().zip(&mut *down).zip(pixels)
+                {
                     project(a, d, (right - own, below - own));
                 }
                 project(&mut across[n - 1], &mut down[n - 1], (0.0, below[n - 1] - own[n - 1]));

@@ -6,9 +6,9 @@ use argmin::core::Executor;
 use argmin_abls::problem::from_closures;
 use argmin_abls::prox::{L1Ball, L2Ball, Penalty, Simplex};
 use argmin_abls::{Fista, ProximalGradient};
+use optimization_engine::Problem;
 use optimization_engine::constraints::{self, Constraint};
 use optimization_engine::panoc::{PANOCCache, PANOCOptimizer};
-use optimization_engine::Problem;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use std::cell::RefCell;
@@ -16,6 +16,8 @@ use std::cell::RefCell;
 type V = Vec<f64>;
 
 const ACCURACY: f64 = 1e-8;
+/// PANOC has no default tolerance. This one reaches the accuracy on every problem.
+const PANOC_TOLERANCE: f64 = 1e-8;
 const PANOC_MEMORY: usize = 10;
 
 struct Squares {
@@ -37,7 +39,9 @@ impl Squares {
             V::from_iter((0..size).scan(0.0, next))
         };
         let rows = Vec::from_iter((0..2 * size).map(&mut row));
-        let target = |row: &V| row.iter().step_by(7).sum::<f64>() * 10.0 / size as f64 + random.random_range(-0.5..0.5);
+        let target = |row: &V| {
+            row.iter().step_by(7).sum::<f64>() * 10.0 / size as f64 + random.random_range(-0.5..0.5)
+        };
         Self { targets: rows.iter().map(target).collect(), rows, calls: RefCell::default() }
     }
 
@@ -71,8 +75,13 @@ impl Squares {
     }
 }
 
-/// The calls of `ProximalGradient::auto` and `Fista::auto`, over those of PANOC.
-fn compare(squares: &Squares, ours: impl Penalty<V, f64> + Clone, theirs: &impl Constraint) -> [f64; 2] {
+/// The calls of `ProximalGradient::auto` and `Fista::auto`, over those of PANOC: to one accuracy,
+/// and in their whole runs.
+fn compare(
+    squares: &Squares,
+    ours: impl Penalty<V, f64> + Clone,
+    theirs: &impl Constraint,
+) -> [f64; 4] {
     let size = squares.rows[0].len();
     let start = vec![1.0 / size as f64; size];
     let problem = || from_closures(|x: &V| Ok(squares.cost(x)), |x: &V| Ok(squares.gradient(x)));
@@ -91,32 +100,51 @@ fn compare(squares: &Squares, ours: impl Penalty<V, f64> + Clone, theirs: &impl 
         *cost = squares.cost(x);
         Ok(())
     };
-    let mut cache = PANOCCache::new(size, 1e-9, PANOC_MEMORY);
+    let mut cache = PANOCCache::new(size, PANOC_TOLERANCE, PANOC_MEMORY);
     let panoc = PANOCOptimizer::new(Problem::new(theirs, gradient, cost), &mut cache);
     panoc.with_max_iter(2000).solve(&mut start.clone()).unwrap();
     let histories = [spectral, fista, squares.history(&ours)];
 
     let least = histories.iter().flatten().copied().fold(f64::INFINITY, f64::min);
     let calls = |history: V| history.iter().position(|&cost| cost <= least * (1.0 + ACCURACY));
-    let [spectral, fista, panoc] = histories.map(|history| calls(history).map_or(f64::INFINITY, |at| at as f64 + 1.0));
-    [spectral / panoc, fista / panoc]
+    let whole = histories.each_ref().map(|history| history.len() as f64);
+    let [spectral, fista, panoc] =
+        histories.map(|history| calls(history).map_or(f64::INFINITY, |at| at as f64 + 1.0));
+    [spectral / panoc, fista / panoc, whole[0] / whole[2], whole[1] / whole[2]]
 }
 
 pub fn beside_panoc() {
-    println!("| variables | correlation | set | ProximalGradient's calls over PANOC's | Fista's |");
+    println!(
+        "| variables | correlation | set | ProximalGradient's calls over PANOC's | Fista's | the same two in whole runs |"
+    );
     let mut all = Vec::new();
     for (size, correlation) in [(50, 0.0), (50, 0.9), (300, 0.0), (300, 0.9)] {
         let squares = &Squares::new(size, correlation);
         let radius = (size as f64).sqrt().recip();
         for (name, ratios) in [
-            ("simplex", compare(squares, Simplex::new(1.0).unwrap(), &constraints::Simplex::new(1.0))),
-            ("L1 ball", compare(squares, L1Ball::new(1.0).unwrap(), &constraints::Ball1::new(None, 1.0))),
-            ("L2 ball", compare(squares, L2Ball::new(radius).unwrap(), &constraints::Ball2::new(None, radius))),
+            (
+                "simplex",
+                compare(squares, Simplex::new(1.0).unwrap(), &constraints::Simplex::new(1.0)),
+            ),
+            (
+                "L1 ball",
+                compare(squares, L1Ball::new(1.0).unwrap(), &constraints::Ball1::new(None, 1.0)),
+            ),
+            (
+                "L2 ball",
+                compare(
+                    squares,
+                    L2Ball::new(radius).unwrap(),
+                    &constraints::Ball2::new(None, radius),
+                ),
+            ),
         ] {
-            println!("| {size} | {correlation} | {name} | {:.2} | {:.2} |", ratios[0], ratios[1]);
+            println!("| {size} | {correlation} | {name} | {ratios:.2?} |");
             all.push(ratios);
         }
     }
-    let mean = |at: usize| (all.iter().map(|ratios| ratios[at].ln()).sum::<f64>() / all.len() as f64).exp();
-    println!("| geometric mean | | | {:.2} | {:.2} |", mean(0), mean(1));
+    let mean = |at: usize| {
+        (all.iter().map(|ratios| ratios[at].ln()).sum::<f64>() / all.len() as f64).exp()
+    };
+    println!("| geometric mean | | | {:.2?} |", [0, 1, 2, 3].map(mean));
 }
