@@ -104,11 +104,19 @@ impl<F: ArgminFloat> Inexact<F> {
         let negligible = wanted.max(noise);
         self.tolerance = (fall * float(ERROR_SHARE)).max(negligible * float(LEAST_ERROR));
 
-        let is_gathering = fall > noise.max(tolerances.progress * float(GATHERING));
-        if length >= LEAST_WINDOW && !is_gathering && fall + reached.rise + self.error <= negligible
-        {
+        let unsettled = reached.rise + self.error;
+        // After a start near the minimum, the first rough proxes raise the cost, and hide its fall.
+        let is_recovering =
+            tolerances.progress <= noise && unsettled > noise && length < IDLE_WINDOW;
+        let is_gathering =
+            is_recovering || fall > noise.max(tolerances.progress * float(GATHERING));
+        let is_idle = length >= IDLE_WINDOW && fall <= negligible * float(IDLE_SHARE);
+        if length >= LEAST_WINDOW && !is_gathering && fall + unsettled <= negligible {
             Some(Ending::Converged(if wanted < noise { Criterion::Noise } else { Criterion::Fall }))
-        } else if length >= IDLE_WINDOW && fall <= negligible * float(IDLE_SHARE) {
+        } else if is_idle && tolerances.cost <= noise::assumed(tolerances.progress) {
+            // No prox can be accurate beside a least cost of 0.
+            Some(Ending::Converged(Criterion::Noise))
+        } else if is_idle {
             let is_prox_at_fault = self.error > self.tolerance;
             Some(Ending::Stalled(if is_prox_at_fault { Stall::OpenGap } else { Stall::NoProgress }))
         } else {

@@ -163,6 +163,26 @@ fn pictures_are_restored_from_any_start_and_stay_so() {
 }
 
 #[test]
+fn a_run_from_where_another_was_cut_short_finds_the_rest() -> Result<(), Error> {
+    let (deviation, lambda, _, least) = PICTURES[0];
+    let ((noisy, problem), penalty) = (picture(deviation), penalty(lambda, false));
+    for iterations in [60, 100, 140, 180, 220] {
+        let start = run(&problem, Fista::auto(penalty), &noisy, iterations)?.best_param.unwrap();
+        assert_solved(ended(&problem, Fista::auto(penalty), &start, least));
+        let exact = Fista::auto(penalty).with_tolerance_cost(1e-9 * least)?;
+        assert!(ended(&problem, exact, &start, least).1 < 2e-9);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_least_cost_of_zero_is_reached() {
+    let flat = Recorded::quadratic(&[1.0; ROWS * COLUMNS], &[0.3; ROWS * COLUMNS]);
+    let (ending, _, best) = ended(&flat, Fista::auto(penalty(0.1, false)), &picture(0.0).0, 1.0);
+    assert!(ending.is_converged() && best.iter().all(|pixel| (pixel - 0.3).abs() < 1e-8));
+}
+
+#[test]
 fn the_other_proximal_methods_restore_them_too() {
     for (deviation, lambda, is_bounded, least) in PICTURES {
         let ((noisy, problem), penalty) = (picture(deviation), penalty(lambda, is_bounded));
