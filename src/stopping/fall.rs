@@ -28,9 +28,12 @@ const GATHERING: f64 = 0.1;
 /// A prox may err by this share of the last window's fall, and always by `LEAST_ERROR` of what is negligible.
 const ERROR_SHARE: f64 = 0.1;
 const LEAST_ERROR: f64 = 0.4;
-/// A run has stalled once a window of this length has gained under `IDLE_SHARE` of what is negligible.
+/// A run is idle once a window of this length has gained under `IDLE_SHARE` of what is negligible.
 const IDLE_WINDOW: u64 = 50;
 const IDLE_SHARE: f64 = 0.01;
+/// An idle run whose prox is accurate has stalled only after a window of this length, since momentum
+/// can swing above the best cost for long.
+const SWINGING_WINDOW: u64 = 1000;
 
 /// What a run keeps of its inexact prox.
 #[derive(Clone, Debug)]
@@ -116,9 +119,10 @@ impl<F: ArgminFloat> Inexact<F> {
         } else if is_idle && tolerances.cost <= noise::assumed(tolerances.progress) {
             // No prox can be accurate beside a least cost of 0.
             Some(Ending::Converged(Criterion::Noise))
-        } else if is_idle {
-            let is_prox_at_fault = self.error > self.tolerance;
-            Some(Ending::Stalled(if is_prox_at_fault { Stall::OpenGap } else { Stall::NoProgress }))
+        } else if is_idle && self.error > negligible {
+            Some(Ending::Stalled(Stall::OpenGap))
+        } else if is_idle && length >= SWINGING_WINDOW {
+            Some(Ending::Stalled(Stall::NoProgress))
         } else {
             None
         }
