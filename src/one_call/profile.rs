@@ -23,7 +23,7 @@ const LOWER: f64 = 0.02;
 const MAX_GROWTH: f64 = 4.0;
 /// A profile that has not risen far enough within this multiple of the first distance never does.
 const FURTHEST: f64 = 1e8;
-/// A backstop; a search takes two refits as a rule, and under thirty at a jump or an asymptote.
+/// A backstop; a search takes one or two refits as a rule, and under thirty at a jump or an asymptote.
 const MAX_REFITS: usize = 80;
 
 /// The search for the ends of one parameter's interval.
@@ -44,6 +44,9 @@ struct Station {
     height: f64,
     /// The move of all parameters from the best point.
     moves: DVector<f64>,
+    /// What the refit has gained, over the squared distance across which its start was predicted.
+    /// That says how much the valley bends, and is ∞ where there was no refit.
+    bend: f64,
 }
 
 impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
@@ -59,7 +62,8 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
             return Ok(float(best[self.index]));
         }
 
-        let mut below = Station { distance: 0.0, height: 0.0, moves: DVector::zeros(best.len()) };
+        let moves = DVector::zeros(best.len());
+        let mut below = Station { distance: 0.0, height: 0.0, moves, bend: f64::INFINITY };
         let mut above = None::<Station>;
         let mut last = below.clone();
         // The moves of all parameters for each unit of distance.
@@ -67,12 +71,8 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
         let furthest = FURTHEST * distance;
         for _ in 0..MAX_REFITS {
             distance = distance.min(room);
-            let station = self.station(
-                side,
-                distance,
-                &below.moves + &rates * (distance - below.distance),
-                &below,
-            )?;
+            let predicted = &below.moves + &rates * (distance - below.distance);
+            let station = self.station(side, distance, predicted, &below, &last)?;
             let secant = distance
                 + (1.0 - station.height) * (distance - last.distance)
                     / (station.height - last.height);
@@ -127,30 +127,43 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
 
     /// The profile at a `distance`, refitted from the `predicted` moves, or else from those at an
     /// `earlier` station. Its height is ∞ outside the domain.
+    ///
+    /// A prediction from the `last` station needs no refit if that could gain next to nothing, and the
+    /// cost there bears it out.
     fn station(
         &self,
         side: f64,
         distance: f64,
         predicted: DVector<f64>,
         earlier: &Station,
+        last: &Station,
     ) -> Result<Station, Error> {
         let Self { fitted, index, .. } = *self;
         let best = widened(&fitted.best.point);
         let all = Vec::from_iter(0..best.len());
-        let mut is_inside = false;
-        for moves in [&predicted, &earlier.moves] {
+        let start_at = |moves: &DVector<f64>| {
             let mut start = fitted.moved(&all, moves);
             let term = fitted.bounds.term(index);
-            set_entry(
-                &mut start,
-                index,
-                float::<F>(best[index] + side * distance).max(term.lower).min(term.upper),
-            );
-            let Some(refitted) = fitted.refit_within(
-                &start,
-                &[index],
-                Some(float(REFIT_TOLERANCE * self.rise())),
-            )?
+            let held = float::<F>(best[index] + side * distance).max(term.lower).min(term.upper);
+            set_entry(&mut start, index, held);
+            start
+        };
+        let height_of = |rise: f64| (rise.max(0.0) / self.rise()).sqrt();
+        let tolerance = REFIT_TOLERANCE * self.rise();
+        let squared_span = (distance - last.distance).powi(2);
+
+        let predicted_rise = fitted.rise_at(&start_at(&predicted))?;
+        let height = height_of(predicted_rise);
+        let is_within_bounds = fitted.frame(&all).room(&predicted) >= 1.0;
+        if last.bend * squared_span <= tolerance && (height - 1.0).abs() <= NEAR && is_within_bounds
+        {
+            return Ok(Station { distance, height, moves: predicted, bend: f64::INFINITY });
+        }
+
+        let mut is_inside = false;
+        for moves in [&predicted, &earlier.moves] {
+            let start = start_at(moves);
+            let Some(refitted) = fitted.refit_within(&start, &[index], Some(float(tolerance)))?
             else {
                 is_inside |= fitted.rise_at(&start)?.is_finite();
                 continue;
@@ -163,8 +176,9 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
                     widened(&refitted.point).as_slice()
                 )));
             }
-            let height = (rise.max(0.0) / self.rise()).sqrt();
-            return Ok(Station { distance, height, moves: widened(&refitted.point) - best });
+            let moves = widened(&refitted.point) - &best;
+            let bend = (predicted_rise - rise).abs() / squared_span;
+            return Ok(Station { distance, height: height_of(rise), moves, bend });
         }
         if is_inside {
             let value = best[index] + side * distance;
@@ -172,7 +186,7 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
                 "there is no interval, as the other parameters cannot be fitted at {value:e}"
             )));
         }
-        Ok(Station { distance, height: f64::INFINITY, moves: predicted })
+        Ok(Station { distance, height: f64::INFINITY, moves: predicted, bend: f64::INFINITY })
     }
 }
 
