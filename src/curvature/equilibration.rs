@@ -11,11 +11,8 @@ use crate::base::random::Random;
 use crate::base::vector::{quantile, sum};
 use argmin::core::{ArgminFloat, Error};
 
-/// A variable's share of the curvature is too small under this part of the mean, unless chance
-/// explains it.
+/// A variable's share of the curvature is too small under this part of the mean.
 const UNEVEN: f64 = 1e-3;
-/// How often a check of right scales may find fault with them by chance.
-const FALSE_ALARMS: f64 = 0.01;
 /// The most rounds that correct the scales. Each takes the square root of a scale's error, or better.
 const MAX_ROUNDS: u64 = 8;
 /// The products with the Hessian in a round. With fewer, one that cancels by chance would spoil a scale.
@@ -30,7 +27,6 @@ pub(super) const SAME_SCALE: f64 = 10.0;
 pub(super) struct Sample<F> {
     /// Each variable's share of the curvature, as a root mean square over the directions.
     pub shares: Vec<F>,
-    products: u64,
     /// The last direction.
     pub direction: Direction<F>,
     /// The part of `direction` on the variables that rest without a slope, and curve down.
@@ -65,7 +61,7 @@ impl<F: ArgminFloat> Sample<F> {
                     rates,
                     curvature: product.curvature,
                 };
-                return Ok(Some(Self { shares, products, direction, downward }));
+                return Ok(Some(Self { shares, direction, downward }));
             }
         }
         Ok(None)
@@ -84,8 +80,7 @@ impl<F: ArgminFloat> Sample<F> {
                 least = least.min(to_f64(share));
             }
         }
-        let by_chance = (FALSE_ALARMS / count).powf((self.products as f64).recip());
-        count == 0.0 || least >= by_chance.min(UNEVEN) * total / count
+        count == 0.0 || least >= UNEVEN * total / count
     }
 }
 

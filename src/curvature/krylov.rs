@@ -5,7 +5,7 @@
 //! of r has fallen under that. So they go on long after the gain has stopped growing.
 
 use super::equilibration::{SAME_SCALE, Sample, equilibrate, unify};
-use super::{Direction, Model, Probe};
+use super::{Direction, InverseHessian, Model, Probe};
 use crate::Vector;
 use crate::base::check::float;
 use crate::base::vector::slice_dot;
@@ -47,7 +47,7 @@ pub(crate) fn measure<P: Vector<F>, F: ArgminFloat>(
     model.open_directions.extend(downward);
     model.mixed_direction = Some(direction);
     if let Cow::Owned(scales) = scales {
-        model.inverse_diagonal = Some(scales);
+        model.inverse = Some(InverseHessian::of_diagonal(scales));
     }
     Ok(Some(model))
 }
@@ -74,16 +74,11 @@ fn conjugate_gradients<P: Vector<F>, F: ArgminFloat>(
     let mut length = F::one();
     // The inverse of the largest curvature that the steps have met.
     let mut least_length = F::infinity();
-    let mut late_gain = F::zero();
-    for step in 1.. {
+    for _ in 0..max_steps {
         // What a direction √ε times as curved as that could still hold.
         let hidden = squared * least_length / F::epsilon().sqrt();
         let is_done = hidden <= negligible || (model.gain > negligible && squared <= reduced);
         if is_done || !squared.is_normal() {
-            break;
-        } else if step > max_steps {
-            // Steps that still gain in their second half may go on doing so for far longer.
-            model.missed = late_gain * float(max_steps as f64);
             break;
         }
         let product = probe.hessian_times(&direction, squared / length)?;
@@ -96,9 +91,7 @@ fn conjugate_gradients<P: Vector<F>, F: ArgminFloat>(
         };
         length = squared / product.curvature;
         least_length = least_length.min(length);
-        let gain = float::<F>(0.5) * length * squared;
-        model.gain = model.gain + gain;
-        late_gain = late_gain + if 2 * step > max_steps { gain } else { F::zero() };
+        model.gain = model.gain + float::<F>(0.5) * length * squared;
 
         let mut next = F::zero();
         for (at, &change) in product.entries.entries().enumerate() {

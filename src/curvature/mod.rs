@@ -8,12 +8,14 @@
 //! | `legs` | second differences along chosen steps, which the standard errors use too |
 //! | `hessian` | the Newton step from the whole Hessian |
 //! | `krylov`, `equilibration` | the Newton step by conjugate gradients, where that is too dear |
+//! | `inverse` | what a quasi-Newton solver takes over from either |
 //! | `reach` | how far each variable can move before the cost stops looking like a parabola |
 //!
 //! It measures, and decides nothing. It may use `evaluator`, `differences` and `linalg`.
 
 mod equilibration;
 pub(crate) mod hessian;
+mod inverse;
 pub(crate) mod krylov;
 pub(crate) mod legs;
 mod noise;
@@ -22,6 +24,7 @@ pub(crate) mod reach;
 mod site;
 mod sizes;
 
+pub(crate) use inverse::InverseHessian;
 pub(crate) use noise::noise_at;
 pub(crate) use probe::{LOCAL_MOVE, Probe};
 pub(crate) use site::{Extent, Geometry, Site, Variable};
@@ -40,16 +43,16 @@ pub(crate) struct Model<F> {
     /// The step to its minimum, and the fall in cost that it predicts.
     pub newton_step: Vec<F>,
     pub gain: F,
-    /// The further gain that a measurement which was cut short may have missed.
-    pub missed: F,
+    /// Whether the curvature was measured at all, without which `gain` bounds nothing.
+    is_measured: bool,
     /// Directions along which the model cannot bound the gain: they curve down, or too little to trust.
     pub open_directions: Vec<Direction<F>>,
     /// A direction that mixes all variables, and does not follow the gradient.
     pub mixed_direction: Option<Direction<F>>,
     /// The largest sᵀHs over the steps s that the differences took along the axes.
     pub largest_rise: F,
-    /// The inverse of each variable's curvature, if that was measured.
-    pub inverse_diagonal: Option<Vec<F>>,
+    /// What a solver can take over, if the variables' curvatures were measured.
+    pub inverse: Option<InverseHessian<F>>,
 }
 
 pub(crate) struct Direction<F> {
@@ -77,12 +80,17 @@ impl<F: ArgminFloat> Model<F> {
         Self {
             newton_step,
             gain,
-            missed: F::zero(),
+            is_measured: true,
             open_directions: Vec::new(),
             mixed_direction: None,
             largest_rise: F::zero(),
-            inverse_diagonal: None,
+            inverse: None,
         }
+    }
+
+    /// How far the cost can still fall.
+    pub fn gain_left(&self) -> F {
+        if self.is_measured { self.gain } else { F::infinity() }
     }
 
     /// Where the curvature cannot be measured, each variable goes downhill by its size.
@@ -93,6 +101,6 @@ impl<F: ArgminFloat> Model<F> {
         };
         let step = Vec::from_iter(site.variables().map(downhill));
         let gain = -site.slope_along(&step);
-        Self { missed: F::infinity(), ..Self::new(step, gain) }
+        Self { is_measured: false, ..Self::new(step, gain) }
     }
 }

@@ -34,8 +34,6 @@ const ROUNDING_MARGIN: f64 = 10.0;
 /// All variables at once move by this share of their lengths, which keeps even those local whose
 /// lengths are thousands of times their reach.
 const SHARE_OF_LENGTH: f64 = 1e-5;
-/// A move of all variables at once measures a reach down to this share of a variable's length.
-const LEAST_MEASURED_REACH: f64 = 10.0 * SHARE_OF_LENGTH;
 /// All variables at once move along so many random directions, since the terms of one may cancel by
 /// chance.
 const DIRECTIONS: u64 = 3;
@@ -156,14 +154,9 @@ pub(crate) fn of_all<P: Vector<F>, F: ArgminFloat>(
 
     let mut reaches = squared_reaches(probe, squares)?;
     if is_rough(probe.site, squares, &reaches) {
-        // A move that went beyond a reach shows only that the reach is shorter, so that is measured again.
-        let share = float::<F>(LEAST_MEASURED_REACH).powi(2);
-        if reaches.iter().zip(&*squares).any(|(&reach, &square)| reach < square * share) {
-            shorten(squares, &reaches);
-            reaches = squared_reaches(probe, squares)?;
-        }
         unify(&mut reaches, SAME_REACH);
-        shorten(squares, &reaches);
+        let known = squares.iter_mut().zip(reaches).filter(|(_, reach)| reach.is_normal());
+        known.for_each(|(square, reach)| *square = square.min(reach));
     }
     unify(squares, SAME_SCALE);
     Ok(())
@@ -182,11 +175,6 @@ fn is_rough<P: Vector<F>, F: ArgminFloat>(site: &Site<P, F>, squares: &[F], reac
             if ratio * far > F::one() { gain } else { -gain }
         });
     quantile(&ratios, 0.5).is_some_and(|typical| typical > far) && sum(signed_gains) > F::zero()
-}
-
-fn shorten<F: ArgminFloat>(squares: &mut [F], limits: &[F]) {
-    let known = squares.iter_mut().zip(limits).filter(|(_, limit)| limit.is_normal());
-    known.for_each(|(square, &limit)| *square = square.min(limit));
 }
 
 /// |H/T|² for each variable, from how its slope departs from a line as all move at once by a share of

@@ -2,7 +2,7 @@
 
 use super::sizes::{Guess, Sizes};
 use crate::base::check::float;
-use crate::base::vector::{norm, pairs, same, sum, zip_with};
+use crate::base::vector::{pairs, same, sum, zip_with};
 use crate::evaluator::{Evaluated, Objective};
 use crate::prox::{Penalty, Separable, Term, feasible};
 use crate::search::{Norms, Path, TrialPoint, noise};
@@ -12,10 +12,6 @@ use argmin::core::{ArgminFloat, Error};
 /// A bound holds a variable only loosely if a move by the variable's size would raise the cost by less
 /// than this share. The point may then be a maximum, so the variable counts as free.
 const LOOSE_HOLD: f64 = 1e-6;
-/// Rounding x errs the gradient mapping by εx/α. So its step α is lengthened to move x by this share,
-/// but to no more than `MAPPING_STRETCH` times the solver's own.
-const MAPPING_MOVE: f64 = 1e-3;
-const MAPPING_STRETCH: f64 = 1e4;
 
 /// One variable at the point. It is *held* if a bound, or the kink of an L1 penalty, keeps it there.
 #[derive(Clone, Copy)]
@@ -51,15 +47,13 @@ pub(crate) enum Geometry<'a, P, F> {
 }
 
 impl<'a, P: Vector<F>, F: ArgminFloat> Geometry<'a, P, F> {
-    /// For a `penalty` that is not separable, where the solver's own step was `previous`.
+    /// For a `penalty` that is not separable, with the solver's own `step`.
     pub fn proximal(
         x: &P,
         gradient: &P,
         penalty: &dyn Penalty<P, F>,
-        previous: F,
+        step: F,
     ) -> Result<Self, Error> {
-        let local = float::<F>(MAPPING_MOVE) * norm(x) / norm(gradient);
-        let step = local.max(previous).min(previous * float(MAPPING_STRETCH));
         Ok(Self::Proximal { step, mapping: gradient_mapping(x, gradient, penalty, step)? })
     }
 }

@@ -53,7 +53,7 @@ impl<F: ArgminFloat> Stopping<F> {
         let trials = found.map_or(0, |found| found.trials);
         let costs_before = objective.ledger.costs;
 
-        let mut next = Advanced { kv: None, moved: Move::Other, inverse_diagonal: None };
+        let mut next = Advanced { kv: None, moved: Move::Other, measured: None };
         let decide = if self.inexact.is_some() { Self::decide_by_fall } else { Self::decide };
         let decided =
             step.and_then(|step| decide(self, objective, state, step, &mut method, &mut next));
@@ -119,7 +119,6 @@ impl<F: ArgminFloat> Stopping<F> {
             }
             Some(Outcome::Unbounded) => return Ok(Some(Ending::Unbounded)),
             Some(Outcome::Failed(fault)) => return Err(fault.into()),
-            Some(Outcome::Stationary) if self.goal.has_gradient() => (Trigger::ToleranceMet, None),
             _ => (Trigger::SeemsOver, Some(gradient)),
         };
 
@@ -168,12 +167,10 @@ impl<F: ArgminFloat> Stopping<F> {
         let steps = &method.search.steps;
         let geometry = match method.terms {
             Some(terms) => Geometry::Separable(terms),
-            None => Geometry::proximal(
-                x,
-                &gradient,
-                method.penalty,
-                steps.previous.unwrap_or(F::one()),
-            )?,
+            None => {
+                let step = steps.previous.unwrap_or(F::one());
+                Geometry::proximal(x, &gradient, method.penalty, step)?
+            }
         };
         let site = Site {
             x,
@@ -197,11 +194,8 @@ impl<F: ArgminFloat> Stopping<F> {
             iterations: state.iter,
             is_final: self.triggers.are_tests_fruitless(),
         };
-        // A solver with a model of its own was still gaining, and only its scales need a check.
-        let is_routine = trigger == Trigger::Routine && method.has_model();
-        let model = test.measure(objective, is_routine)?;
+        let model = test.measure(objective)?;
         let (point, mut ending) = match test.conclude(objective, &model)? {
-            Conclusion::Converged(_, last) if is_routine => (last, None),
             Conclusion::Converged(criterion, last) => (last, Some(Ending::Converged(criterion))),
             Conclusion::Lower(lower) => (Some(lower), None),
             Conclusion::Undecided => (None, None),
@@ -224,7 +218,7 @@ impl<F: ArgminFloat> Stopping<F> {
         self.triggers.after_test(state.iter, tested, tolerances.clear_gain(), fall_to_beat);
         // The costs that a nonmonotone condition remembers would allow the same climb again.
         method.search.condition.forget();
-        next.inverse_diagonal = model.inverse_diagonal;
+        next.measured = model.inverse;
         if let Some(point) = point {
             move_to(state, point);
             prefer_if_level(state);

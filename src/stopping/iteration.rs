@@ -1,5 +1,6 @@
 //! What a solver hands to the stopping rule at the end of an iteration, and what it gets back.
 
+use crate::curvature::InverseHessian;
 use crate::prox::{Penalty, Separable};
 use crate::search::{Backtracking, SearchResult};
 use argmin::core::KV;
@@ -66,6 +67,6 @@ impl<P> Move<P> {
 pub(crate) struct Advanced<P, F> {
     pub kv: Option<KV>,
     pub moved: Move<P>,
-    /// The inverse of each variable's curvature, if that was measured.
-    pub inverse_diagonal: Option<Vec<F>>,
+    /// The curvature, if that was measured.
+    pub measured: Option<InverseHessian<F>>,
 }

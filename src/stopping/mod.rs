@@ -51,7 +51,7 @@ pub(crate) use tolerances::Tolerances;
 use crate::Vector;
 use crate::base::check::non_negative;
 use crate::curvature::Sizes;
-use crate::evaluator::{Budget, Ledger, SolverState};
+use crate::evaluator::{Budget, Ledger};
 use crate::search::{Backtracking, noise};
 use argmin::core::{ArgminFloat, Error};
 use runaway::Start;
@@ -139,19 +139,8 @@ impl<F: ArgminFloat> Stopping<F> {
         }
     }
 
-    /// Whether a solver's own model, which predicts this `gain` from `step`, calls for the test.
-    pub fn is_predicted<P: Vector<F>>(
-        &self,
-        tolerances: &Tolerances<F>,
-        state: &SolverState<P, F>,
-        gain: F,
-        step: &[F],
-    ) -> bool {
-        self.triggers.is_predicted(tolerances, &self.sizes, state, gain, step)
-    }
-
-    /// The verdict on `x` for a solver that measures the curvature itself. Its `newton_step` predicts
-    /// this `gain`.
+    /// The verdict on `x` by a solver's own model, whose `newton_step` predicts this `gain`. Unless the
+    /// solver can confirm that model, it only calls for the test.
     pub fn verdict<P: Vector<F>>(
         &self,
         tolerances: &Tolerances<F>,

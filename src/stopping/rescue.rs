@@ -11,7 +11,7 @@ use argmin::core::{ArgminFloat, Error};
 
 /// A Newton step is lengthened if it leaves more than this share of the slope.
 const SLOPE_LEFT: f64 = 0.5;
-/// A step grows by at most this factor while the cost falls.
+/// A Newton step grows by at most this factor at once, and a variable that has no effect shrinks by it.
 const GROWTH: f64 = 10.0;
 /// The search along a Newton step gives up once it expects less than this share of the gain.
 const LEAST_SHARE_SOUGHT: f64 = 1e-3;
@@ -53,9 +53,6 @@ pub(super) fn explore<P: Vector<F>, F: ArgminFloat>(
     direction: &Direction<F>,
 ) -> Result<Option<Evaluated<P, F>>, Error> {
     let &Direction { ref rates, slope, curvature } = direction;
-    if site.cost == F::zero() && slope == F::zero() && curvature >= F::zero() {
-        return Ok(None);
-    }
     let Extent { whole, ahead, behind, .. } = site.extent(rates);
     let clear = tolerances.clear_gain();
     let aim = clear * float(GROWTH_WHILE_LEVEL);
@@ -132,7 +129,7 @@ impl<P: Vector<F>, F: ArgminFloat> Walk<'_, '_, P, F> {
         while step.is_normal() && level < furthest {
             step = step.min(furthest);
             match self.height(side * step)? {
-                Height::Lower(lower) => return self.descend(side * step, lower).map(Some),
+                Height::Lower(lower) => return Ok(Some(lower)),
                 Height::Level => level = step,
                 Height::Higher => higher = Some(step),
             }
@@ -147,21 +144,6 @@ impl<P: Vector<F>, F: ArgminFloat> Walk<'_, '_, P, F> {
             };
         }
         Ok(None)
-    }
-
-    /// Lengthens a `step` that has found a `lowest` point, for as long as the cost falls.
-    fn descend(
-        &mut self,
-        mut step: F,
-        mut lowest: Evaluated<P, F>,
-    ) -> Result<Evaluated<P, F>, Error> {
-        loop {
-            step = step * float(GROWTH);
-            match self.height(step)? {
-                Height::Lower(lower) if lower.cost < lowest.cost - self.clear => lowest = lower,
-                _ => return Ok(lowest),
-            }
-        }
     }
 
     /// Divides one variable by powers of ten. If it is far too large, its effect on the cost can

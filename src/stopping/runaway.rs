@@ -12,8 +12,9 @@ use crate::evaluator::Objective;
 use crate::search::noise;
 use argmin::core::{ArgminFloat, Error};
 
-/// A variable is suspected of going to infinity once it has grown by this factor.
-const GROWN: f64 = 1e4;
+/// A variable is suspected of going to infinity once it has grown by this factor, and of going to 0 with
+/// that one once it has shrunk by it.
+const GROWN: f64 = 1e3;
 /// A negative cost is suspected of having no bound once x has grown by this factor.
 const RUNAWAY: f64 = 1e12;
 /// A cost of either sign is suspected of having no bound once x passes this power of the largest float,
@@ -56,6 +57,17 @@ impl<F: ArgminFloat> Start<F> {
         self.largest.max(F::one())
     }
 
+    /// 1 for a variable that has grown far and may grow on, −1 for one that has shrunk far, and else 0.
+    fn trend(&self, &Variable { index, x, lower, upper, .. }: &Variable<F>) -> i32 {
+        let own = self.each.get(index).copied().filter(|start| *start > F::zero());
+        let has_room = lower < x + x && x + x < upper;
+        if has_room && x.abs() > own.unwrap_or(self.size()) * float(GROWN) {
+            1
+        } else {
+            -i32::from(own.is_some_and(|start| x.abs() * float(GROWN) < start))
+        }
+    }
+
     /// The failure of a run that seems to have converged, if the variables that have grown far can
     /// be doubled at no cost. Doubling rounds nothing, while differences that far out can lose the
     /// slope along a valley in the rounding of its walls.
@@ -65,30 +77,29 @@ impl<F: ArgminFloat> Start<F> {
         objective: &mut Objective<P, F>,
         tolerances: &Tolerances<F>,
     ) -> Result<Option<Failure>, Error> {
-        let is_far = self.has_run_away(site) || self.is_about_to_overflow(site, tolerances);
-        let has_grown = |Variable { index, x, lower, upper, .. }: Variable<F>| {
-            let start = self.each.get(index).filter(|start| **start > F::zero());
-            let has_room = lower < x + x && x + x < upper;
-            is_far || (has_room && start.is_some_and(|&start| x.abs() > start * float(GROWN)))
-        };
-        if tolerances.has_vanished(tolerances.cost) || !site.variables().any(has_grown) {
+        let has = |trend| site.variables().any(|variable| self.trend(&variable) == trend);
+        if tolerances.has_vanished(tolerances.cost) || !has(1) {
             return Ok(None);
         }
-        let outwards = site
-            .variables()
-            .map(|variable| if has_grown(variable) { variable.x } else { F::zero() });
-        let outwards = Vec::from_iter(outwards);
-        let mut rise = |share: f64| {
-            Ok::<_, Error>(site.visit(objective, &outwards, float(share))?.cost - site.cost)
-        };
-        if is_far {
-            return Ok(
-                (rise(1.0)? < -noise::near::<F>() * tolerances.cost).then_some(Failure::Unbounded)
-            );
+        // A straight valley keeps the ratios of those variables. A curved one may keep their products
+        // with those that have shrunk.
+        for least_trend in [0, -1].into_iter().take(1 + usize::from(has(-1))) {
+            let mut rise = |factor: f64| {
+                let moves = site.variables().map(|variable| {
+                    variable.x * float(factor.powi(self.trend(&variable).max(least_trend)) - 1.0)
+                });
+                let scaled = site.visit(objective, &Vec::from_iter(moves), F::one())?;
+                Ok::<_, Error>(scaled.cost - site.cost)
+            };
+            let (outwards, clear) = (rise(2.0)?, tolerances.clear_gain());
+            if outwards < -noise::near::<F>() * tolerances.cost {
+                return Ok(Some(Failure::Unbounded));
+            }
+            // A variable that has only grown from next to nothing can also go back at no cost.
+            if outwards <= clear && rise(GROWN.recip())? > clear {
+                return Ok(Some(Failure::Stalled(Stall::Asymptote)));
+            }
         }
-        // A variable that has only grown from next to nothing can also go back at no cost.
-        let clear = tolerances.clear_gain();
-        let is_asymptote = rise(1.0)? <= clear && rise(GROWN.recip() - 1.0)? > clear;
-        Ok(is_asymptote.then_some(Failure::Stalled(Stall::Asymptote)))
+        Ok(None)
     }
 }

@@ -17,12 +17,6 @@ const CURVED: f64 = 10.0;
 const CURVED_STEPS: u32 = 3;
 /// The assumed noise over the least that is taken for granted where the trials measure their own.
 const CAUTION: f64 = 8.0;
-/// The share of the line's reach within which the cost is expected to look like a parabola.
-const LOCAL: f64 = 0.01;
-/// A linear excess counts only within so many steps of the largest one.
-const STEPS_UNDER_LARGEST: i32 = 4;
-/// A linear excess counts only if it is this many times the noise, as it is a difference of noisy costs.
-const CLEAR_OF_NOISE: f64 = 2.0;
 /// One sample of the noise can fall this far short of its spread.
 const SPREAD: f64 = 16.0;
 /// How many steps of a forward difference away a gradient may belong, and still count as right.
@@ -60,12 +54,11 @@ pub(super) fn scan<P, F: ArgminFloat>(
     Scan { first_step, longest_step, cost, progress, negligible }: Scan<F>,
 ) -> Result<Finding<P, F>, Error> {
     let norms = line.norms();
-    let size = norms.param;
     let floor = noise::at_point(cost, norms);
     if !floor.is_finite() {
         return Ok(Finding::Overflow);
     }
-    let reach = size.max(F::one());
+    let reach = norms.param.max(F::one());
     let longest = longest_step.min(reach / norms.direction / F::epsilon());
 
     let mut step = first_step;
@@ -84,7 +77,7 @@ pub(super) fn scan<P, F: ArgminFloat>(
             break;
         }
         let to_beat = lowest.as_ref().map_or(cost - floor.max(negligible), TrialPoint::cost);
-        if trial.cost < to_beat && (lowest.is_some() || is_real_gain(&trial, &seen)) {
+        if trial.cost < to_beat {
             lowest = Some(tried);
         } else if lowest.is_some() && trial.rise() >= F::zero() {
             break;
@@ -93,16 +86,14 @@ pub(super) fn scan<P, F: ArgminFloat>(
             let grew = before > trial.rounding() && trial.excess() > before * float(CURVED);
             curved = if grew { curved + 1 } else { 0 };
             seen.push(trial);
-            // A ripple in the cost is a parabola too, but only very near.
-            let is_beyond_ripples = trial.distance() > noise::near::<F>() * size;
-            let is_parabola = curved >= CURVED_STEPS && trial.rise() > floor && is_beyond_ripples;
+            let is_parabola = curved >= CURVED_STEPS && trial.rise() > floor;
             if is_parabola || trial.distance() > reach {
                 break;
             }
         }
     }
 
-    Ok(match (lowest, linear_excess(&seen, floor / float(CAUTION), reach)) {
+    Ok(match (lowest, linear_excess(&seen, floor / float(CAUTION))) {
         (Some(lowest), _) => Finding::Lower(lowest),
         (None, Some(&trial)) => Finding::OtherSlope(trial),
         (None, None) if at_edge => Finding::Edge,
@@ -114,31 +105,16 @@ pub(super) fn scan<P, F: ArgminFloat>(
     })
 }
 
-/// Whether the gradient explains a fall in cost, and it stands clear of the noise of `shorter` trials.
-fn is_real_gain<F: ArgminFloat>(trial: &Trial<F>, shorter: &[Trial<F>]) -> bool {
-    let gain = -trial.rise();
-    let ratio = float::<F>(RATIO);
-    let quiet = shorter.iter().filter(|shorter| shorter.expected * ratio * ratio <= gain);
-    let noise = quiet.map(|shorter| shorter.excess().abs()).fold(F::zero(), F::max);
-    gain <= trial.expected * ratio && gain > noise * ratio
-}
-
 /// The longest trial whose excess grows as α and stands clear of the noise, if any does.
 ///
 /// Over steps of 1, 4 and 16, excesses of 1, 16 and 256 are curvature. Excesses of 1, 4 and 16 are another
 /// slope, provided that the noise is well under 1.
-fn linear_excess<F: ArgminFloat>(seen: &[Trial<F>], floor: F, reach: F) -> Option<&Trial<F>> {
-    // Between the jumps of a coarse term the cost is smooth and has a wrong slope, so steps far
-    // shorter than those where the excess is largest prove nothing. Far off, any shape is possible.
-    let local = seen.windows(2).take_while(|trials| trials[1].distance() < reach * float(LOCAL));
-    let largest = local.map(linear_part).fold(F::zero(), F::max);
-    let least_that_counts = largest / float::<F>(RATIO).powi(STEPS_UNDER_LARGEST);
-
+fn linear_excess<F: ArgminFloat>(seen: &[Trial<F>], floor: F) -> Option<&Trial<F>> {
     let mut noise = seen.iter().map(resolution).fold(floor, F::max);
     let mut longest = None;
     for trials in seen.windows(3) {
         noise = noise.max(departure_from_parabola(trials) * float(SPREAD));
-        if linear_part(trials) > (noise * float(CLEAR_OF_NOISE)).max(least_that_counts) {
+        if linear_part(trials) > noise {
             longest = trials.first();
         }
     }

@@ -49,10 +49,12 @@ struct RuleV3<F> {
 struct HistoryV3<F> {
     first_residual: Option<F>,
     least_residual: Option<F>,
-    last_step: Option<F>,
+    #[serde(rename = "last_step")]
+    _last_step: Option<F>,
     last_improvement: u64,
     last_routine: u64,
-    last_test: u64,
+    #[serde(rename = "last_test")]
+    _last_test: u64,
     window: Option<WindowV3<F>>,
     fall_to_beat: Option<F>,
 }
@@ -61,7 +63,8 @@ struct HistoryV3<F> {
 struct WindowV3<F> {
     iteration: u64,
     best_cost: F,
-    least_residual: F,
+    #[serde(rename = "least_residual")]
+    _least_residual: F,
 }
 
 #[derive(Deserialize)]
@@ -92,19 +95,13 @@ impl<F> From<Format<RuleV3<F>, Self>> for Stopping<F> {
             goal = goal.with_gain(gain);
         }
         let history = old.history;
-        let split = |WindowV3 { iteration, best_cost, least_residual }| {
-            (Window { iteration, best_cost }, least_residual)
-        };
-        let (window, residual_before) = history.window.map(split).unzip();
+        let window = |WindowV3 { iteration, best_cost, .. }| Window { iteration, best_cost };
         let triggers = Triggers {
             first_residual: history.first_residual,
             least_residual: history.least_residual,
-            last_step: history.last_step,
             last_improvement: history.last_improvement,
             last_routine: history.last_routine,
-            last_test: history.last_test,
-            window,
-            residual_before,
+            window: history.window.map(window),
             fall_to_beat: history.fall_to_beat,
             fruitful: old.failed_tests.before,
             fruitless: old.failed_tests.count,

@@ -9,7 +9,7 @@ use crate::Vector;
 use crate::base::vector::same;
 use crate::curvature::krylov::{self, Effort};
 use crate::curvature::{
-    FEW_VARIABLES, MOST_DENSE_VARIABLES, Model, Probe, Site, Variable, hessian,
+    Direction, FEW_VARIABLES, MOST_DENSE_VARIABLES, Model, Probe, Site, Variable, hessian,
 };
 use crate::evaluator::{Evaluated, Objective};
 use crate::search::noise;
@@ -41,20 +41,15 @@ pub(super) struct Test<'a, P, F> {
 
 impl<P: Vector<F>, F: ArgminFloat> Test<'_, P, F> {
     /// Measures the curvature, for about as many gradients as the run has taken, or fewer.
-    pub fn measure(
-        &self,
-        objective: &mut Objective<P, F>,
-        is_routine: bool,
-    ) -> Result<Model<F>, Error> {
+    pub fn measure(&self, objective: &mut Objective<P, F>) -> Result<Model<F>, Error> {
         let Self { site, tolerances, iterations, .. } = *self;
         let probe = &mut Probe { site, objective, aim: tolerances.probe_rise() };
-        let affordable = if is_routine { 0 } else { iterations as usize };
-        let affordable = affordable.clamp(FEW_VARIABLES, MOST_DENSE_VARIABLES);
+        let affordable = (iterations as usize).clamp(FEW_VARIABLES, MOST_DENSE_VARIABLES);
         let model = match site.variables().filter(Variable::is_free).count() {
             0 => Some(Model::new(vec![F::zero(); site.x.entries().count()], F::zero())),
             free if free <= affordable => hessian::measure(probe, tolerances.negligible_gain())?,
             _ => {
-                let max_steps = if is_routine { 1 } else { LEAST_STEPS + iterations };
+                let max_steps = LEAST_STEPS + iterations;
                 krylov::measure(probe, Effort { max_steps, negligible: tolerances.clear_gain() })?
             }
         };
@@ -69,34 +64,35 @@ impl<P: Vector<F>, F: ArgminFloat> Test<'_, P, F> {
     ) -> Result<Conclusion<P, F>, Error> {
         let Self { site, ref tolerances, .. } = *self;
         let by_model = self.by_model(objective, model)?;
+        let is_at_zero = matches!(by_model, Conclusion::Converged(Criterion::Step, _));
         let is_settled = match &by_model {
             Conclusion::Lower(lower) => lower.cost < site.cost - tolerances.clear_gain(),
-            Conclusion::Converged(criterion, _) => *criterion == Criterion::Step,
             Conclusion::Failed(failure) => *failure == Failure::WrongGradient,
-            Conclusion::Undecided => false,
+            _ => false,
         };
-        if !is_settled {
-            for direction in &model.open_directions {
-                if diagnosis::is_left_out(site, objective, tolerances, direction)? {
-                    return Ok(Conclusion::Failed(Failure::WrongGradient));
-                }
-                if let Some(lower) = rescue::explore(site, objective, tolerances, direction)? {
-                    return Ok(Conclusion::Lower(lower));
-                }
+        if is_settled {
+            return Ok(by_model);
+        }
+        // Around a cost of 0 some point is always a little lower, so only a saddle is looked for.
+        let sought = if is_at_zero { tolerances.beyond_zero() } else { *tolerances };
+        let is_sought = |direction: &&Direction<F>| !is_at_zero || direction.curvature < F::zero();
+        for direction in model.open_directions.iter().filter(is_sought) {
+            if diagnosis::is_left_out(site, objective, &sought, direction)? {
+                return Ok(Conclusion::Failed(Failure::WrongGradient));
+            }
+            if let Some(lower) = rescue::explore(site, objective, &sought, direction)? {
+                return Ok(Conclusion::Lower(lower));
             }
         }
 
         let Conclusion::Converged(criterion, _) = by_model else { return Ok(by_model) };
         // A start that is already the minimum is not cross-checked, and so costs no further call.
-        if !is_settled && self.iterations > 0 {
+        if !is_at_zero && self.iterations > 0 {
             match cross_check(site, objective, tolerances, model)? {
                 CrossCheck::Passed => {}
                 CrossCheck::Kink => return Ok(Conclusion::Failed(Failure::Stalled(Stall::Kink))),
                 CrossCheck::Lower(lower) => return Ok(Conclusion::Lower(lower)),
             }
-        }
-        if criterion == Criterion::Noise {
-            return Ok(by_model);
         }
         // The last Newton step takes one cost, and doubles the digits that are right.
         let last = site.visit(objective, &model.newton_step, F::one())?;
@@ -116,7 +112,7 @@ impl<P: Vector<F>, F: ArgminFloat> Test<'_, P, F> {
     ) -> Result<Conclusion<P, F>, Error> {
         let Self { site, ref tolerances, is_final, .. } = *self;
         let step_share = tolerances.step_share(site.x, &model.newton_step, site.sizes);
-        let evidence = Evidence::of_model(model.gain + model.missed, step_share);
+        let evidence = Evidence::of_model(model.gain_left(), step_share);
         if let Some(criterion) = verdict(&evidence, tolerances) {
             return Ok(Conclusion::Converged(criterion, None));
         }

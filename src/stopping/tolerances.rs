@@ -21,9 +21,6 @@ const LEAST_SIZE: f64 = 1e-2;
 const LEAST_SIZE_AT_ROUNDING: f64 = 100.0;
 /// A fall in cost is clear if it is over this many times the noise, of which only a sample is known.
 const CLEAR_OF_NOISE: f64 = 3.0;
-/// A difference of the gradient is sized for a scale of at least 1e-6 × |cost|, however little the
-/// run has gained, since a gradient's noise grows with the cost.
-const LEAST_PROBED_SCALE: f64 = 1e-6;
 /// Near a cost of 0, the step s of a difference of the gradient has sᵀHs ≥ 1e-4 × |cost|, or it would
 /// drown in the rounding of x.
 const RISE_NEAR_ZERO: f64 = 1e-4;
@@ -119,7 +116,16 @@ impl<F: ArgminFloat> Tolerances<F> {
 
     /// Whether `amount` is next to nothing beside the cost's fall so far.
     pub(super) fn has_vanished(&self, amount: F) -> bool {
-        amount < self.progress * float::<F>(VANISHED_COST).max(F::epsilon())
+        amount < self.vanishing()
+    }
+
+    fn vanishing(&self) -> F {
+        self.progress * float::<F>(VANISHED_COST).max(F::epsilon())
+    }
+
+    /// The thresholds by which a fall is clear only if it takes a cost that has vanished well under 0.
+    pub(super) fn beyond_zero(&self) -> Self {
+        Self { noise: self.noise.max(self.vanishing()), ..*self }
     }
 
     /// The largest share of a variable by which a negligible step changes it.
@@ -155,19 +161,16 @@ impl<F: ArgminFloat> Tolerances<F> {
         x.entries().zip(step).enumerate().map(share).fold(F::zero(), F::max)
     }
 
-    /// The noise that would change nothing in the test. Once the cost is rounding beside its fall, the
-    /// test goes by the step, and any will do.
+    /// The noise that would change nothing in the test.
     pub(super) fn harmless_noise(&self) -> F {
-        if self.cost < self.progress * F::epsilon() {
-            return F::infinity();
-        }
         self.probe_rise().max(noise::assumed(self.cost))
     }
 
     /// The rise sᵀHs that a difference of the gradient aims at.
     pub fn probe_rise(&self) -> F {
-        let scale = self.scale().max(self.cost * float(LEAST_PROBED_SCALE));
         let near_zero = (self.cost * float(RISE_NEAR_ZERO)).min(self.progress * F::epsilon());
-        (epsilon_two_thirds::<F>() * scale).max(near_zero).max(self.noise * float(RISE_OVER_NOISE))
+        (epsilon_two_thirds::<F>() * self.scale())
+            .max(near_zero)
+            .max(self.noise * float(RISE_OVER_NOISE))
     }
 }

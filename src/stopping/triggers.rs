@@ -2,9 +2,9 @@
 //!
 //! | what has happened | where | trigger |
 //! |---|---|---|
-//! | the solver's own model predicts a negligible gain | `is_predicted` | `SeemsOver` |
+//! | the solver's own model predicts a negligible gain | `Stopping::verdict` | `SeemsOver` |
 //! | the search finds no step | `advance` | `SeemsOver` |
-//! | the gradient is small, or a model's step was cut deeply and gained nothing | `after_move` | `SeemsOver` |
+//! | the gradient is small, in a solver that goes by no model | `after_move` | `SeemsOver` |
 //! | the cost has barely fallen over a window of iterations | `stagnation` | `SeemsOver` |
 //! | the gradient meets the user's tolerance | `after_move` | `ToleranceMet` |
 //! | the run's length has doubled, or a window did less than the last Newton step | `overdue`, `stagnation` | `Routine` |
@@ -12,17 +12,15 @@
 
 use super::Method;
 use super::tolerances::{Goal, Tolerances};
-use super::verdict::{Evidence, verdict};
 use super::window::Window;
 use crate::base::check::float;
 use crate::base::vector::norm;
-use crate::curvature::{FEW_VARIABLES, Sizes};
 use crate::evaluator::{SolverState, prefer_if_level};
-use crate::search::noise::{self, epsilon_two_thirds};
+use crate::search::noise::epsilon_two_thirds;
 use crate::{Condition, Trial, Vector};
 use argmin::core::ArgminFloat;
 
-/// A gradient or a gain that has shrunk by this factor shows progress, where a smaller change may be noise.
+/// A gain that has shrunk by this factor shows progress, where a smaller change may be noise.
 const CLEAR_SHRINKING: f64 = 2.0;
 /// After so many tests in a row without a gain, only a clear fall in cost keeps the run going.
 const MAX_FRUITLESS: u32 = 2;
@@ -34,16 +32,15 @@ struct Patience {
     /// From this iteration on, a test is due each time the run's length has doubled, so that no
     /// run goes on slowly for ever.
     routine_from: u64,
-    /// Whether a run goes on for as long as its gradient shrinks or its cost swings.
-    waits_for_gradient: bool,
+    /// Whether a run goes on for as long as its cost swings.
+    waits_for_swings: bool,
 }
 
 /// For `auto()` with no tolerance set, which should end soon.
-const EAGER: Patience = Patience { window: 10, routine_from: 256, waits_for_gradient: false };
+const EAGER: Patience = Patience { window: 10, routine_from: 256, waits_for_swings: false };
 /// For a tolerance that was set, and for the published methods, whose iterates must stay their own.
 /// The paper's longest runs take about a million iterations.
-const PATIENT: Patience =
-    Patience { window: 100, routine_from: 2_000_000, waits_for_gradient: true };
+const PATIENT: Patience = Patience { window: 100, routine_from: 2_000_000, waits_for_swings: true };
 
 /// A window is at least one in so many of the run's iterations, since slow runs ripple for longer.
 const WINDOW_SHARE: u64 = 4;
@@ -51,11 +48,6 @@ const WINDOW_SHARE: u64 = 4;
 /// as many as it took to find.
 const IDLE_ITERATIONS: u64 = 10_000;
 const IDLE_FACTOR: u64 = 10;
-/// A model's step that was cut to less than this shows that the model no longer holds.
-const DEEP_CUT: f64 = 0.1;
-/// After a test, a model of many variables triggers no other for one in so many of the iterations so
-/// far. That keeps the tests, which may each cost as much as the run, few.
-const PAUSE_SHARE: u64 = 8;
 
 /// Why the test for convergence is run.
 #[derive(Clone, Copy, PartialEq)]
@@ -76,14 +68,10 @@ pub(super) enum Trigger {
 pub(super) struct Triggers<F> {
     pub first_residual: Option<F>,
     pub least_residual: Option<F>,
-    pub last_step: Option<F>,
     /// The last iteration that lowered the best cost or the least residual.
     pub last_improvement: u64,
     pub last_routine: u64,
-    pub last_test: u64,
     pub window: Option<Window<F>>,
-    /// The least residual when the current `window` began.
-    pub residual_before: Option<F>,
     /// How far the last test's Newton step lowered the cost. A first-order solver that does less in a
     /// window gets another.
     pub fall_to_beat: Option<F>,
@@ -104,12 +92,9 @@ impl<F> Triggers<F> {
     pub const NONE: Self = Self {
         first_residual: None,
         least_residual: None,
-        last_step: None,
         last_improvement: 0,
         last_routine: 0,
-        last_test: 0,
         window: None,
-        residual_before: None,
         fall_to_beat: None,
         fruitful: None,
         fruitless: 0,
@@ -117,22 +102,6 @@ impl<F> Triggers<F> {
 }
 
 impl<F: ArgminFloat> Triggers<F> {
-    /// Whether a solver's own model says that the run is over: it predicts this `gain` from `step`.
-    pub fn is_predicted<P: Vector<F>>(
-        &self,
-        tolerances: &Tolerances<F>,
-        sizes: &Sizes,
-        state: &SolverState<P, F>,
-        gain: F,
-        step: &[F],
-    ) -> bool {
-        let is_large = step.len() > FEW_VARIABLES;
-        let is_too_soon = is_large && state.iter < self.last_test + self.last_test / PAUSE_SHARE;
-        let Some(x) = state.param.as_ref().filter(|_| !is_too_soon) else { return false };
-        let evidence = Evidence::of_model(gain, tolerances.step_share(x, step, sizes));
-        !tolerances.goal.waits_for_gradient() && verdict(&evidence, tolerances).is_some()
-    }
-
     /// The trigger, if any, after an iteration whose `trial` has just moved the state.
     pub fn after_move<P: Vector<F>, C: Condition<F>>(
         &mut self,
@@ -146,7 +115,6 @@ impl<F: ArgminFloat> Triggers<F> {
         let goal = tolerances.goal;
         // A model has triggers of its own, which do not depend on units as a small gradient does.
         let goes_by_model = method.has_model() && !goal.waits_for_gradient();
-        let residual = self.corrected_residual(residual, trial.step);
         if let Some(trigger) =
             self.small_gradient(goal, small_gradient, state, trial.step, residual)
             && (goal.has_gradient() || !goes_by_model)
@@ -155,11 +123,6 @@ impl<F: ArgminFloat> Triggers<F> {
         }
         self.note_improvement(state, residual);
 
-        let has_model_failed =
-            trial.step < float(DEEP_CUT) && -trial.rise() <= tolerances.negligible_gain();
-        if goes_by_model && has_model_failed {
-            return Some(Trigger::SeemsOver);
-        }
         let is_eager = method.search.is_auto() && !goal.waits_for_gradient();
         let patience = if is_eager { &EAGER } else { &PATIENT };
         let best_cost = state.best_cost.min(state.cost);
@@ -190,9 +153,7 @@ impl<F: ArgminFloat> Triggers<F> {
             self.fruitless += 1;
         }
         self.last_improvement = iteration;
-        self.last_test = iteration;
         self.window = None;
-        self.residual_before = None;
         self.fall_to_beat = fall_to_beat;
     }
 
@@ -213,14 +174,6 @@ impl<F: ArgminFloat> Triggers<F> {
             let is_met = goal.has_gradient() && F::epsilon() * size <= tolerance * step;
             if is_met { Trigger::ToleranceMet } else { Trigger::SeemsOver }
         })
-    }
-
-    /// The `residual` at the last step's length, if this `step` is longer. A bound can cut a long step
-    /// short, so that ‖p − x‖/α is small far from the optimum.
-    fn corrected_residual(&mut self, residual: F, step: F) -> F {
-        let growth = self.last_step.map_or(F::one(), |last| step / last);
-        self.last_step = Some(step);
-        residual * growth.max(F::one())
     }
 
     /// Notes whether the iteration has lowered the best cost or the least residual.
@@ -262,24 +215,17 @@ impl<F: ArgminFloat> Triggers<F> {
             Some(_) => patience.window,
             None => patience.window.max(iteration / WINDOW_SHARE),
         };
-        let least_residual = self.least_residual?;
-        let residual_before = *self.residual_before.get_or_insert(least_residual);
         let now = Window { iteration, best_cost };
         let fall = now.close(&mut self.window, length)?;
-        self.residual_before = None;
 
         if self.fall_to_beat.take().is_some_and(|to_beat| fall < to_beat) {
             return Some(Trigger::Routine);
         }
-        let slight =
-            tolerances.negligible_gain().max(epsilon_two_thirds::<F>() * tolerances.scale());
-        let slight = slight.max(noise::assumed(best_cost));
+        let slight = tolerances.clear_gain();
         // Momentum can swing far above the best cost for long, and then come down under it.
         let swing = trial.expected.max(trial.cost - best_cost);
         let swings = swing > slight.max(epsilon_two_thirds::<F>() * tolerances.progress);
-        let flattens = least_residual * float(CLEAR_SHRINKING) < residual_before;
-        let goes_on =
-            patience.waits_for_gradient && !tolerances.goal.has_gain() && (flattens || swings);
+        let goes_on = patience.waits_for_swings && !tolerances.goal.has_gain() && swings;
         (fall <= slight && !goes_on).then_some(Trigger::SeemsOver)
     }
 }

@@ -97,14 +97,11 @@ impl<'a, P: Vector<F>, F: ArgminFloat> Free<'a, P, F> {
         Axis { curvature, ..axis.clone() }
     }
 
-    /// The Newton step within the variables' ranges, and its gain, from conjugate `directions` of
-    /// curvature 1.
-    pub fn newton(&self, directions: &[Axis]) -> Option<(Vec<F>, F)> {
+    /// The Newton step within the variables' ranges, and its gain, from conjugate directions of
+    /// curvature 1, which are the columns of `root` and have these `slopes`.
+    pub fn newton(&self, root: DMatrix<f64>, slopes: &DVector<f64>) -> Option<(Vec<F>, F)> {
         let ranges = self.ranges();
-        let root =
-            DMatrix::from_fn(ranges.len(), directions.len(), |row, at| directions[at].rates[row]);
-        let slopes = DVector::from_fn(directions.len(), |at, _| directions[at].slope);
-        let BoxStep { mut step, gain } = minimise_in_box(root, &slopes, &ranges);
+        let BoxStep { mut step, gain } = minimise_in_box(root, slopes, &ranges);
         for (step, range) in step.iter_mut().zip(&ranges) {
             if *step <= range.lower || *step >= range.upper {
                 // A little beyond its limit, so that rounding cannot leave the variable short of it.

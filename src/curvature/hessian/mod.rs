@@ -11,7 +11,7 @@ mod by_costs;
 mod by_gradients;
 mod free;
 
-use super::{Model, Probe};
+use super::{InverseHessian, Model, Probe};
 use crate::Vector;
 use crate::base::check::float;
 use crate::base::random::Random;
@@ -127,7 +127,13 @@ pub(crate) fn measure<P: Vector<F>, F: ArgminFloat>(
         }
     }
     steep.extend(open);
-    Ok(free.newton(&steep).map(|(newton_step, gain)| Model { newton_step, gain, ..model }))
+    let root = DMatrix::from_fn(steep.len(), steep.len(), |row, at| steep[at].rates[row]);
+    let slopes = DVector::from_fn(steep.len(), |at, _| steep[at].slope);
+    if let Some(inverse) = &mut model.inverse {
+        inverse.free = free.variables.iter().map(|variable| variable.index).collect();
+        inverse.root = root.clone();
+    }
+    Ok(free.newton(root, &slopes).map(|(newton_step, gain)| Model { newton_step, gain, ..model }))
 }
 
 impl Round {
@@ -184,7 +190,8 @@ impl Round {
                 model.open_directions.push(free.direction(&axis));
             }
         }
-        model.inverse_diagonal = Some(inverse_diagonal);
+        model.inverse =
+            (!inverse_diagonal.is_empty()).then(|| InverseHessian::of_diagonal(inverse_diagonal));
         model.largest_rise = float(self.largest_rise);
 
         // The mixed direction is followed both ways, and so leaves out the variables on a bound.

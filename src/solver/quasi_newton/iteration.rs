@@ -71,10 +71,13 @@ where
             inverse_diagonal: Some(&self.secants.diagonal),
             restarts: self.restarts,
         };
-        let Advanced { kv, moved, inverse_diagonal } =
+        let Advanced { kv, moved, measured: curvature } =
             self.stopping.advance(objective, state, step, method)?;
-        if let Some(measured) = inverse_diagonal {
-            self.secants.diagonal = measured;
+        match curvature {
+            // Only a continued run could use the pairs, which take a factorization.
+            Some(curvature) if state.terminated() => self.secants.diagonal = curvature.diagonal,
+            Some(curvature) => self.take_over(curvature),
+            None => {}
         }
         if !matches!(moved, Move::Searched(_)) {
             self.open = None;
@@ -193,9 +196,8 @@ where
         let tolerances = self.stopping.tolerances(&self.search, state.cost);
         let gain = slope * float(-0.5);
         let has_learnt = state.iter > 0 && gain > F::zero();
-        if has_learnt
-            && self.stopping.is_predicted(&tolerances, state, gain, &self.region.direction)
-        {
+        let direction = &self.region.direction;
+        if has_learnt && self.stopping.verdict(&tolerances, origin.x, gain, direction).is_some() {
             return Ok(None);
         }
 

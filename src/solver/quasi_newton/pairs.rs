@@ -3,6 +3,7 @@
 use super::QuasiNewton;
 use super::secants::Pair;
 use crate::base::check::float;
+use crate::curvature::InverseHessian;
 use crate::prox::Separable;
 use crate::search::noise;
 use crate::{Trial, Vector};
@@ -13,7 +14,7 @@ use argmin::core::ArgminFloat;
 const CACHED_ENTRIES: usize = 1 << 17;
 const MOST_PAIRS: usize = 25;
 const USUAL_PAIRS: usize = 10;
-/// The same for very many variables, where memory is the limit.
+/// The most entries that the pairs hold each way on very many variables, where memory is the limit.
 const STORED_ENTRIES: usize = 1 << 22;
 const FEWEST_PAIRS: usize = 5;
 /// How many times its noise a fall in the cost must be, to say something of the curvature.
@@ -35,9 +36,24 @@ pub(super) struct OpenPair<F> {
 }
 
 impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> QuasiNewton<P, R, C, F> {
+    fn most_pairs(&self, variables: usize) -> usize {
+        self.memory.unwrap_or_else(|| default_memory(variables))
+    }
+
+    /// Replaces the model by the curvature that the test for convergence has `measured`. A model that
+    /// stayed blind to the gain which that has found would call for another test at once.
+    pub(super) fn take_over(&mut self, measured: InverseHessian<F>) {
+        let pairs = measured.pairs(self.most_pairs(measured.diagonal.len()));
+        if !pairs.is_empty() {
+            self.secants.pairs =
+                pairs.into_iter().map(|(s, y)| Pair { s, y, sy: F::one() }).collect();
+        }
+        self.secants.diagonal = measured.diagonal;
+    }
+
     /// Notes a move from `x`, which has this `gradient`. A move of the search has a `trial`.
     pub(super) fn open_pair(&mut self, x: &P, point: &P, gradient: &P, trial: Option<&Trial<F>>) {
-        let memory = self.memory.unwrap_or_else(|| default_memory(x.entries().count()));
+        let memory = self.most_pairs(x.entries().count());
         let pairs = &mut self.secants.pairs;
         pairs.truncate(memory);
         let oldest = if pairs.len() == memory { pairs.pop_back() } else { None };

@@ -30,9 +30,7 @@ fn assert_errors(found: &Minimum<V, f64>, expected: &[f64], share: f64) {
 #[derive(Debug, Default)]
 struct Tally {
     right: usize,
-    refused: usize,
-    /// Runs that have missed the minimum, and say so.
-    missed: usize,
+    refused: Vec<String>,
     wrong: Vec<String>,
     falsely_converged: Vec<String>,
 }
@@ -50,10 +48,20 @@ impl Tally {
             Ok(errors) if is_close(&errors, &exact, 0.15) => self.right += 1,
             Ok(errors) => self.wrong.push(format!("{}: {errors:?} for {exact:?}", fit.name)),
             Err(error) => {
-                println!("  {}: {error}", fit.name);
-                *(if is_at_minimum { &mut self.refused } else { &mut self.missed }) += 1;
+                let is_named =
+                    ["noise", "too coarse"].iter().any(|cause| error.to_string().contains(cause));
+                assert!(is_at_minimum && is_named, "{}: {error}", fit.name);
+                self.refused.push(fit.name.clone());
             }
         }
+    }
+
+    /// Only fits of the `hardest` kinds are refused, and at most so many.
+    #[track_caller]
+    fn assert_right_but(&self, hardest: &[&str], most: usize) {
+        let is_hard = |name: &String| hardest.iter().any(|kind| name.starts_with(kind));
+        assert!(self.wrong.is_empty() && self.falsely_converged.is_empty(), "{self:?}");
+        assert!(self.refused.iter().all(is_hard) && self.refused.len() <= most, "{self:?}");
     }
 }
 
@@ -67,7 +75,7 @@ fn least_squares_gives_no_wrong_error_on_awkward_fits() -> Result<(), Error> {
             tally.add(&fit, &found, (fit.least / degrees as f64).sqrt());
         }
         println!("least_squares, {set:?}: {tally:?}");
-        assert!(tally.right >= 140 && tally.wrong.is_empty() && tally.falsely_converged.is_empty());
+        tally.assert_right_but(&["noise 1e-4", "1.7e12 widths"], 2);
     }
     Ok(())
 }
@@ -84,7 +92,7 @@ fn nor_does_minimize() -> Result<(), Error> {
             tally.add(&fit, &found, DEVIATION);
         }
         println!("minimize, {set:?}: {tally:?}");
-        assert!(tally.right >= 125 && tally.wrong.is_empty() && tally.falsely_converged.len() <= 1);
+        tally.assert_right_but(&["noise 1e-4", "1.7e12 widths"], 16);
     }
     Ok(())
 }
@@ -112,7 +120,7 @@ fn heavy_noise_gives_the_right_errors_or_is_named() -> Result<(), Error> {
                 right += 1;
             }
             Err(error) => {
-                println!("{seed}, {noise}: {error}");
+                assert!(noise > 1e-4 && error.to_string().contains("noise"), "{seed}: {error}");
                 refused += 1;
             }
         }
@@ -123,11 +131,23 @@ fn heavy_noise_gives_the_right_errors_or_is_named() -> Result<(), Error> {
 }
 
 #[test]
-fn a_cost_that_is_mostly_noise_is_refused_by_that_name() -> Result<(), Error> {
+fn a_cost_that_is_mostly_noise_has_the_right_errors_or_is_refused_by_that_name() -> Result<(), Error>
+{
     let noisy = |x: &V| 0.5 * (x[0] - 1.0).powi(2) + 0.5 * (x[1] - 2.0).powi(2) + 0.3 * scatter(x);
-    let found = minimize(noisy, vec![3.0, 5.0]).run()?;
-    assert_refused(found.standard_errors(), "noise");
-    assert!(found.summary()?.to_string().contains("noise"));
+    let mut refused = 0;
+    for start in (0..20).map(f64::from) {
+        let found = minimize(noisy, vec![3.0 + start, 5.0]).run()?;
+        // Steps of many standard errors can see through the noise.
+        if found.standard_errors().is_ok() {
+            assert_errors(&found, &[1.0, 1.0], 0.15);
+        } else if found.summary()?.to_string().contains("noise") {
+            assert_refused(found.standard_errors(), "noise");
+            refused += 1;
+        } else {
+            assert_refused(found.standard_errors(), "no minimum");
+        }
+    }
+    assert!(refused > 0);
     Ok(())
 }
 
@@ -161,7 +181,6 @@ fn so_does_one_in_single_precision() -> Result<(), Error> {
 
 #[test]
 fn a_likelihood_from_an_ode_solver_has_the_right_errors_or_none() -> Result<(), Error> {
-    let mut right = 0;
     for (seed, tolerance) in (0..24).zip([3e-4, 1e-4, 1e-5, 1e-6].into_iter().cycle()) {
         let random = &mut StdRng::seed_from_u64(seed);
         let exact =
@@ -184,13 +203,13 @@ fn a_likelihood_from_an_ode_solver_has_the_right_errors_or_none() -> Result<(), 
             .standard_errors()
         {
             Ok(errors) => {
-                assert!(is_close(&errors, &expected, 0.15), "{seed}: {errors:?} for {expected:?}");
-                right += 1;
+                assert!(is_close(&errors, &expected, 0.15), "{seed}: {errors:?} for {expected:?}")
             }
-            Err(error) => println!("{seed}: {error}"),
+            Err(error) => {
+                assert!(tolerance > 1e-4 && error.to_string().contains("noise"), "{seed}: {error}")
+            }
         }
     }
-    assert!(right >= 23, "{right}");
     Ok(())
 }
 

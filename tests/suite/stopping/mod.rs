@@ -5,6 +5,7 @@ mod failures;
 mod hard_ends;
 mod nist;
 mod rough_starts;
+mod safeguards;
 mod units;
 mod verdicts;
 pub mod whole_runs;
