@@ -18,7 +18,7 @@ use clap::Parser;
 use std::cell::RefCell;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use support::input::TableArgs;
+use support::input::{ColumnArgs, TableArgs};
 use support::output::{cells, check_outputs, print, printable, table};
 use support::plot::{self, Line, Panel, Scale};
 
@@ -52,6 +52,8 @@ struct Args {
     plot: Option<PathBuf>,
     #[command(flatten)]
     table: TableArgs,
+    #[command(flatten)]
+    columns: ColumnArgs,
 }
 
 fn main() -> ExitCode {
@@ -60,7 +62,7 @@ fn main() -> ExitCode {
 
 fn run(args: &Args) -> Result<(), Error> {
     check_outputs(args.table.file().as_slice(), &[("--plot", args.plot.as_deref())])?;
-    let reader = args.table.reader().mixed(true);
+    let reader = args.columns.mixed(args.table.reader());
     let (samples, about) = args.table.read(&reader, |dataset| dataset.two_classes(None))?;
     let (rows, columns) = samples.features.shape();
     let features = Standardizer::new(&samples.features)?.apply(&samples.features)?;

@@ -2,6 +2,10 @@
 //!
 //! `cargo run --release --example curve -- [--plot FILE.svg]`
 
+#[allow(dead_code, reason = "the other examples use the rest")]
+#[path = "support/output.rs"]
+mod output;
+
 use argmin::core::Error;
 use argmin_abls::{least_squares, prox::BoxConstraint};
 use clap::Parser;
@@ -60,8 +64,8 @@ fn main() -> Result<(), Error> {
         let times = Vec::from_iter((0..=160).map(|tenths| f64::from(tenths) / 10.0));
         let band =
             found.propagate(|b: &Vec<f64>| Vec::from_iter(times.iter().map(|&t| weight(b, t))))?;
-        std::fs::write(&path, draw(&points, &times, &band)?)
-            .map_err(|error| Error::msg(format!("cannot write {}: {error}", path.display())))?;
+        let svg = draw(&points, &times, &band)?;
+        output::write_file(&path, |file| Ok(file.write_all(svg.as_bytes())?))?;
     }
     Ok(())
 }

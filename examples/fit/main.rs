@@ -14,7 +14,7 @@ use clap::Parser;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
-use support::input::{TableArgs, non_negative};
+use support::input::{ColumnArgs, TableArgs, non_negative};
 use support::output::{check_outputs, shortened};
 use support::{SEPARABLE, note, progress_bar};
 
@@ -89,19 +89,8 @@ struct Args {
     weights: Option<PathBuf>,
     #[command(flatten)]
     table: TableArgs,
-    /// Columns to leave out, by name or counted from 1
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    drop: Vec<String>,
-    /// Columns in which each value gets an indicator, even a number
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    categorical: Vec<String>,
-    /// Further texts that mark a gap, such as -999 or unknown
-    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
-    #[arg(allow_hyphen_values = true)]
-    missing: Vec<String>,
-    /// Most indicators for the words of all columns [default: 10000]
-    #[arg(long, value_name = "N", help_heading = "Reading")]
-    max_indicators: Option<usize>,
+    #[command(flatten)]
+    columns: ColumnArgs,
 }
 
 fn main() -> ExitCode {
@@ -259,12 +248,8 @@ impl Args {
     }
 
     fn reader(&self) -> Reader {
-        let reader = self.table.reader().mixed(true);
-        let reader = self.drop.iter().fold(reader, |reader, name| reader.drop(name));
-        let reader = self.categorical.iter().fold(reader, |reader, name| reader.categorical(name));
-        let reader = self.keep.iter().fold(reader, |reader, name| reader.keep(name));
-        let reader = self.missing.iter().fold(reader, |reader, mark| reader.missing(mark));
-        self.max_indicators.into_iter().fold(reader, Reader::max_indicators)
+        let reader = self.columns.mixed(self.table.reader());
+        self.keep.iter().fold(reader, |reader, name| reader.keep(name))
     }
 
     fn samples(&self, dataset: Dataset, notes: &mut Vec<String>) -> Result<Samples, Error> {

@@ -42,6 +42,34 @@ impl LimitArgs {
     }
 }
 
+/// Flags for the examples whose tables may hold words and gaps.
+#[derive(clap::Args)]
+pub struct ColumnArgs {
+    /// Columns to leave out, by name or counted from 1
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
+    drop: Vec<String>,
+    /// Columns in which each value gets an indicator, even a number
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
+    categorical: Vec<String>,
+    /// Further texts that mark a gap, such as -999 or unknown
+    #[arg(long, value_name = "A,B", value_delimiter = ',', help_heading = "Reading")]
+    #[arg(allow_hyphen_values = true)]
+    missing: Vec<String>,
+    /// Most indicators for the words of all columns [default: 10000]
+    #[arg(long, value_name = "N", help_heading = "Reading")]
+    max_indicators: Option<usize>,
+}
+
+impl ColumnArgs {
+    /// Lets the `reader` take such a table.
+    pub fn mixed(&self, reader: Reader) -> Reader {
+        let reader = self.drop.iter().fold(reader.mixed(true), |reader, name| reader.drop(name));
+        let reader = self.categorical.iter().fold(reader, |reader, name| reader.categorical(name));
+        let reader = self.missing.iter().fold(reader, |reader, mark| reader.missing(mark));
+        set(reader, Reader::max_indicators, self.max_indicators)
+    }
+}
+
 /// Flags for the examples that read a LIBSVM or CSV table.
 #[derive(clap::Args)]
 pub struct TableArgs {

@@ -77,7 +77,9 @@ fn the_short_examples_run() {
     // The certified weight is 699.641513, at the very edge between two roundings.
     let fitted = ["699.641", "699.642"].map(|weight| format!("final weight   {weight} ± 16.302"));
     assert!(curve.starts_with("converged") && fitted.iter().any(|row| curve.contains(row)));
-    assert!(curve.contains("degrees of freedom 11") && curve.contains("at 95 % confidence"));
+    assert!(curve.contains("degrees of freedom 11"));
+    // From the profile of SciPy's `least_squares`.
+    assert!(curve.contains("between 668.1 and 739.4"));
     let plot = std::fs::read_to_string(plot).unwrap();
     assert_eq!([plot.matches("<circle").count(), plot.matches("<polygon").count()], [15, 1]);
     // From SciPy's L-BFGS-B.
@@ -86,7 +88,12 @@ fn the_short_examples_run() {
             .contains("converged: share and rates [0.25000, 0.68964, 0.00806]")
     );
     #[cfg(feature = "serde1")]
-    assert!(printed("checkpoint", &[], "").contains("resumed"));
+    {
+        let text = printed("checkpoint", &[], "");
+        let iterations = text.split("iteration ").skip(1).flat_map(|rest| rest.split(',').next());
+        let iterations = Vec::from_iter(iterations.map(|count| count.parse::<u64>().unwrap()));
+        assert!(iterations[0] < iterations[1] && iterations[1] == iterations[2], "{text}");
+    }
 }
 
 #[test]
@@ -197,6 +204,8 @@ fn compare_solves_every_row_and_the_swap_beats_more_thuente() {
     let in_manual = |row: &str| include_str!("../../../docs/examples.md").contains(row);
     assert!(text.lines().filter(|line| line.starts_with('|')).all(in_manual), "{text}");
 
+    let with_id = "id,x,side\n1,1,tails\n2,2,heads\n3,3,tails\n4,4,heads\n";
+    assert!(printed("compare", &["-", "--drop", "id"], with_id).contains("4 rows x 1 features"));
     let cut_short = printed("compare", &["-", "--max-evaluations", "3"], COIN);
     assert!(cut_short.contains("too slow for --max-evaluations"), "{cut_short}");
 }

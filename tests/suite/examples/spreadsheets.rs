@@ -110,10 +110,14 @@ fn a_table_has_one_score_however_it_is_written() {
 fn an_output_that_is_a_stream_is_added_to() {
     let folder = tempfile::tempdir().unwrap();
     let log = folder.path().join("log.txt");
-    std::fs::write(&log, "earlier\n").unwrap();
-    let stream = std::fs::File::options().append(true).open(&log).unwrap();
-    let mut fit = super::programs::command("fit", &["--weights", "/dev/stdout"]);
-    assert!(fit.stdout(stream).output().unwrap().status.success());
-    let text = std::fs::read_to_string(log).unwrap();
-    assert!(text.starts_with("earlier\n") && text.contains("feature,weight\n"), "{text}");
+    for (example, flag, content) in
+        [("fit", "--weights", "feature,weight\n"), ("curve", "--plot", "<svg")]
+    {
+        std::fs::write(&log, "earlier\n").unwrap();
+        let stream = std::fs::File::options().append(true).open(&log).unwrap();
+        let mut program = super::programs::command(example, &[flag, "/dev/stdout"]);
+        assert!(program.stdout(stream).output().unwrap().status.success());
+        let text = std::fs::read_to_string(&log).unwrap();
+        assert!(text.starts_with("earlier\n") && text.contains(content), "{text}");
+    }
 }

@@ -138,6 +138,30 @@ fn the_interval_of_a_normal_sample_follows_its_profile() -> Result<(), Error> {
     Ok(())
 }
 
+/// MINOS of iminuit 2.33 takes 170 calls for these ends.
+#[test]
+fn intervals_are_those_of_minos_in_about_its_calls() -> Result<(), Error> {
+    let calls = std::cell::Cell::new(0);
+    let likelihood = |p: &V| {
+        calls.set(calls.get() + 1);
+        let residual =
+            |t: f64| p[0] * (-t / p[1]).exp() + p[2] - 5.0 * (-t / 2.0).exp() - 0.3 * (t * t).sin();
+        (0..12).map(|t| 0.5 * (residual(t.into()) / 0.3).powi(2)).sum::<f64>()
+    };
+    let found = minimize(likelihood, vec![4.0, 1.5, 0.5]).run()?;
+    found.standard_errors()?;
+    calls.set(0);
+    for (index, (below, above)) in
+        [(0.29551, 0.29593), (0.23603, 0.27491), (0.14827, 0.13939)].into_iter().enumerate()
+    {
+        let (lower, upper) = found.interval(index, ONE_SIGMA)?;
+        assert_close(found.param[index] - lower, below, 5e-3);
+        assert_close(upper - found.param[index], above, 5e-3);
+    }
+    assert!(2 * calls.get() <= 3 * 170, "{}", calls.get());
+    Ok(())
+}
+
 #[test]
 fn an_interval_stops_at_a_bound_and_is_infinite_where_the_cost_levels_off() -> Result<(), Error> {
     let bowl = |x: &V| 0.5 * (x[0] - 0.3).powi(2) + 0.5 * (x[1] + 1.0).powi(2);

@@ -185,14 +185,7 @@ fn a_phase_with_few_digits_left_ends_the_run() -> Result<(), Error> {
         let found =
             least_squares(residuals, vec![1.0, origin, 2.1, 0.0]).max_evaluations(3000).run()?;
         let at_truth: f64 = residuals(&truth.to_vec()).iter().map(|r| r * r).sum();
-        println!(
-            "{origin:e}: {:?} {} {}",
-            found.ending,
-            found.cost / at_truth,
-            found.evaluations()
-        );
-        assert!(found.ending != Ending::Limit(Limit::Evaluations), "{seed}: {found}");
-        assert!(found.cost < at_truth || !found.converged(), "{seed}: {found}");
+        assert!(found.converged() && found.cost < at_truth, "{seed}: {found}");
     }
     Ok(())
 }

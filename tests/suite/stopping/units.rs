@@ -77,15 +77,14 @@ fn quasi_newton_does_not_depend_on_units() -> Result<(), Error> {
 
 #[test]
 fn first_order_solvers_are_never_falsely_converged_in_other_units() -> Result<(), Error> {
-    let (mut converged, mut runs) = (0, 0);
+    let mut converged = std::collections::BTreeMap::<&str, usize>::new();
     let made = SIZES.into_iter().flat_map(|size| (0..12).map(move |seed| coupled(seed, size)));
     for (fit, seed) in made.chain(physical::fits(9).into_iter().step_by(5)).zip(0..) {
         let fit = fit.in_other_units(seed);
         macro_rules! check {
             ($name:expr, $solver:expr) => {
                 let run = whole_run(&fit.problem, $solver.with_max_evaluations(5000)?, &fit.start);
-                runs += 1;
-                converged += usize::from(run.ending.is_converged());
+                *converged.entry($name).or_default() += usize::from(run.ending.is_converged());
                 assert!(run.ending != Ending::WrongGradient, "{}, {}", $name, fit.name);
                 assert!(
                     !run.ending.is_converged() || run.cost <= fit.good_cost,
@@ -98,8 +97,9 @@ fn first_order_solvers_are_never_falsely_converged_in_other_units() -> Result<()
         }
         each_solver!(check);
     }
-    println!("{converged} of {runs} have converged");
-    assert!(2 * converged > runs);
+    // A solver that never converged would pass the checks above.
+    println!("{converged:?}");
+    assert!(converged.values().all(|&runs| runs >= 10), "{converged:?}");
     Ok(())
 }
 

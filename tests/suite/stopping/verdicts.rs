@@ -140,7 +140,7 @@ macro_rules! rules_in {
                 }
                 let (theirs, ours) =
                     (around!(MoreThuenteLineSearch::new()), around!(AdaptiveLineSearch::new()));
-                let (mut faults, mut compared) = (Vec::new(), 0);
+                let (mut faults, mut stopped) = (Vec::new(), 0);
                 for (_, landscape) in each_landscape() {
                     let stops = |run: &Runner| {
                         let ending = run(&landscape, &landscape.start);
@@ -148,15 +148,15 @@ macro_rules! rules_in {
                             && !ending.message().contains("out of evaluations")
                     };
                     for ((name, theirs), (_, ours)) in theirs.iter().zip(&ours) {
-                        if stops(theirs) {
-                            compared += 1;
-                            if !stops(ours) {
-                                faults.push(format!("{name}, {}", landscape.name));
-                            }
+                        // More–Thuente's own endless runs are slow, so it runs only where it matters.
+                        if stops(ours) {
+                            stopped += 1;
+                        } else if stops(theirs) {
+                            faults.push(format!("{name}, {}", landscape.name));
                         }
                     }
                 }
-                assert!(compared > 2 * seeds().end);
+                assert!(stopped > 2 * seeds().end);
                 assert_none(faults);
             }
 
