@@ -43,7 +43,8 @@
 //!   next to nothing beside the cost or its noise (`docs/stopping.md` has the thresholds). They then take that
 //!   step. The test goes by shares of the cost and of each variable, not by their units. A penalty that is
 //!   not separable ties the variables to one unit.
-//! - Under an [inexact prox](prox::InexactProx) they have converged when the cost has all but stopped falling.
+//! - Under total variation, a nuclear norm or an [inexact prox](prox::InexactProx) they have converged when
+//!   the cost has all but stopped falling.
 //! - With `with_tolerance_grad` they converge instead when the norm of the gradient (with a penalty, of the
 //!   gradient mapping (x − x⁺)/α) is at most the tolerance, or rounding is all that is left. If the
 //!   first such norm is under 1, the tolerance is relative to it.

@@ -30,7 +30,7 @@ pub(crate) fn usable_gradient<P: Vector<F>, F: ArgminFloat>(
     gradient_that(|gradient| dot(gradient, gradient).is_finite(), objective, state, penalty, terms)
 }
 
-/// The same for a solver that never squares the gradient, and so takes any that is finite.
+/// As [`usable_gradient`], for a solver that never squares the gradient, and so takes any that is finite.
 pub(crate) fn finite_gradient<P: Vector<F>, F: ArgminFloat>(
     objective: &mut Objective<P, F>,
     state: &mut SolverState<P, F>,

@@ -59,9 +59,9 @@ pub(crate) struct Ledger<P, F> {
     pub budget: Budget,
     /// The calls for the cost or the residuals since it was opened.
     pub costs: u64,
-    /// Those for the gradient or the Jacobian.
+    /// The calls for the gradient or the Jacobian.
     pub derivatives: u64,
-    /// It is kept only where a limit may cut an iteration short, since it takes a copy of the point.
+    /// The lowest point so far. It takes a copy, and so is kept only where a limit may cut an iteration short.
     lowest: Option<Evaluated<P, F>>,
 }
 

@@ -16,7 +16,7 @@ use ndarray::s;
 
 /// The iterations after which a quasi-Newton method hands over to Newton's, if it has not ended.
 const QUASI_NEWTON_ITERS: u64 = 1000;
-/// Without a penalty it hands over sooner, since it is apt to be slow there.
+/// A quasi-Newton run with no penalty is apt to be slow, and hands over to Newton's after so many iterations.
 const UNPENALISED_ITERS: u64 = 100;
 /// A pass over the data is dear, so the solver keeps more pairs than by default: as many as hold this
 /// many entries, within these limits.

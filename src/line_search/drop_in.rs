@@ -65,7 +65,7 @@ impl<P, G, F: ArgminFloat> AdaptiveLineSearch<P, G, F> {
     /// - above 1e-4, `c1` is the share of the predicted decrease that a step must achieve;
     /// - under 0.9, `c2` asks for a more exact step, as conjugate gradients need. The parabola
     ///   through a trial estimates the slope there. While that is over `c2` times the slope at the
-    ///   start, the parabola's minimum is tried, for as long as that lowers the cost.
+    ///   start, or over a third of it, the parabola's minimum is tried, for as long as that lowers the cost.
     pub fn with_c(mut self, c1: F, c2: F) -> Result<Self, Error> {
         let constants = StrongWolfe::new(c1, c2)?;
         self.constants = Some(constants);

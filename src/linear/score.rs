@@ -6,11 +6,11 @@ use std::fmt;
 pub struct Score {
     /// The accuracy as a fraction, or R².
     pub value: f64,
-    /// The same of the constant: the commonest class's share, or 0.
+    /// The best constant's accuracy or R²: the commonest class's share, or 0.
     pub baseline: f64,
     /// The mean log loss, or the mean squared error.
     pub loss: f64,
-    /// The same of the constant.
+    /// The best constant's loss.
     pub baseline_loss: f64,
     /// Whether the rows have classes, and not numbers.
     pub is_accuracy: bool,

@@ -16,7 +16,7 @@ use argmin::core::{ArgminFloat, Error, Jacobian, Operator};
 pub enum Loss<F = f64> {
     /// ρ = z up to 1, and 2√z − 1 beyond.
     Huber(F),
-    /// ρ = 2(√(1 + z) − 1), a smooth form of that.
+    /// ρ = 2(√(1 + z) − 1), a smooth form of Huber's loss.
     SoftL1(F),
     /// ρ = ln(1 + z), under which far outliers have next to no pull. The cost can have further minima.
     Cauchy(F),

@@ -60,7 +60,7 @@ impl<F: ArgminFloat> NuclearNorm<F> {
         self.shape.rows > self.shape.columns
     }
 
-    /// That of the matrix or of its transpose, whichever is tall, or `None` if it is not finite.
+    /// The decomposition of the matrix or of its transpose, whichever is tall, or `None` if it is not finite.
     ///
     /// V comes from the Gram matrix. Σ then comes from the matrix itself, since the roots of the
     /// eigenvalues would turn each singular value of 0 into √ε.

@@ -9,15 +9,16 @@ const HUGE_COST: f64 = 1e20;
 const HUGE_POWER: f64 = 0.75;
 /// The error of a few operations, in multiples of ε.
 const FEW_ROUNDINGS: f64 = 4.0;
-/// How many times that error a long sum has. Errors add up as a random walk, so this allows 64² terms.
+/// The error of a long sum, in multiples of [`rounding`]. Errors add up as a random walk, so this allows 64² terms.
 const LONG_SUM: f64 = 64.0;
-/// How many times that error x may have, from the steps that led to it.
+/// The error that x may have from the steps that led to it, in multiples of [`rounding`].
 const ERROR_IN_X: f64 = 16.0;
 /// The share of the cost that a fit of very exact data can lose to cancellation.
 const GENEROUS_SHARE: f64 = 1e-11;
 /// The share of a run's progress that no user would miss.
 const NEGLIGIBLE_SHARE: f64 = 1e-8;
-/// Half of those digits, as the cost near a minimum grows with the square of the distance.
+/// The relative distance in x that counts as near. It is the root of `NEGLIGIBLE_SHARE`, as the cost
+/// near a minimum grows with the square of the distance.
 const NEAR_SHARE: f64 = 1e-4;
 /// A decrease must be this many times the cost's rounding before a trial can show it.
 const RESOLUTION: f64 = 4.0;

@@ -4,7 +4,7 @@ use super::{FirstTrial, StrongWolfe, Trial};
 use crate::base::check::float;
 use argmin::core::ArgminFloat;
 
-/// The share of the slope that may be left at a step that is [near](Aim::Near) the minimum.
+/// The share of the slope that may be left at a step that is [near](Exactness::Near) the minimum.
 const NEAR: f64 = 1.0 / 3.0;
 /// A slope that grows this much was understated at the start, as `GaussNewtonLS` may.
 const UNDERSTATED: f64 = 7.0;

@@ -13,7 +13,8 @@ use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
 /// Each first trial of `auto()` over the last step. It lets a step that has shrunk recover, and is so near
 /// 1 that few trials fail.
 const AUTO_GROWTH: f64 = 1.1;
-/// That growth once a trial has failed under an inexact prox, where each costs a whole inner iteration.
+/// The growth of the first trial once one has failed under an inexact prox, where each takes a whole
+/// inner iteration.
 const WARY_GROWTH: f64 = 1.01;
 
 /// The fast iterative shrinkage-thresholding algorithm, for f + ψ with f smooth and convex.

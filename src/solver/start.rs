@@ -30,7 +30,7 @@ where
     start_from(state, penalty, |x| problem.cost(x))
 }
 
-/// The same, where `cost` gives f.
+/// As [`start`], where `cost` gives f.
 pub(crate) fn start_from<P: Vector<F>, F: ArgminFloat>(
     mut state: SolverState<P, F>,
     penalty: &impl Penalty<P, F>,

@@ -18,7 +18,7 @@ const PAPERS_EPSILON: f64 = 0.5;
 const PONOS_RHO: f64 = 0.5;
 const SLS_C: f64 = 0.1;
 const SLS_RHO: f64 = 0.9;
-/// That of all three papers.
+/// The batch size of all three papers.
 const DEFAULT_BATCH_SIZE: usize = 128;
 /// The rise above the best cost, over the first cost, at which a slow run forgets the costs before.
 const SETBACK: f64 = 0.02;

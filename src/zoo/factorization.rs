@@ -129,5 +129,5 @@ impl Gradient for Factorization {
     }
 }
 
-/// It has none.
+/// This problem has no duality gap.
 impl DualityGap<Array1<f64>, f64> for Factorization {}

@@ -33,5 +33,5 @@ impl Gradient for Rosenbrock {
     }
 }
 
-/// It has none.
+/// This problem has no duality gap.
 impl<P, F> DualityGap<P, F> for Rosenbrock {}

@@ -11,8 +11,8 @@ use super::source::{Stream, peek};
 
 /// Any archive may unpack to this size.
 const FREE_BYTES: u64 = 128 << 20;
-/// Beyond that, the largest expansion. Real data sets stay well under it, and endless repetition
-/// exceeds it even in gzip, which cannot pass about 1,000.
+/// The largest expansion of an archive that unpacks to over `FREE_BYTES`. Real data sets stay well under
+/// it, and endless repetition exceeds it even in gzip, which cannot pass about 1,000.
 const MAX_EXPANSION: u64 = 250;
 
 /// The content of `stream`, unpacked if it is an archive. A `limit` replaces the rule above.
