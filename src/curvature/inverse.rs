@@ -23,7 +23,7 @@ impl<F: ArgminFloat> InverseHessian<F> {
     pub fn pairs(&self, most: usize) -> Vec<(Vec<F>, Vec<F>)> {
         let size = self.free.len();
         let unit = |row: usize| to_f64(self.diagonal[self.free[row]]).sqrt();
-        // In these units the directions are nearly orthogonal, so the solves are well conditioned.
+        // In these units, and at equal lengths, the directions are far from dependent.
         let root = DMatrix::from_fn(size, size, |row, at| self.root[(row, at)] / unit(row));
         let lengths = Vec::from_iter(root.column_iter().map(|direction| direction.norm()));
         let mut order = Vec::from_iter(0..size);

@@ -8,7 +8,7 @@
 //! | `legs` | second differences along chosen steps, which the standard errors use too |
 //! | `hessian` | the Newton step from the whole Hessian |
 //! | `krylov`, `equilibration` | the Newton step by conjugate gradients, where that is too dear |
-//! | `inverse` | what a quasi-Newton solver takes over from either |
+//! | `inverse` | what a quasi-Newton solver takes over from `hessian` or `krylov` |
 //! | `reach` | how far each variable can move before the cost stops looking like a parabola |
 //!
 //! It measures, and decides nothing. It may use `evaluator`, `differences` and `linalg`.

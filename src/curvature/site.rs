@@ -99,15 +99,28 @@ pub(crate) struct Site<'a, P, F> {
 }
 
 impl<P: Vector<F>, F: ArgminFloat> Site<'_, P, F> {
-    /// The variables are worked out anew each time, since a list would take six times the memory of x.
-    pub fn variables(&self) -> impl Iterator<Item = Variable<F>> {
+    /// Each variable with the slope of f, or with what stands in for that.
+    fn slopes(&self) -> impl Iterator<Item = (usize, (F, F))> {
         let slopes = match self.geometry {
             Geometry::Separable(_) => self.gradient,
             Geometry::Proximal { mapping, .. } => mapping,
         };
-        pairs(self.x, slopes).enumerate().map(
+        pairs(self.x, slopes).enumerate()
+    }
+
+    /// The variables are worked out anew each time, since a list would take six times the memory of x.
+    pub fn variables(&self) -> impl Iterator<Item = Variable<F>> {
+        self.slopes().map(
             #[inline(always)]
             |(index, (x, slope))| self.variable(index, x, slope),
+        )
+    }
+
+    /// The variables that a `direction` moves, each with its rate.
+    fn moving(&self, direction: &[F]) -> impl Iterator<Item = (Variable<F>, F)> {
+        self.slopes().zip(direction).filter(|(_, rate)| **rate != F::zero()).map(
+            #[inline(always)]
+            |((index, (x, slope)), &rate)| (self.variable(index, x, slope), rate),
         )
     }
 
@@ -153,9 +166,7 @@ impl<P: Vector<F>, F: ArgminFloat> Site<'_, P, F> {
     pub fn extent(&self, direction: &[F]) -> Extent<F> {
         let far = F::infinity();
         let mut extent = Extent { shortest: far, whole: far, ahead: far, behind: far };
-        for (variable, &rate) in
-            self.variables().zip(direction).filter(|(_, rate)| **rate != F::zero())
-        {
+        self.moving(direction).for_each(|(variable, rate)| {
             let per_move = rate.abs().recip();
             let up = (variable.upper - variable.x) * per_move;
             let down = (variable.x - variable.lower) * per_move;
@@ -166,7 +177,7 @@ impl<P: Vector<F>, F: ArgminFloat> Site<'_, P, F> {
             if variable.x != F::zero() {
                 extent.shortest = extent.shortest.min(variable.x.abs() * per_move);
             }
-        }
+        });
         let shortest = if extent.shortest < far {
             noise::epsilon_two_thirds::<F>() * extent.shortest
         } else {
@@ -176,7 +187,7 @@ impl<P: Vector<F>, F: ArgminFloat> Site<'_, P, F> {
     }
 
     pub fn slope_along(&self, direction: &[F]) -> F {
-        sum(self.variables().zip(direction).map(|(variable, &rate)| variable.slope * rate))
+        sum(self.moving(direction).map(|(variable, rate)| variable.slope * rate))
     }
 
     /// Σ|xᵢ ∂F/∂xᵢ|. Rounding x changes the cost by about ε times this.
@@ -202,8 +213,13 @@ impl<P: Vector<F>, F: ArgminFloat> Site<'_, P, F> {
     /// x + `step`·`direction`, with each variable kept in its range.
     pub fn moved(&self, direction: &[F], step: F) -> P {
         let mut point = self.x.clone();
-        for ((entry, variable), &rate) in point.entries_mut().zip(self.variables()).zip(direction) {
-            *entry = (variable.x + step * rate).max(variable.lower).min(variable.upper);
+        for ((entry, (index, (x, slope))), &rate) in
+            point.entries_mut().zip(self.slopes()).zip(direction)
+        {
+            if rate != F::zero() {
+                let Variable { lower, upper, .. } = self.variable(index, x, slope);
+                *entry = (x + step * rate).max(lower).min(upper);
+            }
         }
         point
     }

@@ -1,6 +1,6 @@
 //! The eigenvectors of a symmetric matrix. They are checked, since nalgebra's are wrong on some ordinary
-//! matrices (its issue 1109). Where they fail the check, Jacobi's rotations take over. Those are
-//! slower, and cannot go wrong in that way.
+//! matrices (its issue 1109). Where they fail the check, Jacobi's rotations correct them. Those
+//! are slower, and cannot go wrong in that way.
 
 use nalgebra::{DMatrix, DVector, Dyn, SymmetricEigen};
 
@@ -13,15 +13,21 @@ const MAX_SWEEPS: usize = 60;
 
 type Eigen = SymmetricEigen<f64, Dyn>;
 
-/// Whether AV = VΛ, and V is orthogonal.
+fn tolerance(matrix: &DMatrix<f64>) -> f64 {
+    ROUNDINGS * f64::EPSILON * matrix.nrows() as f64
+}
+
+fn is_orthogonal(vectors: &DMatrix<f64>) -> bool {
+    (vectors.transpose() * vectors).is_identity(tolerance(vectors))
+}
+
+/// Whether AV = VΛ.
 fn holds(matrix: &DMatrix<f64>, Eigen { eigenvalues, eigenvectors }: &Eigen) -> bool {
-    let tolerance = ROUNDINGS * f64::EPSILON * matrix.nrows() as f64;
     let mut miss = matrix * eigenvectors;
     for (at, &value) in eigenvalues.iter().enumerate() {
         miss.column_mut(at).axpy(-value, &eigenvectors.column(at), 1.0);
     }
-    miss.amax() <= tolerance * matrix.amax()
-        && (eigenvectors.transpose() * eigenvectors).is_identity(tolerance)
+    miss.amax() <= tolerance(matrix) * matrix.amax()
 }
 
 /// The eigenvalues and eigenvectors, or `None` if the matrix is not finite.
@@ -30,16 +36,20 @@ pub(crate) fn symmetric_eigen(matrix: &DMatrix<f64>) -> Option<Eigen> {
         return None;
     }
     let fast = matrix.clone().try_symmetric_eigen(f64::EPSILON, MAX_ITERATIONS * matrix.nrows());
-    Some(fast.filter(|eigen| holds(matrix, eigen)).unwrap_or_else(|| by_rotations(matrix)))
+    Some(match fast.filter(|eigen| is_orthogonal(&eigen.eigenvectors)) {
+        Some(eigen) if holds(matrix, &eigen) => eigen,
+        Some(eigen) => by_rotations(matrix, eigen.eigenvectors),
+        None => by_rotations(matrix, DMatrix::identity(matrix.nrows(), matrix.nrows())),
+    })
 }
 
 /// Rotates pairs of columns until all are orthogonal (Hestenes, 1958). That gives the singular
-/// vectors, which are the eigenvectors once a shift has made the matrix positive definite.
-fn by_rotations(matrix: &DMatrix<f64>) -> Eigen {
+/// vectors, which are the eigenvectors once a shift has made the matrix positive definite. It starts
+/// from the orthogonal vectors `right`, and takes few rotations if most of those are right already.
+fn by_rotations(matrix: &DMatrix<f64>, mut right: DMatrix<f64>) -> Eigen {
     let size = matrix.ncols();
     let shift = 2.0 * matrix.norm();
-    let mut left = matrix + DMatrix::identity(size, size) * shift;
-    let mut right = DMatrix::identity(size, size);
+    let mut left = matrix * &right + &right * shift;
     for _ in 0..MAX_SWEEPS {
         let mut has_turned = false;
         for (i, j) in (0..size).flat_map(|j| (0..j).map(move |i| (i, j))) {
@@ -84,7 +94,8 @@ mod tests {
     fn the_factors_give_the_matrix_back() {
         for tall in matrices() {
             let symmetric = (tall.transpose() * &tall).add_scalar(-2.0);
-            for eigen in [symmetric_eigen(&symmetric).unwrap(), by_rotations(&symmetric)] {
+            let axes = DMatrix::identity(tall.ncols(), tall.ncols());
+            for eigen in [symmetric_eigen(&symmetric).unwrap(), by_rotations(&symmetric, axes)] {
                 assert!((eigen.recompose() - &symmetric).amax() < 1e-11, "{symmetric}");
             }
         }

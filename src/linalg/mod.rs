@@ -20,3 +20,4 @@ mod triangular;
 pub(crate) use eigen::symmetric_eigen;
 pub(crate) use in_box::{BoxStep, Range, minimise_in_box};
 pub(crate) use matrix::{Matrix, safe_norm};
+pub(crate) use triangular::inverse_root;

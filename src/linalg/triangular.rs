@@ -61,6 +61,14 @@ impl Lower {
     }
 }
 
+/// W with WᵀAW = I, if every eigenvalue of the symmetric `matrix` A is over `least`.
+pub(crate) fn inverse_root(matrix: &DMatrix<f64>, least: f64) -> Option<DMatrix<f64>> {
+    let mut shifted = matrix.clone();
+    shifted.set_diagonal(&matrix.diagonal().add_scalar(-least));
+    Lower::cholesky(shifted)?;
+    Some(inverse(Lower::cholesky(matrix.clone())?.0.as_view()).transpose())
+}
+
 /// By halves: under the inverses of the two triangles A and C stands −C⁻¹BA⁻¹.
 fn inverse(lower: DMatrixView<f64>) -> DMatrix<f64> {
     let size = lower.nrows();

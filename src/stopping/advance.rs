@@ -194,8 +194,11 @@ impl<F: ArgminFloat> Stopping<F> {
             iterations: state.iter,
             is_final: self.triggers.are_tests_fruitless(),
         };
-        let model = test.measure(objective)?;
+        // A solver with a model of its own was still gaining, and only its scales need a check.
+        let is_routine = trigger == Trigger::Routine && method.has_model();
+        let model = test.measure(objective, is_routine)?;
         let (point, mut ending) = match test.conclude(objective, &model)? {
+            Conclusion::Converged(_, last) if is_routine => (last, None),
             Conclusion::Converged(criterion, last) => (last, Some(Ending::Converged(criterion))),
             Conclusion::Lower(lower) => (Some(lower), None),
             Conclusion::Undecided => (None, None),

@@ -41,15 +41,20 @@ pub(super) struct Test<'a, P, F> {
 
 impl<P: Vector<F>, F: ArgminFloat> Test<'_, P, F> {
     /// Measures the curvature, for about as many gradients as the run has taken, or fewer.
-    pub fn measure(&self, objective: &mut Objective<P, F>) -> Result<Model<F>, Error> {
+    pub fn measure(
+        &self,
+        objective: &mut Objective<P, F>,
+        is_routine: bool,
+    ) -> Result<Model<F>, Error> {
         let Self { site, tolerances, iterations, .. } = *self;
         let probe = &mut Probe { site, objective, aim: tolerances.probe_rise() };
-        let affordable = (iterations as usize).clamp(FEW_VARIABLES, MOST_DENSE_VARIABLES);
+        let affordable = if is_routine { 0 } else { iterations as usize };
+        let affordable = affordable.clamp(FEW_VARIABLES, MOST_DENSE_VARIABLES);
         let model = match site.variables().filter(Variable::is_free).count() {
             0 => Some(Model::new(vec![F::zero(); site.x.entries().count()], F::zero())),
             free if free <= affordable => hessian::measure(probe, tolerances.negligible_gain())?,
             _ => {
-                let max_steps = LEAST_STEPS + iterations;
+                let max_steps = if is_routine { 1 } else { LEAST_STEPS + iterations };
                 krylov::measure(probe, Effort { max_steps, negligible: tolerances.clear_gain() })?
             }
         };

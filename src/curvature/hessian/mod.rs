@@ -15,7 +15,7 @@ use super::{InverseHessian, Model, Probe};
 use crate::Vector;
 use crate::base::check::float;
 use crate::base::random::Random;
-use crate::linalg::symmetric_eigen;
+use crate::linalg::{inverse_root, symmetric_eigen};
 use argmin::core::{ArgminFloat, Error};
 use free::Free;
 use nalgebra::{DMatrix, DVector};
@@ -100,7 +100,7 @@ pub(crate) fn measure<P: Vector<F>, F: ArgminFloat>(
             round.describe_variables(&free, &mut model);
         }
         round.conjugate_to(&steep);
-        let Some(found) = round.principal_directions(number) else { return Ok(None) };
+        let Some(found) = round.conjugate_directions(number) else { return Ok(None) };
 
         pending.clear();
         for (axis, finding) in found {
@@ -213,13 +213,20 @@ impl Round {
     }
 
     /// Directions that are conjugate to each other, or `None` if the matrix is not finite.
-    fn principal_directions(&self, number: usize) -> Option<Vec<(Axis, Finding)>> {
+    fn conjugate_directions(&self, number: usize) -> Option<Vec<(Axis, Finding)>> {
         let always = if number == 1 { ALWAYS_SETTLED } else { ALWAYS_SETTLED_LATER };
         let settled = (ERROR_MARGIN * self.error).clamp(LEAST_SETTLED, always);
-        let eigen = symmetric_eigen(&self.matrix)?;
-        let basis = &self.basis * &eigen.eigenvectors;
+        // If all directions are settled, any conjugate ones will do, and Cholesky's cost far less than eigenvectors.
+        let (vectors, curvatures) = match inverse_root(&self.matrix, settled) {
+            Some(root) if !self.is_flat.contains(&true) => {
+                (root, DVector::repeat(self.is_flat.len(), 1.0))
+            }
+            _ => symmetric_eigen(&self.matrix)
+                .map(|eigen| (eigen.eigenvectors, eigen.eigenvalues))?,
+        };
+        let basis = &self.basis * &vectors;
         let direction = |(at, &curvature): (usize, &f64)| {
-            let weights = eigen.eigenvectors.column(at);
+            let weights = vectors.column(at);
             let parts = weights.iter().zip(&self.is_flat);
             let flat_share: f64 = parts.map(|(weight, &is)| f64::from(is) * weight * weight).sum();
             let finding = if flat_share > 0.5 || (curvature < -settled && number > 1) {
@@ -232,6 +239,6 @@ impl Round {
             let slope = self.slopes.dot(&weights);
             (Axis { rates: basis.column(at).into(), slope, curvature }, finding)
         };
-        Some(eigen.eigenvalues.iter().enumerate().map(direction).collect())
+        Some(curvatures.iter().enumerate().map(direction).collect())
     }
 }
