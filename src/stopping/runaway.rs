@@ -69,8 +69,8 @@ impl<F: ArgminFloat> Start<F> {
     }
 
     /// The failure of a run that seems to have converged, if the variables that have grown far can
-    /// be doubled at no cost. Doubling rounds nothing, while differences that far out can lose the
-    /// slope along a valley in the rounding of its walls.
+    /// be doubled at no cost. Differences that far out can lose the slope along a valley in the
+    /// rounding of its walls.
     pub fn refute<P: Vector<F>>(
         &self,
         site: &Site<P, F>,
@@ -81,6 +81,10 @@ impl<F: ArgminFloat> Start<F> {
         if tolerances.has_vanished(tolerances.cost) || !has(1) {
             return Ok(None);
         }
+        // The point misses the valley's floor by its rounding, and doubling doubles that miss.
+        let clear_outwards = tolerances.clear_gain().max(noise::assumed(site.sensitivity()));
+        // The noise that far out comes from the variables' size, and falls away on the way back.
+        let clear_back = Tolerances { noise: F::zero(), ..*tolerances }.clear_gain();
         // A straight valley keeps the ratios of those variables. A curved one may keep their products
         // with those that have shrunk.
         for least_trend in [0, -1].into_iter().take(1 + usize::from(has(-1))) {
@@ -91,12 +95,12 @@ impl<F: ArgminFloat> Start<F> {
                 let scaled = site.visit(objective, &Vec::from_iter(moves), F::one())?;
                 Ok::<_, Error>(scaled.cost - site.cost)
             };
-            let (outwards, clear) = (rise(2.0)?, tolerances.clear_gain());
+            let outwards = rise(2.0)?;
             if outwards < -noise::near::<F>() * tolerances.cost {
                 return Ok(Some(Failure::Unbounded));
             }
             // A variable that has only grown from next to nothing can also go back at no cost.
-            if outwards <= clear && rise(GROWN.recip())? > clear {
+            if outwards <= clear_outwards && rise(GROWN.recip())? > clear_back {
                 return Ok(Some(Failure::Stalled(Stall::Asymptote)));
             }
         }
