@@ -21,6 +21,9 @@ const LEAST_SIZE: f64 = 1e-2;
 const LEAST_SIZE_AT_ROUNDING: f64 = 100.0;
 /// A fall in cost is clear if it is over this many times the noise, of which only a sample is known.
 const CLEAR_OF_NOISE: f64 = 3.0;
+/// A difference of the gradient is sized for a scale of at least 1e-6 × |cost|, however little the
+/// run has gained, since a gradient's noise grows with the cost.
+const LEAST_PROBED_SCALE: f64 = 1e-6;
 /// Near a cost of 0, the step s of a difference of the gradient has sᵀHs ≥ 1e-4 × |cost|, or it would
 /// drown in the rounding of x.
 const RISE_NEAR_ZERO: f64 = 1e-4;
@@ -168,9 +171,8 @@ impl<F: ArgminFloat> Tolerances<F> {
 
     /// The rise sᵀHs that a difference of the gradient aims at.
     pub fn probe_rise(&self) -> F {
+        let scale = self.scale().max(self.cost * float(LEAST_PROBED_SCALE));
         let near_zero = (self.cost * float(RISE_NEAR_ZERO)).min(self.progress * F::epsilon());
-        (epsilon_two_thirds::<F>() * self.scale())
-            .max(near_zero)
-            .max(self.noise * float(RISE_OVER_NOISE))
+        (epsilon_two_thirds::<F>() * scale).max(near_zero).max(self.noise * float(RISE_OVER_NOISE))
     }
 }
