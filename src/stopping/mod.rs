@@ -90,7 +90,7 @@ impl<F> Stopping<F> {
         }
     }
 
-    /// Lets the run go on while its gradient shrinks, unless the user has set a tolerance.
+    /// Lets the run go on until its gradient is tiny or its cost stagnates, unless the user has set a tolerance.
     pub fn want_last_digits(&mut self) {
         if matches!(self.goal, Goal::NegligibleGain) {
             self.goal = Goal::LastDigits;

@@ -37,8 +37,8 @@ const RISE_OVER_NOISE: f64 = 100.0;
 pub(crate) enum Goal<F> {
     /// A gain that is negligible beside the cost.
     NegligibleGain,
-    /// A negligible gain, but the run goes on while its gradient shrinks. That suits a solver that is
-    /// nearly Newton's method, whose last digits cost next to nothing.
+    /// A negligible gain, but the run goes on until its gradient is tiny or its cost stagnates. That suits a
+    /// solver that is nearly Newton's method, whose last digits cost next to nothing.
     LastDigits,
     /// The user's tolerance on the gain.
     Gain(F),
@@ -70,7 +70,7 @@ impl<F> Goal<F> {
         matches!(self, Self::Gain(_) | Self::GradientOrGain(_))
     }
 
-    /// Whether the run goes on, past a negligible gain, for as long as its gradient shrinks.
+    /// Whether the run goes on, past a negligible gain, until its gradient is small or its cost stagnates.
     pub fn waits_for_gradient(&self) -> bool {
         matches!(self, Self::LastDigits | Self::Gradient)
     }

@@ -216,12 +216,12 @@ impl Round {
     fn conjugate_directions(&self, number: usize) -> Option<Vec<(Axis, Finding)>> {
         let always = if number == 1 { ALWAYS_SETTLED } else { ALWAYS_SETTLED_LATER };
         let settled = (ERROR_MARGIN * self.error).clamp(LEAST_SETTLED, always);
-        // If all directions are settled, any conjugate ones will do, and Cholesky's cost far less than eigenvectors.
-        let (vectors, curvatures) = match inverse_root(&self.matrix, settled) {
-            Some(root) if !self.is_flat.contains(&true) => {
-                (root, DVector::repeat(self.is_flat.len(), 1.0))
-            }
-            _ => symmetric_eigen(&self.matrix)
+        // If all directions are settled, any conjugate ones will do. Cholesky's are the cheapest.
+        let root =
+            if self.is_flat.contains(&true) { None } else { inverse_root(&self.matrix, settled) };
+        let (vectors, curvatures) = match root {
+            Some(root) => (root, DVector::repeat(self.is_flat.len(), 1.0)),
+            None => symmetric_eigen(&self.matrix)
                 .map(|eigen| (eigen.eigenvectors, eigen.eigenvalues))?,
         };
         let basis = &self.basis * &vectors;
