@@ -100,11 +100,11 @@ impl<P, G, F: ArgminFloat> AdaptiveLineSearch<P, G, F> {
         self
     }
 
-    /// Keeps every trial step α, the multiple of the direction, between `step_min` ≥ 0 and a
-    /// larger `step_max`, which may be infinite. By default there are no bounds.
+    /// Keeps the step α, the multiple of the direction, between `step_min` ≥ 0 and a larger `step_max`,
+    /// which may be infinite. By default there are no bounds.
     ///
-    /// If even `step_min` is too long, the search tries −∇F within the same bounds, and then fails.
-    /// It never returns a point that is worse than the condition allows.
+    /// `step_max` always holds. If even `step_min` is too long for the condition, the search goes on to
+    /// shorter steps, where More–Thuente would take that step uphill.
     pub fn with_bounds(mut self, step_min: F, step_max: F) -> Result<Self, Error> {
         within("step_min", step_min, "[0, step_max)", step_min >= F::zero())?;
         if step_max.is_nan() || step_max <= step_min {
@@ -147,6 +147,7 @@ impl<P, G: Clone, F: ArgminFloat> LineSearch<G, F> for AdaptiveLineSearch<P, G, 
     }
 
     /// The first trial of the first search along −∇F, and of every search along another direction.
+    /// There a step that is too short for the cost to show gives way to 1.
     fn initial_step_length(&mut self, step_length: F) -> Result<(), Error> {
         self.search.initial_step_length(step_length)?;
         self.search.core().extensions.directions = Directions::Scaled(Some(step_length));

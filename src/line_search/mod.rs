@@ -11,8 +11,8 @@ pub use drop_in::AdaptiveLineSearch;
 
 use crate::base::check::{self, float, missing_param};
 use crate::search::{
-    AdaptiveBacktracking, Condition, Ends, Exactness, Fault, GradientStep, Handoff, Memory,
-    Outcome, Path, Ray, SearchResult, Secant, TrialPoint,
+    AdaptiveBacktracking, Condition, Ends, Exactness, GradientStep, Handoff, Memory, Outcome, Path,
+    Ray, SearchResult, Secant, TrialPoint, noise,
 };
 use crate::stopping::embedded;
 use argmin::core::{
@@ -26,8 +26,15 @@ use std::sync::Arc;
 
 /// A quasi-Newton step is lengthened if it leaves over this share of the slope, by at most this factor
 /// at once. argmin's solvers scale all variables alike, and so can fall short by orders of magnitude.
-const SLOPE_LEFT: f64 = 0.5;
+const SLOPE_LEFT: f64 = 0.8;
 const MAX_GROWTH: f64 = 100.0;
+/// The share for as long as lengthening pays, which is until it has failed to `MOST_UNPAID` times more
+/// often than it has paid. In a long run on a nearly quadratic cost it seldom does.
+const EAGER_SLOPE_LEFT: f64 = 0.5;
+const MOST_UNPAID: u32 = 8;
+/// Lengthening has paid for its point if the step has grown by this factor, 2 + √2. On a parabola that
+/// doubles the fall.
+const PAYING_GROWTH: f64 = 3.4;
 /// The length of the first move. A round length would lead from a round start to a round point, such as
 /// 0, where a symmetric cost is stationary even at a maximum. argmin's solvers would stop there.
 const FIRST_MOVE: f64 = 0.886_226_925_452_758;
@@ -99,9 +106,7 @@ impl<G: Clone + ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> Memory
             let exactness = self.exactness(start, &ray, handoff);
             let line = Line { problem: &mut *problem, start, direction, sign: F::one(), ray };
             let found = self.along(line, exactness)?;
-            let has_failed =
-                matches!(found.outcome, Outcome::Stalled | Outcome::Failed(Fault::Bounds));
-            if ray.steepest || !has_failed {
+            if ray.steepest || !matches!(found.outcome, Outcome::Stalled) {
                 return Ok(Searched { found, has_fallen_back: false });
             }
             wasted = found.trials;
@@ -125,7 +130,10 @@ impl<G: Clone + ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> Memory
         P: ArgminScaledAdd<G, F, P>,
     {
         let Line { start, ray, .. } = line;
+        // A given step that is too short for the cost to show could not be lengthened by that cost.
+        let shows = |step: F| -step * ray.slope > noise::assumed(ray.start_cost);
         let given = self.core.own_step(ray.steepest);
+        let given = given.map(|step| if shows(step) { step } else { step.max(F::one()) });
         let secant = self.last.as_ref().filter(|_| given.is_none()).map(|last| last.secant(start));
         let has_curvature = secant.is_some_and(|secant| secant.sy > F::zero());
         let is_guess = self.core.starts_with_unit_move();
@@ -136,7 +144,14 @@ impl<G: Clone + ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> Memory
         });
         let exactness =
             if exactness == Exactness::Near && has_curvature { Exactness::Any } else { exactness };
-        embedded::search_and_scan(&mut self.core, first, exactness, &mut line)
+        let found = embedded::search_and_scan(&mut self.core, first, exactness, &mut line)?;
+        if matches!(exactness, Exactness::Under { .. }) && found.trials > 1 && found.step >= first {
+            let (unpaid, has_paid) =
+                (self.core.history.unpaid, found.step >= first * float(PAYING_GROWTH));
+            self.core.history.unpaid =
+                if has_paid { unpaid.saturating_sub(1) } else { unpaid.saturating_add(1) };
+        }
+        Ok(found)
     }
 
     /// How exact a step `auto()` seeks along the given direction. Other searches keep their setting.
@@ -155,7 +170,10 @@ impl<G: Clone + ArgminDot<G, F>, C: Condition<F> + Clone, F: ArgminFloat> Memory
                 Exactness::Near
             }
             // A quasi-Newton method corrects an inexact step with its next update, at no cost.
-            Exactness::Near | Exactness::Wolfe(_) => Exactness::under(SLOPE_LEFT, MAX_GROWTH),
+            Exactness::Near | Exactness::Wolfe(_) => {
+                let pays = self.core.history.unpaid < MOST_UNPAID;
+                Exactness::under(if pays { EAGER_SLOPE_LEFT } else { SLOPE_LEFT }, MAX_GROWTH)
+            }
         }
     }
 }

@@ -75,7 +75,8 @@ impl<G, F: ArgminFloat> AdaptiveBacktracking<G, Auto<F>, F> {
     /// - A rejected step shrinks by quadratic interpolation.
     /// - If an acceptable step is far from the minimum of the parabola through it, that is tried too.
     ///   Conjugate gradients need nearly exact steps, so there a third of the slope may be left,
-    ///   either way. A quasi-Newton step is redone only if half of the slope still descends.
+    ///   either way. A quasi-Newton step is redone only if half of the slope still descends, or four
+    ///   fifths once that has stopped paying.
     ///
     /// [`AdaptiveLineSearch`](crate::AdaptiveLineSearch) is the same in the shape of More–Thuente.
     pub fn auto() -> Self {

@@ -139,7 +139,13 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         path: &mut impl Path<P, F>,
     ) -> Result<SearchResult<P, F>, Error> {
         let mut trials = Trials::new(path, self.step_range(), worthwhile);
-        let passed = match self.backtrack(step, &mut trials)? {
+        let mut backtracked = self.backtrack(step, &mut trials)?;
+        if let Backtracked::GaveUp(last) = &backtracked
+            && trials.go_under_lower_bound(last)
+        {
+            backtracked = self.backtrack(step.min(last.step * self.settings.rho), &mut trials)?;
+        }
+        let passed = match backtracked {
             Backtracked::Passed(tried) => tried,
             Backtracked::GaveUp(last) => return Ok(self.without_step(&last, &trials)),
         };
@@ -209,23 +215,15 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         last: &Trial<F>,
         trials: &Trials<P, F, impl Path<P, F>>,
     ) -> SearchResult<P, F> {
-        let found = |outcome, step| SearchResult { outcome, step, trials: trials.count };
-        if trials.is_worthless(last) {
-            return found(Outcome::Stalled, last.step);
-        } else if !trials.is_shortest(last) {
-            return found(Outcome::Failed(Fault::Trials), last.step);
-        }
-        let is_at_users_bound = last.step > F::min_positive_value();
-        let forgone = trials.promised.max(last.expected);
-        let outcome = if is_at_users_bound && self.matters(forgone, last, trials.path) {
-            Outcome::Failed(Fault::Bounds)
-        } else if is_at_users_bound || last.cost.is_finite() {
+        let (outcome, step) = if trials.is_worthless(last) {
+            (Outcome::Stalled, last.step)
+        } else if trials.is_shortest(last) && last.cost.is_finite() {
             // Rounding in a projection can move x, and raise the cost, at any step.
-            Outcome::Stalled
+            (Outcome::Stalled, F::zero())
         } else {
-            Outcome::Failed(Fault::Trials)
+            (Outcome::Failed(Fault::Trials), F::zero())
         };
-        found(outcome, F::zero())
+        SearchResult { outcome, step, trials: trials.count }
     }
 
     /// Whether a `decrease` stands above the noise, and is not negligible beside the run's progress.

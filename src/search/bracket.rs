@@ -5,12 +5,14 @@
 
 use super::refine::MAX_PASSED_OVER;
 use super::trials::Trials;
-use super::{Backtracking, Condition, Exactness, Path, Trial, TrialPoint, noise};
+use super::{Backtracking, Condition, Exactness, Norms, Path, Trial, TrialPoint, noise};
 use crate::base::check::float;
 use argmin::core::{ArgminFloat, Error};
 
 /// The share of a bracket that a trial keeps from each end, so that the bracket shrinks.
 const MARGIN: f64 = 0.1;
+/// A trial that leaves over this share of the bracket is followed by a bisection, as in More–Thuente.
+const LEAST_SHRINKING: f64 = 0.66;
 /// The relative width at which a bracket is closed, as in More–Thuente. After a nearly flat start, only
 /// steps that near the minimum meet the strong condition.
 const LEAST_WIDTH: f64 = 1e-10;
@@ -71,16 +73,31 @@ impl<F: ArgminFloat> Bracket<F> {
         self.short.step < step && self.long.is_none_or(is_open)
     }
 
-    fn next_step(&self) -> F {
+    /// Whether noise alone tells the ends apart. That holds if the slope promises no more between them
+    /// than rounding x does, or than the cost's noise where only its cost has ruled out the long end.
+    fn is_closed_by_noise(&self, norms: Norms<F>) -> bool {
+        let in_cost =
+            self.long.filter(|long| long.slope.is_nan()).map_or(F::zero(), |_| self.noise);
+        -self.short.slope * self.width()
+            <= in_cost.max(noise::rounding(norms.param * norms.gradient))
+    }
+
+    fn width(&self) -> F {
+        self.long.map_or(F::infinity(), |long| long.step - self.short.step)
+    }
+
+    /// The next trial, where the one before it was chosen in a bracket of `last_width`.
+    fn next_step(&self, last_width: F) -> F {
         let Self { short, shorter, noise, .. } = *self;
         let Some(long) = self.long else {
             let growth = shorter.minimum_with(short, noise) / short.step;
             let growth = if growth > F::one() { growth } else { F::infinity() };
             return short.step * growth.max(float(LEAST_GROWTH)).min(float(MOST_GROWTH));
         };
-        let margin = (long.step - short.step) * float(MARGIN);
+        let margin = self.width() * float(MARGIN);
+        let has_misled = self.width() > last_width * float(LEAST_SHRINKING);
         match short.minimum_with(long, noise) {
-            step if step.is_nan() => (short.step + long.step) * float(0.5),
+            step if step.is_nan() || has_misled => (short.step + long.step) * float(0.5),
             step => step.max(short.step + margin).min(long.step - margin),
         }
     }
@@ -116,11 +133,13 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
 
         let mut best_fit = judge(condition, &mut first, &mut bracket, trials.path)?;
         let mut best = first;
+        let mut last_width = F::infinity();
         for _ in 0..MAX_PASSED_OVER {
-            if best_fit == Fit::Met {
+            if best_fit == Fit::Met || bracket.is_closed_by_noise(trials.path.norms()) {
                 break;
             }
-            let step = trials.allowed(bracket.next_step());
+            let step = trials.allowed(bracket.next_step(last_width));
+            last_width = bracket.width();
             if !bracket.has_room_for(step, width) {
                 break;
             }

@@ -16,10 +16,12 @@ pub(crate) struct RunHistory<F> {
     pub useful_step: Option<F>,
     #[cfg_attr(feature = "serde1", serde(rename = "trail"))]
     pub last_search: Option<LastSearch<F>>,
+    /// How many more of the lengthened steps have wasted their point than have paid for it.
+    pub unpaid: u32,
 }
 
 impl<F> RunHistory<F> {
-    pub const NONE: Self = Self { useful_step: None, last_search: None };
+    pub const NONE: Self = Self { useful_step: None, last_search: None, unpaid: 0 };
 }
 
 /// Where the last search ended, and the best so far.

@@ -50,4 +50,3 @@ pub(crate) use memory::{GradientStep, Memory};
 pub(crate) use outcome::{Fault, Outcome, SearchResult};
 pub(crate) use settings::{Directions, Exactness, Extensions};
 pub(crate) use trial::{Norms, Path, Ray, TrialPoint, WithSlope};
-pub(crate) use trials::StepRange;

@@ -35,7 +35,7 @@ pub(crate) enum Outcome<P, F> {
 /// Why a search has failed.
 #[derive(Clone, Copy)]
 pub(crate) enum Fault {
-    /// The user's bounds on the step leave no acceptable one.
+    /// The user's longest step is too short to move x.
     Bounds,
     /// The trials are used up, or none had a finite cost.
     Trials,
@@ -47,7 +47,7 @@ impl From<Fault> for Error {
     fn from(fault: Fault) -> Self {
         failed(match fault {
             Fault::Bounds => {
-                "no step within the bounds lowers the cost enough; lower `step_min` or raise `step_max`"
+                "no step within the bounds is long enough to move the point; raise `step_max`"
             }
             Fault::Trials => {
                 "no step met the condition with a finite cost; check the gradient, and \

@@ -5,21 +5,29 @@
 
 use super::backtracking::Backtracking;
 use super::first_trial::StepMemory;
-use super::history::RunHistory;
+use super::history::{LastSearch, RunHistory};
 use super::settings::{Extensions, Settings};
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 #[derive(Serialize, Deserialize)]
-enum Format<Extensions, RunHistory> {
+enum Format<Extensions, Old, New> {
     V1,
-    V2(Extensions, RunHistory),
+    V2(Extensions, Old),
+    V5(Extensions, New),
+}
+
+#[derive(Deserialize)]
+#[serde(rename = "Lessons")]
+struct HistoryV2<F> {
+    useful_step: Option<F>,
+    trail: Option<LastSearch<F>>,
 }
 
 #[derive(Deserialize)]
 #[serde(rename = "Backtracking")]
 struct Stored<C, F> {
-    format: Format<Extensions<F>, RunHistory<F>>,
+    format: Format<Extensions<F>, HistoryV2<F>, RunHistory<F>>,
     settings: Settings<F>,
     condition: C,
     steps: StepMemory<F>,
@@ -32,7 +40,10 @@ impl<'de, C: Deserialize<'de>, F: Deserialize<'de>> Deserialize<'de> for Backtra
             // One flag stood for all the parts of `auto()`.
             Format::V1 if settings.unit_move => (Extensions::AUTO, RunHistory::NONE),
             Format::V1 => (Extensions::NONE, RunHistory::NONE),
-            Format::V2(extensions, history) => (extensions, history),
+            Format::V2(extensions, HistoryV2 { useful_step, trail }) => {
+                (extensions, RunHistory { useful_step, last_search: trail, unpaid: 0 })
+            }
+            Format::V5(extensions, history) => (extensions, history),
         };
         Ok(Self { settings, extensions, condition, steps, history })
     }
@@ -41,7 +52,8 @@ impl<'de, C: Deserialize<'de>, F: Deserialize<'de>> Deserialize<'de> for Backtra
 impl<C: Serialize, F: Serialize> Serialize for Backtracking<C, F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let mut stored = serializer.serialize_struct("Backtracking", 4)?;
-        stored.serialize_field("format", &Format::V2(&self.extensions, &self.history))?;
+        stored
+            .serialize_field("format", &Format::<_, (), _>::V5(&self.extensions, &self.history))?;
         stored.serialize_field("settings", &self.settings)?;
         stored.serialize_field("condition", &self.condition)?;
         stored.serialize_field("steps", &self.steps)?;

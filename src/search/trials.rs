@@ -63,6 +63,13 @@ impl<'a, P, F: ArgminFloat, T: Path<P, F>> Trials<'a, P, F, T> {
         F::zero() < trial.expected && trial.expected < self.worthwhile
     }
 
+    /// Drops the user's lower bound if that is what a `rejected` trial has run into, and says so. A
+    /// shorter step that lowers the cost is better than an error.
+    pub fn go_under_lower_bound(&mut self, rejected: &Trial<F>) -> bool {
+        let least = F::min_positive_value();
+        self.is_shortest(rejected) && std::mem::replace(&mut self.range.shortest, least) > least
+    }
+
     pub fn is_shortest(&self, trial: &Trial<F>) -> bool {
         trial.step <= self.range.shortest
     }

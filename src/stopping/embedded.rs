@@ -7,9 +7,7 @@ use super::ending::{Ending, Stall};
 use super::scan::{Finding, Scan, is_harmless, scan};
 use crate::Condition;
 use crate::base::check::failed;
-use crate::search::{
-    Backtracking, Exactness, Fault, Outcome, Path, Ray, SearchResult, StepRange, TrialPoint,
-};
+use crate::search::{Backtracking, Exactness, Fault, Outcome, Path, Ray, SearchResult, TrialPoint};
 use argmin::core::{ArgminFloat, Error};
 
 /// After this many searches in the noise with no gain, x stays, so that the cost repeats.
@@ -70,10 +68,10 @@ fn resolve<P, C: Condition<F>, F: ArgminFloat>(
     let size = norms.param;
     let cost = best.trial.start_cost;
     let progress = search.progress(cost);
-    let StepRange { shortest, longest: longest_step } = search.step_range();
+    let longest_step = search.step_range().longest;
     let unit = if size > F::zero() { size } else { F::one() };
     let least = F::epsilon() * unit / norms.direction;
-    let first_step = step.min(least).max(least * F::epsilon()).max(shortest);
+    let first_step = step.min(least).max(least * F::epsilon()).max(F::min_positive_value());
     let plan = Scan { first_step, longest_step, cost, progress, negligible: F::zero() };
     // A first trial that could not move x was merely too short, and proves nothing against the cost.
     let is_suspect = trials > 1 || best.trial.moved;

@@ -205,9 +205,7 @@ where
         let found = self.search_from(objective, &origin, slope, negligible)?;
         let is_useless = matches!(
             found.outcome,
-            Outcome::Stalled
-                | Outcome::Inconclusive(_)
-                | Outcome::Failed(Fault::Bounds | Fault::Trials)
+            Outcome::Stalled | Outcome::Inconclusive(_) | Outcome::Failed(Fault::Trials)
         );
         if !is_useless || self.secants.diagonal.is_empty() {
             return Ok(Some(found));

@@ -95,7 +95,7 @@ fn a_small_c2_halves_the_iterations_of_conjugate_gradients() -> Result<(), Error
 }
 
 #[test]
-fn no_trial_leaves_the_bounds() -> Result<(), Error> {
+fn a_trial_leaves_the_bounds_only_if_the_shortest_step_is_too_long() -> Result<(), Error> {
     for (bounds, length, expected) in
         [((0.0, 0.25), 0.5, 0.25), ((0.0, 30.0), 1e-3, 30.0), ((3.0, f64::INFINITY), 0.4, 3.0)]
     {
@@ -103,11 +103,12 @@ fn no_trial_leaves_the_bounds() -> Result<(), Error> {
         assert!((step - expected).abs() < 1e-9, "{step}");
         assert!(trials.iter().all(|step| bounds.0 - 1e-9 < *step && *step < bounds.1 + 1e-9));
     }
-    assert_refused(search(DropIn::new().with_bounds(3.0, 4.0)?, 2.0), "lower `step_min`");
+    let (step, trials) = search(DropIn::new().with_bounds(3.0, 4.0)?, 2.0)?;
+    assert!((step - 0.5).abs() < 1e-3 && trials[0] == 3.0, "{trials:?}");
 
     let steep = Recorded::scalar(f64::cosh, f64::sinh);
     let solver = SteepestDescent::new(DropIn::new().with_bounds(1.5e-8, f64::INFINITY)?);
-    assert_refused(run(&steep, solver, &[24.7], 9), "lower `step_min`");
+    assert_near(&run(&steep, solver, &[24.7], 99)?, &[0.0], 1e-6, "cosh");
     let solver = QuasiNewton::new(NoPenalty, DropIn::new().with_bounds(0.0, 1.0)?);
     assert_refused(run(&Recorded::quadratic(&[1e-20], &[5.0]), solver, &[1.0], 9), "`step_max`");
     Ok(())
@@ -174,8 +175,9 @@ fn constants_that_are_set_after_a_run_hold() -> Result<(), Error> {
         run(&Recorded::quadratic(&[2.0], &[0.0]), search.clone(), &[1.0], 1).map(|state| state.cost)
     };
     let mut search = argmin_abls::AdaptiveLineSearch::new().with_bounds(0.9, 1.0)?;
-    assert!(search_with(&mut search)? < 1.0);
-    assert_refused(search_with(&mut search.with_c(0.4, 0.9)?), "within the bounds");
+    assert!(search_with(&mut search)? > 0.5);
+    // Only a step under the lower bound gains 0.4 of that.
+    assert!(search_with(&mut search.with_c(0.4, 0.9)?)? < 0.1);
     Ok(())
 }
 

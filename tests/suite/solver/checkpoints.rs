@@ -15,7 +15,7 @@ use argmin_abls::*;
 use argmin_checkpointing_file::FileCheckpoint;
 use serde::{Serialize, de::DeserializeOwned};
 
-const FORMATS: [&str; 4] = ["v1", "v2", "v3", "v4"];
+const FORMATS: [&str; 5] = ["v1", "v2", "v3", "v4", "v5"];
 const CRASH: u64 = 2;
 
 struct Crash;

@@ -11,9 +11,8 @@ use argmin_abls::prox::NoPenalty;
 use argmin_abls::*;
 use std::cell::Cell;
 
-/// Set `ABLS_SEEDS` to try more.
 fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("ABLS_SEEDS").map_or(120, |count| count.parse().unwrap())
+    crate::support::common::seeds(0..120)
 }
 
 /// The assumed noise is 256 rounding errors, and a decrease may hide under a few times that.
@@ -156,7 +155,7 @@ macro_rules! rules_in {
                         }
                     }
                 }
-                assert!(stopped > 2 * seeds().end);
+                assert!(stopped > 2 * seeds().count());
                 assert_none(faults);
             }
 
@@ -175,7 +174,7 @@ macro_rules! rules_in {
                         }
                     }
                 }
-                assert!(converged > 4 * seeds().end);
+                assert!(converged > 4 * seeds().count());
                 assert_none(faults);
             }
 

@@ -23,11 +23,14 @@ pub struct Recorded {
     pub g: Shared<V>,
     pub costs: Rc<RefCell<Vec<V>>>,
     pub gradients: Rc<RefCell<Vec<V>>>,
+    /// The most costs, since argmin's own searches may never end.
+    pub limit: usize,
 }
 
 impl Recorded {
     pub fn new(f: impl Fn(&[f64]) -> f64 + 'static, g: impl Fn(&[f64]) -> V + 'static) -> Self {
-        Self { f: Rc::new(f), g: Rc::new(g), costs: Rc::default(), gradients: Rc::default() }
+        let (costs, gradients) = Default::default();
+        Self { f: Rc::new(f), g: Rc::new(g), costs, gradients, limit: 1_000_000 }
     }
 
     pub fn scalar(f: impl Fn(f64) -> f64 + 'static, g: impl Fn(f64) -> f64 + 'static) -> Self {
@@ -53,6 +56,11 @@ impl Recorded {
         Self { costs: Rc::default(), gradients: Rc::default(), ..self.clone() }
     }
 
+    /// A fresh one, for a short run that may never end.
+    pub fn limited(&self) -> Self {
+        Self { limit: 20_000, ..self.fresh() }
+    }
+
     pub fn counts(&self) -> (usize, usize) {
         (self.costs.borrow().len(), self.gradients.borrow().len())
     }
@@ -64,8 +72,7 @@ impl CostFunction for Recorded {
 
     fn cost(&self, x: &V) -> Result<f64, Error> {
         self.costs.borrow_mut().push(x.clone());
-        // argmin's own searches may never end.
-        if self.costs.borrow().len() > 1_000_000 {
+        if self.costs.borrow().len() > self.limit {
             return Err(Error::msg("out of evaluations"));
         }
         Ok((self.f)(x))
@@ -245,4 +252,11 @@ pub fn seeded(cases: u32) -> Config {
 
 pub fn data_file(name: &str) -> String {
     format!("{}/{name}", std::env::var("ABLS_DATA").expect("ABLS_DATA names the data folder"))
+}
+
+/// The `usual` seeds, or the range that `ABLS_SEEDS` names, such as `1000..5000`.
+pub fn seeds(usual: std::ops::Range<u64>) -> std::ops::Range<u64> {
+    let Ok(text) = std::env::var("ABLS_SEEDS") else { return usual };
+    let (first, end) = text.split_once("..").expect("ABLS_SEEDS is a range");
+    first.parse().unwrap()..end.parse().unwrap()
 }

@@ -9,6 +9,7 @@ pub mod dual_number;
 pub mod fits;
 pub mod landscapes;
 pub mod large;
+pub mod long_runs;
 pub mod nist_data;
 pub mod physical;
 pub mod rough;
