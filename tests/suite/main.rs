@@ -3,6 +3,7 @@
 
 #[cfg(feature = "zoo")]
 mod examples;
+mod planted;
 mod problem;
 mod search;
 mod solver;
