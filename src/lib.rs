@@ -90,6 +90,7 @@ mod evaluator;
 mod line_search;
 pub mod prox;
 mod search;
+mod site;
 mod solver;
 mod stopping;
 #[cfg(any(feature = "problems", feature = "linear"))]

@@ -1,16 +1,18 @@
 //! Errors, and the range checks behind every builder.
 
+use super::last_error;
 use crate::Vector;
 use argmin::argmin_error;
 use argmin::core::{ArgminError, ArgminFloat, Error};
-use std::cell::Cell;
 
 /// A constant in the working precision.
+#[inline]
 pub(crate) fn float<F: ArgminFloat>(value: f64) -> F {
     F::from_f64(value).unwrap_or_else(F::nan)
 }
 
 /// A number of the working precision in f64.
+#[inline]
 pub(crate) fn to_f64<F: ArgminFloat>(value: F) -> f64 {
     value.to_f64().unwrap_or(f64::NAN)
 }
@@ -19,40 +21,13 @@ pub(crate) fn invalid(text: impl Into<String>) -> Error {
     argmin_error!(InvalidParameter, text.into())
 }
 
-thread_local! {
-    /// The last error that `ErrorsAsOutside` turned into a cost. It has no other way to reach a
-    /// search, since `LBFGS` hides the problem inside a private type.
-    static SET_ASIDE: Cell<Option<Error>> = const { Cell::new(None) };
-    /// Whether that error came from the wrapper's latest call.
-    static IS_LATEST: Cell<bool> = const { Cell::new(false) };
-}
-
-/// Keeps an error for the message of a run that fails, or with `None` forgets an earlier run's.
-pub(crate) fn set_aside(error: Option<Error>) {
-    IS_LATEST.set(error.is_some());
-    SET_ASIDE.set(error);
-}
-
-/// Notes that a cost has come without an error since.
-pub(crate) fn note_success() {
-    IS_LATEST.set(false);
-}
-
 pub(crate) fn violated(text: impl Into<String>) -> Error {
     argmin_error!(ConditionViolated, text.into())
 }
 
-/// `text`, and the last error that was set aside, if there is one.
-pub(crate) fn with_last_error(text: &str) -> String {
-    match SET_ASIDE.take() {
-        Some(error) => format!("{text}; the last error at a trial point was: {error:#}"),
-        None => text.to_owned(),
-    }
-}
-
 /// An error that ends a run.
 pub(crate) fn failed(text: &str) -> Error {
-    violated(with_last_error(text))
+    violated(last_error::appended_to(text))
 }
 
 pub(crate) fn missing_param() -> Error {
@@ -101,8 +76,8 @@ pub(crate) fn start_cost<F: ArgminFloat>(cost: F) -> Result<F, Error> {
         return Ok(cost);
     }
     // No run has begun yet, so any error but the one behind this very cost is an earlier run's.
-    if !(cost == F::infinity() && IS_LATEST.get()) {
-        set_aside(None);
+    if !(cost == F::infinity() && last_error::is_latest()) {
+        last_error::forget();
     }
     Err(failed(&format!("the cost at the starting point is not finite: {cost}")))
 }
@@ -130,12 +105,17 @@ pub(crate) fn start_gradient<F: ArgminFloat>(norm_squared: F) -> Result<F, Error
 }
 
 pub(crate) fn same_length<P: Vector<F>, F: 'static>(param: &P, gradient: &P) -> Result<(), Error> {
-    match (param.entries().count(), gradient.entries().count()) {
-        (entries, slopes) if entries != slopes => Err(invalid(format!(
-            "the gradient has {slopes} entries, but the parameter vector has {entries}"
-        ))),
-        _ => Ok(()),
+    check_slopes(gradient.entries().count(), param.entries().count())
+}
+
+/// Refuses a gradient whose `slopes` are not one for each of so many `entries`.
+pub(crate) fn check_slopes(slopes: usize, entries: usize) -> Result<(), Error> {
+    if slopes == entries {
+        return Ok(());
     }
+    Err(invalid(format!(
+        "the gradient has {slopes} entries, but the parameter vector has {entries}"
+    )))
 }
 
 /// Refuses a Jacobian whose `rows` are not one for each of so many `residuals`.

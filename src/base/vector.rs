@@ -1,6 +1,10 @@
 //! Entry-wise access to parameter vectors, which argmin-math does not offer.
 
+use super::check::{float, to_f64};
 use argmin::core::ArgminFloat;
+use nalgebra::DVector;
+use std::any::Any;
+use std::borrow::Cow;
 
 /// A parameter vector whose entries can be visited in order.
 ///
@@ -26,6 +30,42 @@ where
     fn entries_mut(&mut self) -> impl Iterator<Item = &mut F> {
         self.into_iter()
     }
+}
+
+/// The entries in f64.
+pub(crate) fn in_f64<F: ArgminFloat>(vector: &impl Vector<F>) -> Vec<f64> {
+    vector.entries().map(|&entry| to_f64(entry)).collect()
+}
+
+pub(crate) fn widened<F: ArgminFloat>(vector: &impl Vector<F>) -> DVector<f64> {
+    DVector::from_vec(in_f64(vector))
+}
+
+pub(crate) fn fill<F: ArgminFloat>(vector: &mut impl Vector<F>, entries: &[f64]) {
+    vector.entries_mut().zip(entries).for_each(|(entry, &value)| *entry = float(value));
+}
+
+/// A vector of the type and the shape of `model`, with these `entries`.
+pub(crate) fn shaped_like<P: Vector<F>, F: ArgminFloat>(model: &P, entries: &[f64]) -> P {
+    let mut vector = model.clone();
+    fill(&mut vector, entries);
+    vector
+}
+
+/// A `function` of vectors like `point`, as one of slices.
+pub(crate) fn on_slices<P: Vector<F>, F: ArgminFloat, T>(
+    mut point: P,
+    mut function: impl FnMut(&P) -> T,
+) -> impl FnMut(&[f64]) -> T {
+    move |entries| {
+        fill(&mut point, entries);
+        function(&point)
+    }
+}
+
+/// The same entries in another float type. Between types of one size it keeps their memory.
+pub(crate) fn converted<A: ArgminFloat, B: ArgminFloat>(entries: Vec<A>) -> Vec<B> {
+    entries.into_iter().map(|entry| float(to_f64(entry))).collect()
 }
 
 pub(crate) fn sum<F: ArgminFloat>(terms: impl Iterator<Item = F>) -> F {
@@ -111,4 +151,10 @@ pub(crate) fn quantile<F: ArgminFloat>(entries: &[F], share: f64) -> Option<F> {
         Vec::from_iter(sampled.map(|entry| entry.abs()).filter(|size| size.is_normal()));
     sizes.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
     sizes.get((share * sizes.len() as f64) as usize).copied()
+}
+
+/// The entries in f64, with no copy if they are that already.
+pub(crate) fn viewed_in_f64<F: ArgminFloat>(entries: &Vec<F>) -> Cow<'_, [f64]> {
+    let same = (entries as &dyn Any).downcast_ref::<Vec<f64>>();
+    same.map_or_else(|| Cow::Owned(in_f64(entries)), Cow::from)
 }

@@ -4,12 +4,12 @@
 //! each scale by its share, over and over, is the stochastic equilibration of Bradley and Murray
 //! ("Matrix-free approximate equilibration", 2011). A scale is the inverse of a curvature.
 
-use super::{Direction, LOCAL_MOVE, Probe, Site, Variable};
-use crate::Vector;
-use crate::base::check::{float, to_f64};
+use super::Probe;
+use super::probe::LOCAL_MOVE;
 use crate::base::random::Random;
 use crate::base::vector::{quantile, sum};
-use argmin::core::{ArgminFloat, Error};
+use crate::site::{Direction, Site, Variable, moving};
+use argmin::core::Error;
 
 /// A variable's share of the curvature is too small under this part of the mean.
 const UNEVEN: f64 = 1e-3;
@@ -24,44 +24,41 @@ const MAX_CORRECTION: f64 = 1e8;
 pub(super) const SAME_SCALE: f64 = 10.0;
 
 /// What some products have shown.
-pub(super) struct Sample<F> {
+pub(super) struct Sample {
     /// Each variable's share of the curvature, as a root mean square over the directions.
-    pub shares: Vec<F>,
-    /// The last direction.
-    pub direction: Direction<F>,
-    /// The part of `direction` on the variables that rest without a slope, and curve down.
-    pub downward: Option<Direction<F>>,
+    pub shares: Vec<f64>,
+    /// The parts of the last direction that conjugate gradients would miss, since they follow the slopes.
+    pub open_directions: Vec<Direction>,
 }
 
-impl<F: ArgminFloat> Sample<F> {
+impl Sample {
     /// Multiplies the Hessian by so many random directions, whose entries are about the roots of
     /// `scales`. Each `round` has directions of its own.
-    pub fn take<P: Vector<F>>(
-        probe: &mut Probe<P, F>,
-        scales: &[F],
+    pub fn take(
+        probe: &mut Probe,
+        scales: &[f64],
         round: u64,
         products: u64,
     ) -> Result<Option<Self>, Error> {
-        let mut shares = vec![F::zero(); scales.len()];
+        let mut shares = vec![0.0; scales.len()];
         for number in 1..=products {
             let rates = random_direction(probe.site, scales, Random::new(round, number));
-            let moving = rates.iter().filter(|rate| **rate != F::zero()).count();
-            let Some(product) = probe.hessian_times(&rates, float(moving as f64))? else { break };
-            let weight = float::<F>(products as f64).recip();
+            let guess = moving(&rates).count() as f64;
+            let Some(product) = probe.hessian_times(&rates, guess, 0.0)? else { break };
+            let weight = (products as f64).recip();
             for ((share, &scale), &entry) in
-                shares.iter_mut().zip(scales).zip(product.entries.entries())
+                shares.iter_mut().zip(scales).zip(product.entries.iter())
             {
                 let observed = (weight * scale).sqrt() * entry.abs();
                 *share = if number == 1 { observed } else { share.hypot(observed) };
             }
             if number == products {
-                let downward = downward_part(probe.site, &rates, &product.entries);
-                let direction = Direction {
-                    slope: probe.site.slope_along(&rates),
-                    rates,
-                    curvature: product.curvature,
-                };
-                return Ok(Some(Self { shares, direction, downward }));
+                let parts = [downward_part, unseen_part]
+                    .map(|part| part(probe.site, &rates, &product.entries));
+                return Ok(Some(Self {
+                    shares,
+                    open_directions: parts.into_iter().flatten().collect(),
+                }));
             }
         }
         Ok(None)
@@ -69,15 +66,15 @@ impl<F: ArgminFloat> Sample<F> {
 
     /// Whether no variable with a slope has a far smaller share than the mean. Its steps would be too
     /// short, and conjugate gradients would overlook its gain.
-    pub fn is_even<P: Vector<F>>(&self, site: &Site<P, F>) -> bool {
+    pub fn is_even(&self, site: &Site) -> bool {
         let mut count = 0.0;
         let mut total = 0.0;
         let mut least = f64::INFINITY;
         for (variable, &share) in site.variables().zip(&self.shares) {
-            if variable.slope != F::zero() {
+            if variable.slope != 0.0 {
                 count += 1.0;
-                total += to_f64(share);
-                least = least.min(to_f64(share));
+                total += share;
+                least = least.min(share);
             }
         }
         count == 0.0 || least >= UNEVEN * total / count
@@ -85,18 +82,14 @@ impl<F: ArgminFloat> Sample<F> {
 }
 
 /// Each variable goes to a random side, unless a limit is near.
-pub(super) fn random_direction<P: Vector<F>, F: ArgminFloat>(
-    site: &Site<P, F>,
-    scales: &[F],
-    mut random: Random,
-) -> Vec<F> {
+pub(super) fn random_direction(site: &Site, scales: &[f64], mut random: Random) -> Vec<f64> {
     let rates = site.variables().zip(scales).map(|(variable, scale)| {
-        let rate = scale.sqrt() * float(random.signed_near_one());
+        let rate = scale.sqrt() * random.signed_near_one();
         let below = variable.x - variable.lower;
         let above = variable.upper - variable.x;
         if !variable.is_free() {
-            F::zero()
-        } else if below.min(above) > site.size(&variable) * float(LOCAL_MOVE) {
+            0.0
+        } else if below.min(above) > site.size(variable.index) * LOCAL_MOVE {
             rate
         } else {
             rate.abs() * (above - below).signum()
@@ -105,54 +98,52 @@ pub(super) fn random_direction<P: Vector<F>, F: ArgminFloat>(
     rates.collect()
 }
 
-/// Conjugate gradients follow the slopes, and so never see a maximum in a variable that has none.
-fn downward_part<P: Vector<F>, F: ArgminFloat>(
-    site: &Site<P, F>,
-    rates: &[F],
-    product: &P,
-) -> Option<Direction<F>> {
-    let part = |(variable, (&rate, &entry)): (Variable<F>, (&F, &F))| {
-        let rests = variable.slope == F::zero()
-            || (!variable.is_inside() && variable.slope * rate > F::zero());
-        if rests && rate * entry < F::zero() { rate } else { F::zero() }
+/// The part of `rates` on the variables that have shown neither a slope nor a curvature.
+fn unseen_part(site: &Site, rates: &[f64], product: &[f64]) -> Option<Direction> {
+    let part = |at: usize| {
+        if product[at] == 0.0 && site.variable(at).slope == 0.0 { rates[at] } else { 0.0 }
     };
-    let parts = || site.variables().zip(rates.iter().zip(product.entries())).map(part);
-    let curvature = sum(parts().zip(product.entries()).map(|(rate, &entry)| rate * entry));
-    (curvature < F::zero()).then(|| {
-        let rates = Vec::from_iter(parts());
-        Direction { slope: site.slope_along(&rates), rates, curvature }
-    })
+    let parts = || (0..rates.len()).map(part);
+    parts().any(|rate| rate != 0.0).then(|| Direction::at(site, parts().collect()))
 }
 
-/// Corrects the `scales`. The variables that are held take part, since they may come free.
-pub(crate) fn equilibrate<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    scales: &mut [F],
-) -> Result<(), Error> {
-    let site = &Site { frees_all: true, ..*probe.site };
-    let probe = &mut Probe { site, objective: probe.objective, aim: probe.aim };
+/// The part of `rates` on the variables that rest without a slope, and curve down.
+fn downward_part(site: &Site, rates: &[f64], product: &[f64]) -> Option<Direction> {
+    let part = |(variable, (&rate, &entry)): (Variable, (&f64, &f64))| {
+        let rests = variable.slope == 0.0 || (!variable.is_inside() && variable.slope * rate > 0.0);
+        if rests && rate * entry < 0.0 { rate } else { 0.0 }
+    };
+    let parts = || site.variables().zip(rates.iter().zip(product.iter())).map(part);
+    let curvature = sum(parts().zip(product.iter()).map(|(rate, &entry)| rate * entry));
+    (curvature < 0.0).then(|| Direction { curvature, ..Direction::at(site, parts().collect()) })
+}
+
+/// Corrects the `scales`, and says whether they are then even. The variables that are held take part, since
+/// they may come free.
+pub(super) fn equilibrate(probe: &mut Probe, scales: &mut [f64]) -> Result<bool, Error> {
+    let site = &probe.site.with_all_free();
+    let probe = &mut Probe { site, oracle: probe.oracle, ..*probe };
     for round in 1..=MAX_ROUNDS {
         let Some(sample) = Sample::take(probe, scales, round, PRODUCTS_PER_ROUND)? else { break };
-        let typical = quantile(&sample.shares, 0.5).unwrap_or(F::one());
+        let typical = quantile(&sample.shares, 0.5).unwrap_or(1.0);
         for ((scale, &share), variable) in
             scales.iter_mut().zip(&sample.shares).zip(site.variables())
         {
-            let is_informed = share > F::zero() || variable.slope != F::zero();
-            let corrected = *scale / share.max(typical / float(MAX_CORRECTION));
+            let is_informed = share > 0.0 || variable.slope != 0.0;
+            let corrected = *scale / share.max(typical / MAX_CORRECTION);
             *scale =
                 if is_informed && corrected.is_normal() { corrected } else { *scale / typical };
         }
         if sample.is_even(site) {
-            break;
+            return Ok(true);
         }
     }
-
-    Ok(())
+    Ok(false)
 }
 
 /// Gives the scales that are within a `factor` of their median just that.
-pub(super) fn unify<F: ArgminFloat>(scales: &mut [F], factor: f64) {
-    let median = quantile(scales, 0.5).unwrap_or(F::one());
-    let is_alike = |scale: F| (scale / median).max(median / scale) < float(factor);
+pub(super) fn unify(scales: &mut [f64], factor: f64) {
+    let median = quantile(scales, 0.5).unwrap_or(1.0);
+    let is_alike = |scale: f64| (scale / median).max(median / scale) < factor;
     scales.iter_mut().filter(|scale| is_alike(**scale)).for_each(|scale| *scale = median);
 }

@@ -1,28 +1,39 @@
 //! A measured inverse Hessian, in the form that L-BFGS keeps one: a diagonal, and pairs that correct it.
 
-use crate::base::check::{float, to_f64};
-use argmin::core::ArgminFloat;
 use nalgebra::{DMatrix, DVector};
 
-pub(crate) struct InverseHessian<F> {
+pub(crate) struct InverseHessian {
     /// The inverse of each variable's curvature.
-    pub diagonal: Vec<F>,
+    pub diagonal: Vec<f64>,
     /// The variables that were free, or none unless the whole Hessian H was measured.
     pub(super) free: Vec<usize>,
     /// U, with UᵀHU = I on those.
     pub(super) root: DMatrix<f64>,
 }
 
-impl<F: ArgminFloat> InverseHessian<F> {
-    pub(super) fn of_diagonal(diagonal: Vec<F>) -> Self {
+impl InverseHessian {
+    pub(super) fn of_diagonal(diagonal: Vec<f64>) -> Self {
         Self { diagonal, free: Vec::new(), root: DMatrix::zeros(0, 0) }
+    }
+
+    pub(super) fn is_whole(&self) -> bool {
+        !self.free.is_empty()
+    }
+
+    /// The Newton step for other `slopes`, whatever the bounds, if the whole Hessian was measured.
+    pub fn step_for(&self, slopes: &[f64]) -> Option<Vec<f64>> {
+        let free = DVector::from_fn(self.free.len(), |at, _| -slopes[self.free[at]]);
+        let mut step = self.zeros();
+        let entries = &self.root * self.root.tr_mul(&free);
+        self.free.iter().zip(&entries).for_each(|(&index, &entry)| step[index] = entry);
+        self.is_whole().then_some(step)
     }
 
     /// At `most` so many conjugate directions s, each with Hs. They are the flattest, since the
     /// diagonal misses those by most, and come in that order.
-    pub fn pairs(&self, most: usize) -> Vec<(Vec<F>, Vec<F>)> {
+    pub fn pairs(&self, most: usize) -> Vec<(Vec<f64>, Vec<f64>)> {
         let size = self.free.len();
-        let unit = |row: usize| to_f64(self.diagonal[self.free[row]]).sqrt();
+        let unit = |row: usize| self.diagonal[self.free[row]].sqrt();
         // In these units, and at equal lengths, the directions are far from dependent.
         let root = DMatrix::from_fn(size, size, |row, at| self.root[(row, at)] / unit(row));
         let lengths = Vec::from_iter(root.column_iter().map(|direction| direction.norm()));
@@ -35,15 +46,15 @@ impl<F: ArgminFloat> InverseHessian<F> {
             let image = factors.solve(&DVector::from_fn(size, |i, _| f64::from(i == at)))?;
             let (mut s, mut y) = (self.zeros(), self.zeros());
             for (row, &index) in self.free.iter().enumerate() {
-                s[index] = float(self.root[(row, at)]);
-                y[index] = float(image[row] / lengths[at] / unit(row));
+                s[index] = self.root[(row, at)];
+                y[index] = image[row] / lengths[at] / unit(row);
             }
             s.iter().chain(&y).all(|entry| entry.is_finite()).then_some((s, y))
         };
         order.into_iter().take(most).filter_map(pair).collect()
     }
 
-    fn zeros(&self) -> Vec<F> {
-        vec![F::zero(); self.diagonal.len()]
+    fn zeros(&self) -> Vec<f64> {
+        vec![0.0; self.diagonal.len()]
     }
 }

@@ -5,103 +5,105 @@
 //! of r has fallen under that. So they go on long after the gain has stopped growing.
 
 use super::equilibration::{SAME_SCALE, Sample, equilibrate, unify};
-use super::{Direction, InverseHessian, Model, Probe};
-use crate::Vector;
-use crate::base::check::float;
+use super::{InverseHessian, Probe, Quadratic};
 use crate::base::vector::slice_dot;
-use argmin::core::{ArgminFloat, Error};
+use crate::site::Direction;
+use argmin::core::Error;
 use std::borrow::Cow;
 
 /// Once the gain is known not to be negligible, the step is good enough when ‖r‖² has fallen by this factor.
 const RESIDUAL_REDUCTION: f64 = 1e-6;
-
-/// How far the conjugate gradients go.
-pub(crate) struct Effort<F> {
-    pub max_steps: u64,
-    /// The gain that may be left out.
-    pub negligible: F,
-}
+/// They may take this many steps after the shortest run, and one more for each of its gradients.
+const LEAST_STEPS: usize = 20;
+/// They may take this many times as long while the gain is negligible, since only their end can show that.
+const TO_FINISH: usize = 4;
 
 /// The solver's own diagonal preconditions the steps, if a product with the Hessian bears it out.
 /// The result is `None` if no such product is finite.
-pub(crate) fn measure<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    effort: Effort<F>,
-) -> Result<Option<Model<F>>, Error> {
+pub(super) fn measure(
+    probe: &mut Probe,
+    gradients: Option<usize>,
+) -> Result<Option<Quadratic>, Error> {
     let site = probe.site;
     let mut scales = match site.guess.each {
-        [] => Cow::Owned(vec![F::one(); site.x.entries().count()]),
+        [] => Cow::Owned(vec![1.0; site.x.len()]),
         each => Cow::Borrowed(each),
     };
     let Some(sample) = Sample::take(probe, &scales, 0, 1)? else { return Ok(None) };
-    let is_even = !site.has_own_units() || sample.is_even(site);
-    let Sample { direction, downward, shares, .. } = sample;
-    // Their memory is needed for the steps.
-    drop(shares);
+    let mut is_even = !site.has_own_units() || sample.is_even(site);
+    // The memory of the rest is needed for the steps.
+    let open_directions = { sample }.open_directions;
     if !is_even {
-        equilibrate(probe, scales.to_mut())?;
+        is_even = equilibrate(probe, scales.to_mut())?;
         unify(scales.to_mut(), SAME_SCALE);
     }
 
-    let mut model = conjugate_gradients(probe, &scales, effort)?;
-    model.open_directions.extend(downward);
-    model.mixed_direction = Some(direction);
+    let steps =
+        gradients.map_or([1; 2], |own| [1, TO_FINISH].map(|times| times * (LEAST_STEPS + own)));
+    let mut model = conjugate_gradients(probe, &scales, steps)?;
+    model.is_complete &= is_even;
+    model.open_directions.extend(open_directions);
     if let Cow::Owned(scales) = scales {
         model.inverse = Some(InverseHessian::of_diagonal(scales));
     }
     Ok(Some(model))
 }
 
-fn conjugate_gradients<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    scales: &[F],
-    Effort { max_steps, negligible }: Effort<F>,
-) -> Result<Model<F>, Error> {
-    let site = probe.site;
+/// It takes at most the `usual` steps once it has found a gain, and the `most` before.
+fn conjugate_gradients(
+    probe: &mut Probe,
+    scales: &[f64],
+    [usual, most]: [usize; 2],
+) -> Result<Quadratic, Error> {
+    let Probe { site, negligible, .. } = *probe;
     // A variable on a bound stays out unless its slope leads away from it.
-    let takes_part = Vec::from_iter(site.variables().map(|variable| {
-        (variable.lower < variable.x || variable.slope < F::zero())
-            && (variable.x < variable.upper || variable.slope > F::zero())
-    }));
-    let masked = |entry: F, &takes_part: &bool| if takes_part { entry } else { F::zero() };
-    let slopes = site.variables().zip(&takes_part);
-    let mut residual = Vec::from_iter(slopes.map(|(variable, part)| masked(-variable.slope, part)));
-    let mut direction = Vec::from_iter(residual.iter().zip(scales).map(|(&r, &scale)| r * scale));
+    let (takes_part, mut residual): (Vec<bool>, Vec<f64>) = site
+        .variables()
+        .map(|own| {
+            let takes_part =
+                (own.lower < own.x || own.slope < 0.0) && (own.x < own.upper || own.slope > 0.0);
+            (takes_part, if takes_part { -own.slope } else { 0.0 })
+        })
+        .unzip();
+    let mut direction = Vec::from_iter(residual.iter().zip(scales).map(|(r, scale)| r * scale));
     let mut squared = slice_dot(&residual, &direction);
-    let reduced = squared * float(RESIDUAL_REDUCTION);
+    let reduced = squared * RESIDUAL_REDUCTION;
 
-    let mut model = Model::new(vec![F::zero(); scales.len()], F::zero());
-    let mut length = F::one();
+    let mut model = Quadratic::new(vec![0.0; scales.len()], 0.0, false);
+    let mut length = 1.0;
     // The inverse of the largest curvature that the steps have met.
-    let mut least_length = F::infinity();
-    for _ in 0..max_steps {
+    let mut least_length = f64::INFINITY;
+    for step in 0.. {
         // What a direction √ε times as curved as that could still hold.
-        let hidden = squared * least_length / F::epsilon().sqrt();
-        let is_done = hidden <= negligible || (model.gain > negligible && squared <= reduced);
-        if is_done || !squared.is_normal() {
+        let hidden = squared * least_length / site.precision.epsilon.sqrt();
+        let has_gain = model.gain > negligible;
+        model.is_complete =
+            hidden <= negligible || squared < f64::MIN_POSITIVE || (has_gain && squared <= reduced);
+        if model.is_complete || step >= if has_gain { usual } else { most } {
             break;
         }
-        let product = probe.hessian_times(&direction, squared / length)?;
-        let Some(product) =
-            product.filter(|product| product.curvature > F::zero() && !product.is_flat)
+        let product = probe.hessian_times(&direction, squared / length, f64::INFINITY)?;
+        let Some(product) = product.filter(|product| product.curvature > 0.0 && !product.is_flat)
         else {
-            let slope = site.slope_along(&direction);
-            model.open_directions.push(Direction { rates: direction, slope, curvature: F::zero() });
+            model.open_directions.push(Direction::at(site, direction));
             break;
         };
         length = squared / product.curvature;
         least_length = least_length.min(length);
-        model.gain = model.gain + float::<F>(0.5) * length * squared;
+        model.gain += 0.5 * length * squared;
 
-        let mut next = F::zero();
-        for (at, &change) in product.entries.entries().enumerate() {
-            model.newton_step[at] = model.newton_step[at] + length * direction[at];
-            residual[at] = masked(residual[at] - length * change, &takes_part[at]);
-            next = next + residual[at] * scales[at] * residual[at];
+        let mut preconditioned = product.entries;
+        for (at, entry) in preconditioned.iter_mut().enumerate() {
+            residual[at] -= if takes_part[at] { length * *entry } else { 0.0 };
+            *entry = residual[at] * scales[at];
         }
+        let next = slice_dot(&residual, &preconditioned);
         let kept = next / squared;
-        for ((rate, &r), &scale) in direction.iter_mut().zip(&residual).zip(scales) {
-            *rate = r * scale + kept * *rate;
+        for ((rate, step), own) in
+            direction.iter_mut().zip(&mut model.newton_step).zip(preconditioned)
+        {
+            *step += length * *rate;
+            *rate = own + kept * *rate;
         }
         squared = next;
     }

@@ -1,16 +1,13 @@
 //! Second differences along chosen steps, in f64. They serve the test for convergence where there
 //! is no gradient, and the standard errors.
 
-use crate::base::check::{float, to_f64};
+use crate::base::noise::Precision;
+use crate::base::step_search::StepSearch;
 use crate::differences::Values;
 use crate::linalg::Range;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use nalgebra::{DMatrix, DVector};
 
-/// The most that a step grows or shrinks at once.
-const MAX_RESCALING: f64 = 1e4;
-/// The most attempts at a leg, enough to correct a step that is wrong by 30 orders of magnitude.
-const MAX_ATTEMPTS: usize = 9;
 /// A step moves some variable by at least so many units in its last place.
 const LEAST_ULPS: f64 = 8.0;
 
@@ -28,16 +25,10 @@ pub(crate) enum Function {
 pub(crate) struct Frame {
     pub x: DVector<f64>,
     pub ranges: Vec<Range>,
-    /// Rounds to the working precision, which has this `epsilon`.
-    round: fn(f64) -> f64,
-    pub epsilon: f64,
+    pub precision: Precision,
 }
 
 impl Frame {
-    pub fn new<F: ArgminFloat>(ranges: Vec<Range>, x: DVector<f64>) -> Self {
-        Self { x, ranges, round: |value| to_f64(float::<F>(value)), epsilon: to_f64(F::epsilon()) }
-    }
-
     /// The largest multiple of `step` that stays within the ranges.
     pub fn room(&self, step: &DVector<f64>) -> f64 {
         let limit = |(&rate, range): (&f64, &Range)| {
@@ -53,12 +44,12 @@ impl Frame {
     /// The least multiple of `step` that rounding does not lose.
     pub fn shortest(&self, step: &DVector<f64>) -> f64 {
         let moves = step.iter().zip(&self.x).map(|(rate, x)| (x / rate).abs());
-        LEAST_ULPS * self.epsilon * moves.fold(f64::MAX, f64::min)
+        LEAST_ULPS * self.precision.epsilon * moves.fold(f64::MAX, f64::min)
     }
 
     /// The `step` as rounding x leaves it.
     pub fn representable(&self, step: DVector<f64>) -> DVector<f64> {
-        step.zip_map(&self.x, |step, x| (self.round)(x + step) - x)
+        step.zip_map(&self.x, |step, x| self.precision.round(x + step) - x)
     }
 }
 
@@ -110,27 +101,19 @@ impl Legs<'_, '_> {
     pub fn fit(
         &mut self,
         direction: &DVector<f64>,
-        mut length: f64,
+        length: f64,
         aim: Aim,
     ) -> Result<Option<Leg>, Error> {
         let room = 0.5 * self.frame.room(direction).max(self.frame.room(&-direction));
-        let mut longest = aim.longest.min(room / aim.margin);
         let shortest = (self.frame.shortest(direction) * aim.margin).min(room / aim.margin);
-        let mut found = None;
-        for _ in 0..MAX_ATTEMPTS {
-            length = length.min(longest).max(shortest);
+        let longest = aim.longest.min(room / aim.margin).max(shortest);
+        let mut search = StepSearch::new(shortest, longest, aim.tolerance.sqrt());
+        let (mut found, mut next) = (None, Some(search.allowed(length)));
+        while let Some(length) = next {
             let leg = self.along(direction, length)?;
             let effect = leg.as_ref().map_or(f64::INFINITY, |leg| leg.effect);
             found = leg.or(found);
-            let rescaling =
-                (aim.effect / effect).sqrt().max(MAX_RESCALING.recip()).min(MAX_RESCALING);
-            if effect > aim.effect * aim.tolerance && length > shortest {
-                // The effect may grow faster than the square, so the next step can fall short.
-                longest = length * rescaling.sqrt();
-            } else if effect * aim.tolerance >= aim.effect || length >= longest {
-                break;
-            }
-            length *= rescaling;
+            next = search.towards(length, effect / aim.effect, aim.tolerance);
         }
         Ok(found)
     }

@@ -4,15 +4,12 @@
 //! slope g: max(|H/T|, √|g/T|). Unlike the variable's value it does not depend on where its zero
 //! lies, and unlike a Newton step it stays short near an inflection.
 
+use super::Probe;
 use super::equilibration::{SAME_SCALE, equilibrate, random_direction, unify};
-use super::{Probe, Site, Variable};
-use crate::Vector;
-use crate::base::check::{float, to_f64};
 use crate::base::random::Random;
 use crate::base::vector::{quantile, sum};
-use crate::evaluator::Objective;
-use crate::search::noise;
-use argmin::core::{ArgminFloat, Error};
+use crate::site::{Oracle, Site, Variable};
+use argmin::core::Error;
 
 /// The first step along an axis, as a share of the variable's value.
 const FIRST_STEP: f64 = 1e-2;
@@ -61,26 +58,22 @@ struct Parabola {
 }
 
 impl Parabola {
-    fn through<P: Vector<F>, F: ArgminFloat>(
-        site: &Site<P, F>,
-        objective: &mut Objective<P, F>,
-        &Variable { index, x, slope, lower, upper, .. }: &Variable<F>,
+    fn through(
+        site: &Site,
+        oracle: &mut dyn Oracle,
+        &Variable { index, x, slope, lower, upper, .. }: &Variable,
         length: f64,
     ) -> Result<Self, Error> {
         let side = if upper - x >= x - lower { 1.0 } else { -1.0 };
-        let mut axis = vec![F::zero(); site.x.entries().count()];
-        axis[index] = (x + float(side * length)) - x;
-        let trial = site.visit(objective, &axis, F::one())?;
-        let excess = trial.cost - site.cost - site.linear_change(&trial.point, site.gradient);
+        let mut axis = vec![0.0; site.x.len()];
+        axis[index] = site.precision.round(x + side * length) - x;
+        let trial = site.visit(oracle, &axis, 1.0)?;
+        let excess = trial.cost - site.cost - site.linear_change(&trial.x, site.gradient);
 
-        let rounding = to_f64(noise::rounding(site.cost.abs() + (slope * x).abs()));
-        let noise = objective.source.noise(to_f64(site.cost)).max(ROUNDING_MARGIN * rounding);
-        let step = to_f64(axis[index].abs());
-        Ok(Self {
-            step,
-            curvature: 2.0 * to_f64(excess) / step / step,
-            error: 2.0 * noise / step / step,
-        })
+        let rounding = site.precision.rounding(site.cost.abs() + (slope * x).abs());
+        let noise = oracle.noise(site.cost).max(ROUNDING_MARGIN * rounding);
+        let step = axis[index].abs();
+        Ok(Self { step, curvature: 2.0 * excess / step / step, error: 2.0 * noise / step / step })
     }
 
     fn is_noise(&self) -> bool {
@@ -89,22 +82,22 @@ impl Parabola {
 }
 
 /// Measures one `variable` by costs alone, two as a rule. It is `None` if no step is short enough.
-pub(crate) fn along_axis<P: Vector<F>, F: ArgminFloat>(
-    Probe { site, objective, .. }: &mut Probe<P, F>,
-    variable: &Variable<F>,
+pub(crate) fn along_axis(
+    Probe { site, oracle, .. }: &mut Probe,
+    variable: &Variable,
 ) -> Result<Option<Shape>, Error> {
     let &Variable { x, slope, lower, upper, .. } = variable;
-    let room = 0.5 * to_f64((upper - x).max(x - lower));
-    let slope = to_f64(slope.abs());
-    let mut parabola = |length| Parabola::through(site, objective, variable, length);
+    let room = 0.5 * (upper - x).max(x - lower);
+    let slope = slope.abs();
+    let mut parabola = |length| Parabola::through(site, *oracle, variable, length);
 
     // A variable that is 0, or tiny by chance, goes by the move over which it would remove the cost.
-    let to_remove = to_f64(site.cost.abs()) / slope;
-    let first = match FIRST_STEP * to_f64(x.abs()) {
+    let to_remove = site.cost.abs() / slope;
+    let first = match FIRST_STEP * x.abs() {
         0.0 if to_remove.is_normal() => FIRST_STEP * to_remove,
         0.0 => FIRST_STEP,
         step if to_remove.is_finite() => {
-            step.max(to_remove * to_f64(F::epsilon()).sqrt() * VISIBLE_STEP)
+            step.max(to_remove * site.precision.epsilon.sqrt() * VISIBLE_STEP)
         }
         step => step,
     };
@@ -139,18 +132,15 @@ pub(crate) fn along_axis<P: Vector<F>, F: ArgminFloat>(
 /// Turns guesses of the inverse curvatures into squared lengths: the move that would change the cost
 /// as much as the variable that can gain most, or else the reach. It takes about 15 gradients, however
 /// many variables there are.
-pub(crate) fn of_all<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    squares: &mut [F],
-) -> Result<(), Error> {
+pub(crate) fn of_all(probe: &mut Probe, squares: &mut [f64]) -> Result<(), Error> {
     equilibrate(probe, squares)?;
     let gains = probe
         .site
         .variables()
         .zip(&*squares)
         .map(|(variable, &inverse)| variable.slope * inverse * variable.slope);
-    let gain = gains.fold(F::zero(), F::max);
-    squares.iter_mut().for_each(|square| *square = *square * gain);
+    let gain = gains.fold(0.0, f64::max);
+    squares.iter_mut().for_each(|square| *square *= gain);
 
     let mut reaches = squared_reaches(probe, squares)?;
     if is_rough(probe.site, squares, &reaches) {
@@ -165,26 +155,23 @@ pub(crate) fn of_all<P: Vector<F>, F: ArgminFloat>(
 /// Whether the typical variable's length is far beyond its reach, while those that can gain most are
 /// near theirs. The curvature of these will then collapse, and all steps grow with it. Otherwise the
 /// curvatures alone are the better scales, as they are measured far more exactly.
-fn is_rough<P: Vector<F>, F: ArgminFloat>(site: &Site<P, F>, squares: &[F], reaches: &[F]) -> bool {
-    let far = float::<F>(FAR_FROM_REACH);
+fn is_rough(site: &Site, squares: &[f64], reaches: &[f64]) -> bool {
+    let far = FAR_FROM_REACH;
     let ratios =
         Vec::from_iter(squares.iter().zip(reaches).map(|(&square, &reach)| square / reach));
     let signed_gains =
         site.variables().zip(squares).zip(&ratios).map(|((variable, &square), &ratio)| {
             let gain = variable.slope * square * variable.slope;
-            if ratio * far > F::one() { gain } else { -gain }
+            if ratio * far > 1.0 { gain } else { -gain }
         });
-    quantile(&ratios, 0.5).is_some_and(|typical| typical > far) && sum(signed_gains) > F::zero()
+    quantile(&ratios, 0.5).is_some_and(|typical| typical > far) && sum(signed_gains) > 0.0
 }
 
 /// |H/T|² for each variable, from how its slope departs from a line as all move at once by a share of
 /// the roots of `squares`.
-fn squared_reaches<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    squares: &[F],
-) -> Result<Vec<F>, Error> {
-    let share = float::<F>(SHARE_OF_LENGTH).max(F::epsilon().cbrt());
-    let mut linear = vec![F::zero(); squares.len()];
+fn squared_reaches(probe: &mut Probe, squares: &[f64]) -> Result<Vec<f64>, Error> {
+    let share = SHARE_OF_LENGTH.max(probe.site.precision.epsilon.cbrt());
+    let mut linear = vec![0f64; squares.len()];
     let mut departure = linear.clone();
     for number in 0..DIRECTIONS {
         let rates = random_direction(probe.site, squares, Random::new(u64::MAX, number));
@@ -192,7 +179,7 @@ fn squared_reaches<P: Vector<F>, F: ArgminFloat>(
         let Some((near, far)) = near.zip(probe.difference(&rates, share + share)?) else {
             continue;
         };
-        for (at, (&near, &far)) in near.entries().zip(far.entries()).enumerate() {
+        for (at, (&near, &far)) in near.iter().zip(far.iter()).enumerate() {
             linear[at] = linear[at].hypot(near);
             departure[at] = departure[at].hypot(far - near);
         }

@@ -6,12 +6,10 @@
 //! such a request for each variable of the group, and the searches are run again.
 
 use super::stencil::{Base, Request, size};
-use super::{Column, Differences, Values, same_count};
-use crate::Vector;
-use crate::base::check::{float, to_f64};
+use super::{Column, Differences, Function, Values, same_count};
 use crate::linalg::sparse::Pattern;
 use crate::prox::Separable;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use std::sync::Arc;
 
 /// A pattern, and its columns in groups within which no two share a row.
@@ -47,9 +45,9 @@ impl Groups {
 }
 
 /// One variable's search, while it waits for values.
-struct Search<F> {
+struct Search {
     index: usize,
-    x: F,
+    x: f64,
     /// The function at x in the variable's rows, and then for each request so far.
     base: Values,
     answers: Vec<Option<Values>>,
@@ -58,27 +56,26 @@ struct Search<F> {
 
 impl Differences {
     /// As [`columns`](Self::columns), with slopes for the rows that the pattern gives each variable.
-    pub fn grouped_columns<P: Vector<F>, F: ArgminFloat>(
+    pub fn grouped_columns(
         &mut self,
-        x: &P,
+        x: &[f64],
         base: &Values,
-        bounds: &impl Separable<F>,
+        bounds: &dyn Separable<f64>,
         groups: &Groups,
-        mut function: impl FnMut(&P) -> Result<Values, Error>,
+        function: &mut Function,
     ) -> Result<Vec<Column>, Error> {
-        let entries = Vec::from_iter(x.entries().copied());
         let whole = Base { values: base, size: size(base), is_cost: false };
-        self.begin(entries.len(), whole.size);
+        self.begin(x.len(), whole.size);
         let own_rows = |values: &Values, index| {
             let rows = groups.pattern.rows_of(index);
             Values::from_iterator(rows.len(), rows.iter().map(|&row| values[row]))
         };
 
-        let mut columns = Vec::from_iter(entries.iter().map(|_| None));
+        let mut columns = Vec::from_iter(x.iter().map(|_| None));
         for members in &groups.members {
             let search = |&index: &usize| Search {
                 index,
-                x: entries[index],
+                x: x[index],
                 base: own_rows(base, index),
                 answers: Vec::new(),
                 waits_for: None,
@@ -99,8 +96,7 @@ impl Differences {
                 if searches.is_empty() {
                     break;
                 }
-                let is_local =
-                    |search: &Search<F>| search.waits_for.is_some_and(|own| own.is_local);
+                let is_local = |search: &Search| search.waits_for.is_some_and(|own| own.is_local);
                 match function(&requested(x, &searches)) {
                     Ok(values) => {
                         let values = same_count(values, base.len())?;
@@ -122,15 +118,15 @@ impl Differences {
     }
 
     /// Runs a `search` from its beginning. It gives no column if it has to wait for a value.
-    fn replay<F: ArgminFloat>(
+    fn replay(
         &mut self,
-        search: &mut Search<F>,
+        search: &mut Search,
         whole: Base,
-        bounds: &impl Separable<F>,
+        bounds: &dyn Separable<f64>,
     ) -> Result<Option<Column>, Error> {
         let Search { index, x, base, answers, waits_for } = search;
         if base.is_empty() {
-            return Ok(Some(Column::plain(base.clone(), self.usual_step(to_f64(*x)))));
+            return Ok(Some(Column::plain(base.clone(), self.usual_step(*x))));
         }
         *waits_for = None;
         let mut answers = answers.iter();
@@ -149,13 +145,13 @@ impl Differences {
 }
 
 /// `x`, with the values that the `searches` wait for. Those are in rising order.
-fn requested<P: Vector<F>, F: ArgminFloat>(x: &P, searches: &[Search<F>]) -> P {
-    let mut point = x.clone();
+fn requested(x: &[f64], searches: &[Search]) -> Vec<f64> {
+    let mut point = x.to_vec();
     let mut searches = searches.iter().peekable();
-    for (index, entry) in point.entries_mut().enumerate() {
+    for (index, entry) in point.iter_mut().enumerate() {
         let request =
             searches.next_if(|search| search.index == index).and_then(|own| own.waits_for);
-        *entry = request.map_or(*entry, |request| float(request.value));
+        *entry = request.map_or(*entry, |request| request.value);
     }
     point
 }

@@ -2,13 +2,12 @@
 
 #[cfg(feature = "sparse")]
 use super::grouped::Groups;
-use super::{Column, Differences, Values};
-use crate::Vector;
+use super::{Column, Differences, Function, Values};
 use crate::linalg::Matrix;
 #[cfg(feature = "sparse")]
 use crate::linalg::sparse::SparseMatrix;
 use crate::prox::Separable;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use nalgebra::DMatrix;
 #[cfg(feature = "sparse")]
 use std::rc::Rc;
@@ -35,13 +34,13 @@ impl Layout {
     }
 
     /// The columns of the Jacobian of a `function` that has the values `base` at `x`.
-    pub fn columns<P: Vector<F>, F: ArgminFloat>(
+    pub fn columns(
         &self,
         differences: &mut Differences,
-        x: &P,
+        x: &[f64],
         base: &Values,
-        bounds: &impl Separable<F>,
-        function: impl FnMut(&P) -> Result<Values, Error>,
+        bounds: &dyn Separable<f64>,
+        function: &mut Function,
     ) -> Result<Vec<Column>, Error> {
         match self {
             Self::Dense => differences.columns(x, base, bounds, function),

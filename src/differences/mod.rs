@@ -16,17 +16,20 @@ pub(crate) use grouped::Groups;
 pub(crate) use layout::Layout;
 pub(crate) use stencil::Values;
 
-use crate::Vector;
-use crate::base::check::{float, invalid, to_f64};
+use crate::base::check::invalid;
+use crate::base::noise::Precision;
 use crate::prox::Separable;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use stencil::{Axis, Base, Evaluate, Request, size};
-use step::{Noise, Shape, StepSearch};
+use step::{Noise, Shape, StencilSearch};
 
 /// The noise is measured again once the function has changed by this factor.
 const NOISE_HOLDS_WITHIN: f64 = 10.0;
 /// A curvature serves for forward steps until its variable has changed by this factor.
 const CURVATURE_HOLDS_WITHIN: f64 = 30.0;
+
+/// A cost or residuals, as a function of the variables.
+pub(crate) type Function<'a> = dyn FnMut(&[f64]) -> Result<Values, Error> + 'a;
 
 /// The derivatives by one variable. They are NaN if the function has no values beside the point.
 pub(crate) struct Column {
@@ -63,12 +66,8 @@ pub(crate) struct Differences {
     steps: Option<Values>,
 }
 
-pub(crate) fn scalar<F: ArgminFloat>(cost: F) -> Values {
-    Values::from_element(1, to_f64(cost))
-}
-
-pub(crate) fn widened<F: ArgminFloat>(vector: &impl Vector<F>) -> Values {
-    Values::from_vec(vector.entries().map(|&entry| to_f64(entry)).collect())
+pub(crate) fn scalar(cost: f64) -> Values {
+    Values::from_element(1, cost)
 }
 
 /// The residuals at a further point, which must be as many as the `expected` at the first.
@@ -91,19 +90,25 @@ fn differ_by(factor: f64, a: f64, b: f64) -> bool {
 }
 
 impl Differences {
-    pub fn new<F: ArgminFloat>() -> Self {
-        let noise = Noise { epsilon: to_f64(F::epsilon()), measured: 0.0, is_checked: false };
+    pub fn new(precision: Precision) -> Self {
+        let noise = Noise { precision, measured: 0.0, is_checked: false };
         Self { may_be_rough: false, noise, size_at_noise: 0.0, known: Vec::new(), steps: None }
     }
 
     /// For a run. The first differences are central, and show the curvature that forward ones go by.
-    pub fn rough<F: ArgminFloat>() -> Self {
-        Self { may_be_rough: true, ..Self::new::<F>() }
+    pub fn rough(precision: Precision) -> Self {
+        Self { may_be_rough: true, ..Self::new(precision) }
     }
 
     /// Central differences over just these `steps`, or over what the bounds leave of them.
-    pub fn over<F: ArgminFloat>(steps: Values) -> Self {
-        Self { steps: Some(steps), ..Self::new::<F>() }
+    pub fn over(precision: Precision, steps: Values) -> Self {
+        Self { steps: Some(steps), ..Self::new(precision) }
+    }
+
+    /// Takes central differences from now on, and measures the noise anew.
+    pub fn refine(&mut self) {
+        self.may_be_rough = false;
+        self.noise.forget();
     }
 
     /// The noise beyond rounding that the function has shown, or 0.
@@ -111,39 +116,23 @@ impl Differences {
         self.noise.measured
     }
 
-    /// The gradient of a `cost` that has the value `base` at `x`.
-    pub fn gradient<P: Vector<F>, F: ArgminFloat>(
-        &mut self,
-        x: &P,
-        base: F,
-        bounds: &impl Separable<F>,
-        mut cost: impl FnMut(&P) -> Result<F, Error>,
-    ) -> Result<P, Error> {
-        let columns = self.columns(x, &scalar(base), bounds, |point| cost(point).map(scalar))?;
-        let mut gradient = x.clone();
-        for (entry, column) in gradient.entries_mut().zip(columns) {
-            *entry = float(column.slopes[0]);
-        }
-        Ok(gradient)
-    }
-
     /// The derivatives by each variable of a `function` that has the values `base` at `x`. It is not
     /// called outside the `bounds`, and a variable that they fix gets slopes of 0.
-    pub fn columns<P: Vector<F>, F: ArgminFloat>(
+    pub fn columns(
         &mut self,
-        x: &P,
+        x: &[f64],
         base: &Values,
-        bounds: &impl Separable<F>,
-        mut function: impl FnMut(&P) -> Result<Values, Error>,
+        bounds: &dyn Separable<f64>,
+        function: &mut Function,
     ) -> Result<Vec<Column>, Error> {
         let base = Base { values: base, size: size(base), is_cost: base.len() == 1 };
-        self.begin(x.entries().count(), base.size);
-        let mut point = x.clone();
-        let column = |(index, &entry): (usize, &F)| {
+        self.begin(x.len(), base.size);
+        let mut point = x.to_vec();
+        let column = |(index, &entry): (usize, &f64)| {
             let evaluate = &mut |Request { value, is_local }| {
-                set_entry(&mut point, index, float(value));
+                point[index] = value;
                 let values = function(&point);
-                set_entry(&mut point, index, entry);
+                point[index] = entry;
                 match values.and_then(|values| same_count(values, base.values.len())) {
                     Err(error) if is_local => Err(error),
                     values => Ok(values.ok()),
@@ -151,38 +140,39 @@ impl Differences {
             };
             self.column(index, entry, base, bounds, evaluate)
         };
-        x.entries().enumerate().map(column).collect()
+        x.iter().enumerate().map(column).collect()
     }
 
     /// Begins the differences at a point of so many `variables`, where the function has this `size`.
     fn begin(&mut self, variables: usize, size: f64) {
         self.known.resize(variables, None);
         if differ_by(NOISE_HOLDS_WITHIN, size, self.size_at_noise) {
-            self.noise.is_checked = false;
-            self.noise.measured *= (size / self.size_at_noise).min(1.0);
+            self.noise.forget();
             self.size_at_noise = size;
         }
     }
 
     /// The derivatives by the variable at `index`, whose value is `x`.
-    fn column<'a, F: ArgminFloat>(
+    fn column<'a>(
         &mut self,
         index: usize,
-        x: F,
+        x: f64,
         base: Base<'a>,
-        bounds: &impl Separable<F>,
+        bounds: &dyn Separable<f64>,
         evaluate: &'a mut Evaluate<'a>,
     ) -> Result<Column, Error> {
-        let unit = self.known[index].map_or_else(|| power_of_two(to_f64(x)), |known| known.unit);
+        // What was learnt of a variable while it was tiny by chance is of no use.
+        self.known[index].take_if(|known| x.abs() * self.noise.precision.epsilon > known.unit);
+        let unit = self.known[index].map_or_else(|| power_of_two(x), |known| known.unit);
         let term = bounds.term(index);
         let mut axis = Axis {
             unit,
-            x: to_f64(x) / unit,
-            lower: to_f64(term.lower) / unit,
-            upper: to_f64(term.upper) / unit,
+            x: x / unit,
+            lower: term.lower / unit,
+            upper: term.upper / unit,
             base,
-            local: self.usual_step(to_f64(x)) / unit,
-            round: |value| to_f64(float::<F>(value)),
+            local: self.usual_step(x) / unit,
+            precision: self.noise.precision,
             evaluate,
         };
         let column = self.along(index, &mut axis)?;
@@ -191,8 +181,8 @@ impl Differences {
 
     /// The central step for a function that changes on the scale of its variable.
     fn usual_step(&self, x: f64) -> f64 {
-        let step = self.noise.epsilon.cbrt() * x.abs();
-        if step.is_normal() { step } else { self.noise.epsilon.cbrt() }
+        let step = self.noise.precision.epsilon.cbrt() * x.abs();
+        if step.is_normal() { step } else { self.noise.precision.epsilon.cbrt() }
     }
 
     fn along(&mut self, index: usize, axis: &mut Axis) -> Result<Column, Error> {
@@ -211,7 +201,7 @@ impl Differences {
         let first_step = known.map_or(axis.local, |known| known.step);
         let stencil = match &self.steps {
             Some(steps) => axis.stencil((steps[index] / axis.unit).min(0.5 * axis.room()))?,
-            None => StepSearch { axis, noise: &mut self.noise }.run(first_step)?,
+            None => StencilSearch { axis, noise: &mut self.noise }.run(first_step)?,
         };
         let Some(stencil) = stencil else {
             return Ok(Column::plain(constant(f64::NAN), 0.0));
@@ -236,11 +226,5 @@ impl Differences {
         let side = if axis.x + step <= axis.upper { 1.0 } else { -1.0 };
         let chord = axis.chord(side * step)?.filter(|chord| size(&chord.slope) > 0.0);
         Ok(chord.map(|chord| Column::plain(chord.slope, step)))
-    }
-}
-
-pub(crate) fn set_entry<P: Vector<F>, F: ArgminFloat>(point: &mut P, index: usize, value: F) {
-    if let Some(entry) = point.entries_mut().nth(index) {
-        *entry = value;
     }
 }

@@ -1,5 +1,6 @@
 //! The parabola through three values of a function along one axis.
 
+use crate::base::noise::Precision;
 use argmin::core::Error;
 use nalgebra::DVector;
 
@@ -42,8 +43,7 @@ pub(super) struct Axis<'a> {
     pub base: Base<'a>,
     /// The longest offset whose [`Request`] is local.
     pub local: f64,
-    /// Rounds to the working precision.
-    pub round: fn(f64) -> f64,
+    pub precision: Precision,
     pub evaluate: &'a mut Evaluate<'a>,
 }
 
@@ -105,7 +105,7 @@ impl Axis<'_> {
     /// The chord to x + `offset`. It is `None` outside the bounds or the domain, and where the offset
     /// does not change x.
     pub fn chord(&mut self, offset: f64) -> Result<Option<Chord>, Error> {
-        let to = (self.round)((self.x + offset) * self.unit) / self.unit;
+        let to = self.precision.round((self.x + offset) * self.unit) / self.unit;
         if !(self.lower <= to && to <= self.upper && to != self.x && to.is_finite()) {
             return Ok(None);
         }

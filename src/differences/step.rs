@@ -4,14 +4,15 @@
 //! function's slope and curvature, and so the step that would balance the two. Where that leaves
 //! doubt, a fourth point shows the error itself.
 
+use super::differ_by;
 use super::stencil::{Axis, FourthPoint, Stencil};
+use crate::base::noise::Precision;
+use crate::base::step_search::StepSearch;
 use argmin::core::Error;
 
-/// The most attempts at a step, enough to correct a first one that is wrong by 15 orders of magnitude.
-const MAX_ATTEMPTS: usize = 7;
-/// The factor by which a step changes where nothing tells how far it is off.
-const BLIND_FACTOR: f64 = 1e3;
-/// No step is over this share of its variable, or of 1 if that is more.
+/// The most attempts at a step, enough to correct a first one of any magnitude.
+const MAX_ATTEMPTS: usize = 12;
+/// No step is over this share of its variable, or of 1 if that is more, unless the function is nearly linear.
 const LONGEST_STEP: f64 = 0.1;
 /// No step is under so many units in the last place of its variable.
 const SHORTEST_STEP: f64 = 100.0;
@@ -31,6 +32,8 @@ const NEARLY_LINEAR: f64 = 1e-4;
 const GROSS_MISFIT: f64 = 1e-2;
 /// Noise keeps at least this share of its misfit at a far shorter step, and higher terms do not.
 const PERSISTENT_MISFIT: f64 = 1.0 / 30.0;
+/// The first change in a function is sought until the steps around it are in this ratio.
+const GRID_CLOSED: f64 = 1.1;
 
 /// The sizes of a function's slope and curvature along an axis.
 #[derive(Clone, Copy)]
@@ -42,8 +45,7 @@ pub(super) struct Shape {
 /// What is known of the errors in a function's values.
 #[derive(Clone, Copy)]
 pub(super) struct Noise {
-    /// The ε of the working precision.
-    pub epsilon: f64,
+    pub precision: Precision,
     /// Noise beyond rounding, or 0 if none was seen.
     pub measured: f64,
     /// Whether a fourth point has been tried, for any variable.
@@ -74,6 +76,10 @@ impl Balance {
 }
 
 impl Noise {
+    pub fn forget(&mut self) {
+        (self.measured, self.is_checked) = (0.0, false);
+    }
+
     /// What two searches have found.
     #[cfg(feature = "sparse")]
     pub fn joined(self, other: Self) -> Self {
@@ -84,7 +90,8 @@ impl Noise {
     /// The least error of a `value`: its own rounding, and the effect of rounding x. The last term is
     /// that effect on a sum of squares, where the slopes of its terms cancel and their errors do not.
     fn rounding(&self, value: f64, x: f64, shape: Shape) -> f64 {
-        self.epsilon * (value + x.abs() * (shape.slope + (value * shape.curvature).sqrt()))
+        self.precision.epsilon
+            * (value + x.abs() * (shape.slope + (value * shape.curvature).sqrt()))
     }
 
     /// The balance for a function of this `value` and `shape` at `x`. Its reach is ∞ if it is flat.
@@ -98,7 +105,7 @@ impl Noise {
         let variation = by_curvature.max(by_slope).max(noise).max(f64::MIN_POSITIVE);
         Balance {
             reach: (variation / curvature).sqrt().min(variation / slope),
-            relative_noise: (noise / variation).max(self.epsilon),
+            relative_noise: (noise / variation).max(self.precision.epsilon),
         }
     }
 
@@ -114,65 +121,71 @@ impl Noise {
     /// Whether a stencil with this `misfit` is about as exact as the usual step makes one of a
     /// function that changes on the scale of its variable.
     fn is_negligible(&self, misfit: f64, stencil: &Stencil) -> bool {
-        let usual = self.epsilon.cbrt();
+        let usual = self.precision.epsilon.cbrt();
         misfit <= usual * stencil.second_difference().max(usual * stencil.first_difference())
     }
 }
 
 enum Judgement {
     Good,
-    /// The step is too short, and this one is likely better.
+    /// The step is too short, and this one is likely better. It is NaN where nothing tells.
     Lengthen(f64),
     Shorten(f64),
 }
 
 /// The search for a good step along one axis.
-pub(super) struct StepSearch<'a, 'b> {
+pub(super) struct StencilSearch<'a, 'b> {
     pub axis: &'a mut Axis<'b>,
     pub noise: &'a mut Noise,
 }
 
-impl StepSearch<'_, '_> {
+impl StencilSearch<'_, '_> {
     /// The best stencil that a search from `step` finds, or `None` if the function has no values near x.
     pub fn run(&mut self, mut step: f64) -> Result<Option<Stencil>, Error> {
         let x = self.axis.x.abs();
         let longest = (LONGEST_STEP * x.max(self.axis.unit.recip())).min(0.5 * self.axis.room());
-        let shortest = (SHORTEST_STEP * self.noise.epsilon * x).min(longest);
-        step = step.clamp(shortest, longest);
+        let shortest = (SHORTEST_STEP * self.noise.precision.epsilon * x).min(longest);
+        let mut search = StepSearch::new(shortest, longest, LEAST_CHANGE);
+        step = search.allowed(step);
 
-        let mut too_short = 0.0;
-        let mut too_long = f64::INFINITY;
+        let mut was_lengthened = false;
         let mut short_stencil = None;
         let mut long_stencil = None;
         for _ in 0..MAX_ATTEMPTS {
             let mut stencil = self.axis.stencil(step)?;
             let judgement = match &mut stencil {
-                Some(stencil) => self.judge(stencil, too_short > 0.0)?,
-                None => Judgement::Shorten(step / BLIND_FACTOR),
+                Some(stencil) => self.judge(stencil, was_lengthened)?,
+                None => Judgement::Shorten(f64::NAN),
             };
-            let proposed = match judgement {
+            let next = match judgement {
                 Judgement::Good => return Ok(stencil),
                 Judgement::Lengthen(longer) => {
-                    too_short = step;
-                    short_stencil = stencil;
-                    longer
+                    if stencil.as_ref().is_some_and(|own| self.may_be_linear(own)) {
+                        search.longest = 0.5 * self.axis.room();
+                    }
+                    (was_lengthened, short_stencil) = (true, stencil);
+                    search.longer(step, longer)
                 }
                 Judgement::Shorten(shorter) => {
-                    too_long = step;
                     long_stencil = stencil.or(long_stencil);
-                    shorter
+                    search.shorter(step, shorter)
                 }
             };
-            let is_between = too_short < proposed && proposed < too_long;
-            let next = if is_between { proposed } else { too_short.sqrt() * too_long.sqrt() };
-            let next = next.clamp(shortest, longest);
-            if !next.is_normal() || next.max(step) < LEAST_CHANGE * next.min(step) {
-                break;
+            match next {
+                Some(next) if differ_by(LEAST_CHANGE, next, step) => step = next,
+                _ => break,
             }
-            step = next;
         }
         // Noise errs less than a step that has passed over a feature.
         Ok(short_stencil.or(long_stencil))
+    }
+
+    /// Whether the function has changed, and has shown no curvature beyond its rounding.
+    fn may_be_linear(&self, stencil: &Stencil) -> bool {
+        let rounding = self.noise.precision.rounding(self.axis.base.size);
+        stencil.change() > 0.0
+            && stencil.second_difference()
+                <= rounding.max(NEARLY_LINEAR * stencil.first_difference())
     }
 
     fn balance(&self, stencil: &Stencil) -> Balance {
@@ -183,18 +196,15 @@ impl StepSearch<'_, '_> {
 
     /// A longer step, if noise takes too large a share of this one's differences.
     fn lengthened(&self, stencil: &Stencil) -> Option<Judgement> {
-        let step = stencil.step();
         let balance = self.balance(stencil);
-        let most = if self.noise.measured > 0.0 { BLIND_FACTOR.sqrt() } else { BLIND_FACTOR };
         let ideal = balance.central_step();
-        let longer = if ideal.is_finite() { ideal } else { step * most };
-        (ideal > step * balance.tolerance()).then_some(Judgement::Lengthen(longer))
+        (ideal > stencil.step() * balance.tolerance()).then_some(Judgement::Lengthen(ideal))
     }
 
     fn judge(&mut self, stencil: &mut Stencil, was_lengthened: bool) -> Result<Judgement, Error> {
         if was_lengthened && stencil.second_difference() > self.axis.base.size {
             // A shorter step showed next to nothing, so this one has left a plateau for a wall.
-            return Ok(Judgement::Shorten(stencil.step() / BLIND_FACTOR));
+            return Ok(Judgement::Shorten(f64::NAN));
         } else if let Some(longer) = self.lengthened(stencil) {
             return Ok(longer);
         }
@@ -227,11 +237,11 @@ impl StepSearch<'_, '_> {
             self.noise.is_checked = true;
             return Ok(Judgement::Good);
         } else if misfit > GROSS_MISFIT * value.max(stencil.change()) && !was_lengthened {
-            return Ok(Judgement::Shorten(step / BLIND_FACTOR));
+            return Ok(Judgement::Shorten(f64::NAN));
         }
 
         // At a far shorter step higher terms vanish. Noise stays, or swallows the whole change.
-        let Some(short) = self.axis.stencil(step * self.noise.epsilon.cbrt())? else {
+        let Some(short) = self.axis.stencil(step * self.noise.precision.epsilon.cbrt())? else {
             return Ok(Judgement::Good);
         };
         let short_misfit = self.axis.fourth_point(&short)?.misfit;
@@ -239,8 +249,33 @@ impl StepSearch<'_, '_> {
             let noise = rounding.max(short_misfit).max(self.noise.measured);
             return Ok(Judgement::Shorten(step * (noise / misfit).cbrt()));
         }
+        if short.change() == 0.0
+            && self.changes_by_less(short.step(), step, PERSISTENT_MISFIT * misfit)?
+        {
+            // The bottom is flat, and no other step would do better.
+            return Ok(Judgement::Good);
+        }
         self.noise.measured = misfit.max(short_misfit);
         self.noise.is_checked = true;
         Ok(self.lengthened(stencil).unwrap_or(Judgement::Good))
+    }
+
+    /// Whether the function can change by less than `amount`, between a step that changes nothing and a
+    /// `long` one. One that is rounded to a grid cannot.
+    fn changes_by_less(&mut self, level: f64, long: f64, amount: f64) -> Result<bool, Error> {
+        let mut search = StepSearch::new(level, long, GRID_CLOSED);
+        let mut next = search.longer(level, long).and(search.shorter(long, f64::NAN));
+        while let Some(step) = next {
+            let change = self.axis.stencil(step)?.map_or(f64::INFINITY, |stencil| stencil.change());
+            if 0.0 < change && change < amount {
+                return Ok(true);
+            }
+            next = if change == 0.0 {
+                search.longer(step, f64::NAN)
+            } else {
+                search.shorter(step, f64::NAN)
+            };
+        }
+        Ok(false)
     }
 }

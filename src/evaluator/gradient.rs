@@ -3,9 +3,9 @@
 use super::{Objective, SolverState};
 use crate::Vector;
 use crate::base::check::{self, float, missing_param, violated};
+use crate::base::noise::Precision;
 use crate::base::vector::{dot, is_finite, largest_entry, zip_with};
 use crate::prox::{Penalty, Separable};
-use crate::search::noise::epsilon_two_thirds;
 use argmin::core::{ArgminFloat, Error};
 
 /// How often a move is halved in search of a finite gradient.
@@ -109,7 +109,7 @@ pub(crate) fn check_scale<P: Vector<F>, F: ArgminFloat>(
     cost: F,
 ) -> Result<(), Error> {
     let root = F::min_positive_value().sqrt();
-    let is_tiny = |value: F| value.abs() * epsilon_two_thirds() < root;
+    let is_tiny = |value: F| value.abs() * float(Precision::of::<F>().two_thirds()) < root;
     if !is_tiny(cost) {
         return Ok(());
     }

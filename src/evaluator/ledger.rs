@@ -9,7 +9,7 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, Default)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Budget {
-    limit: Option<u64>,
+    pub limit: Option<u64>,
     pub spent: u64,
 }
 
@@ -53,7 +53,7 @@ pub(crate) fn is_out_of_evaluations(error: &Error) -> bool {
     error.is::<OutOfEvaluations>()
 }
 
-/// Every call of the user's code goes through one of these. A solver in an `Executor` opens one for
+/// Counts the calls of a run, though not those that follow it, as for standard errors. A solver in an `Executor` opens one for
 /// each iteration, and a run in one call keeps one throughout.
 pub(crate) struct Ledger<P, F> {
     pub budget: Budget,
@@ -79,14 +79,14 @@ impl<P, F> Ledger<P, F> {
     }
 }
 
-impl<P: Clone, F: ArgminFloat> Ledger<P, F> {
+impl<P, F: ArgminFloat> Ledger<P, F> {
     /// Keeps the `point` if its `cost` is the lowest.
-    pub fn note(&mut self, point: &P, cost: impl FnOnce() -> F) {
+    pub fn note(&mut self, point: impl FnOnce() -> P, cost: impl FnOnce() -> F) {
         let Some(cost) = self.budget.limit.map(|_| cost()).filter(|cost| cost.is_finite()) else {
             return;
         };
         if self.lowest.as_ref().is_none_or(|lowest| cost < lowest.cost) {
-            self.lowest = Some(Evaluated { point: point.clone(), cost });
+            self.lowest = Some(Evaluated { point: point(), cost });
         }
     }
 

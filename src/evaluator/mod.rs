@@ -1,12 +1,13 @@
 //! The problem as a solver sees it: each call is counted and limited, and the lowest point is kept.
 //!
-//! Start reading at [`Objective`]. `ledger` has the counts, `state` moves the executor's point, and
-//! `gradient` deals with a gradient that is not finite.
+//! Start reading at [`Objective`]. `ledger` has the counts, `state` moves the executor's point,
+//! `gradient` deals with a gradient that is not finite, and `slices` serves the test for convergence.
 //!
-//! It may use `search`, `prox` and `differences`.
+//! It may use `prox`, `site` and `differences`.
 
 mod gradient;
 mod ledger;
+mod slices;
 mod state;
 
 pub use state::BestPoint;
@@ -15,11 +16,26 @@ pub(crate) use gradient::{
     UsableGradient, check_scale, drop_infinite_slopes, finite_gradient, usable_gradient,
 };
 pub(crate) use ledger::{Budget, Ledger, is_out_of_evaluations};
+pub(crate) use slices::{OnSlices, Slices, Terms};
 pub(crate) use state::{Evaluated, SolverState, is_level, move_to, prefer_if_level};
 
 use crate::differences::Differences;
 use crate::prox::Penalty;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem};
+
+/// What a call has given at a point that only a check visits, or `None` if it has failed there.
+///
+/// Such an error marks the outside of the domain, and must not undo a finished run. But one that also
+/// comes from a call `inside` the domain is how a run is cancelled, and is passed on.
+pub(crate) fn unless_outside<T>(
+    result: Result<T, Error>,
+    inside: impl FnOnce() -> Result<T, Error>,
+) -> Result<Option<T>, Error> {
+    match result {
+        Err(error) if !is_out_of_evaluations(&error) => inside().map(|_| None),
+        result => result.map(Some),
+    }
+}
 
 /// A problem with a cost and a gradient.
 pub(crate) trait Smooth<P, F>:
@@ -77,7 +93,7 @@ impl<'a, P: Clone, F: ArgminFloat> Objective<'a, P, F> {
     /// f at `point`. The `penalty` only serves to rank the points.
     pub fn cost(&mut self, point: &P, penalty: &dyn Penalty<P, F>) -> Result<F, Error> {
         let smooth = self.source.cost(point, self.ledger)?;
-        self.ledger.note(point, || smooth + penalty.value(point));
+        self.ledger.note(|| point.clone(), || smooth + penalty.value(point));
         Ok(smooth)
     }
 
@@ -91,21 +107,18 @@ impl<'a, P: Clone, F: ArgminFloat> Objective<'a, P, F> {
     }
 
     /// f + ψ at a `point` that only a check visits, or ∞ if that lies outside the problem's domain.
-    ///
-    /// An error there must not undo a finished run. But one that also comes at a point `inside`, which
-    /// had a cost before, is how a run is cancelled, and is passed on.
+    /// The point `inside` had a cost before.
     pub fn probe(
         &mut self,
         point: &P,
         inside: &P,
         penalty: &dyn Penalty<P, F>,
     ) -> Result<F, Error> {
-        match self.cost(point, penalty) {
-            Ok(smooth) if smooth.is_finite() => Ok(smooth + penalty.value(point)),
-            Ok(_) => Ok(F::infinity()),
-            Err(error) if is_out_of_evaluations(&error) => Err(error),
-            Err(_) => self.cost(inside, penalty).map(|_| F::infinity()),
-        }
+        let smooth = self.cost(point, penalty);
+        let smooth = unless_outside(smooth, || self.cost(inside, penalty))?;
+        Ok(smooth
+            .filter(|smooth| smooth.is_finite())
+            .map_or(F::infinity(), |own| own + penalty.value(point)))
     }
 
     /// The gradient at such a point, or `None` if it fails where the cost fails too.

@@ -2,7 +2,7 @@
 
 use crate::Vector;
 use crate::base::check::to_f64;
-use crate::search::noise;
+use crate::base::noise;
 use argmin::core::{ArgminError, ArgminFloat, Error, IterState};
 use std::fmt;
 

@@ -1,6 +1,7 @@
 //! The line along which argmin's solvers search, in the terms of argmin-math's traits.
 
-use crate::search::{Norms, Path, Ray, TrialPoint, noise};
+use crate::base::noise;
+use crate::search::{Norms, Path, Ray, TrialPoint};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem};
 use argmin_math::{ArgminDot, ArgminScaledAdd};
 

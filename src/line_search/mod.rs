@@ -10,9 +10,10 @@ mod line;
 pub use drop_in::AdaptiveLineSearch;
 
 use crate::base::check::{self, float, missing_param};
+use crate::base::noise;
 use crate::search::{
     AdaptiveBacktracking, Condition, Ends, Exactness, GradientStep, Handoff, Memory, Outcome, Path,
-    Ray, SearchResult, Secant, TrialPoint, noise,
+    Ray, SearchResult, Secant, TrialPoint,
 };
 use crate::stopping::embedded;
 use argmin::core::{

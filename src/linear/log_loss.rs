@@ -3,7 +3,7 @@
 use super::matrix::{BLOCK, LANES, vectorised};
 use super::model::{Evaluation, Loss};
 use super::subproblem::Weights;
-use crate::search::noise;
+use crate::base::noise;
 
 /// The least probability that a quadratic model gives a row's own class. Far on the wrong side the
 /// loss is a line, along which a Newton step would have no bound.

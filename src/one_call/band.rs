@@ -2,28 +2,26 @@
 
 use super::covariance::Covariance;
 use super::fitted::Fitted;
-use crate::Vector;
-use crate::base::check::{float, to_f64, violated};
+use crate::base::check::violated;
 use crate::curvature::legs::{Function, Legs};
 use crate::differences::{Values, same_count};
-use crate::search::noise;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use nalgebra::DVector;
 
 /// Each value of `function` at the best point, with its error to first order.
-pub(super) fn propagate<P: Vector<F>, F: ArgminFloat>(
-    fitted: &Fitted<P, F>,
-    Covariance { free, inverse, deviation, far_points, .. }: &Covariance<P>,
-    function: &mut dyn FnMut(&P) -> Result<Values, Error>,
-) -> Result<Vec<(F, F)>, Error> {
-    let values = function(&fitted.best.point)?;
+pub(super) fn propagate(
+    fitted: &Fitted,
+    Covariance { free, inverse, deviation, far_points, .. }: &Covariance,
+    function: &mut dyn FnMut(&[f64]) -> Result<Values, Error>,
+) -> Result<Vec<(f64, f64)>, Error> {
+    let values = function(&fitted.best.x)?;
     if let Some(index) = values.iter().position(|value| !value.is_finite()) {
         return Err(violated(format!(
             "value {index} of the function is {} at the best point",
             values[index]
         )));
     }
-    let mut change_at = |point: &P| Ok(same_count(function(point)?, values.len())? - &values);
+    let mut change_at = |point: &[f64]| Ok(same_count(function(point)?, values.len())? - &values);
     let far_changes =
         far_points.iter().map(|far| change_at(&far.point)).collect::<Result<Vec<_>, Error>>()?;
 
@@ -48,12 +46,12 @@ pub(super) fn propagate<P: Vector<F>, F: ArgminFloat>(
         let mut own = DVector::zeros(free.len());
         changes[at].iter().for_each(|&(place, change)| own[place] = change);
         let error = deviation * inverse.error_of(own);
-        let rounding = to_f64(noise::assumed(float::<F>(value)));
+        let rounding = fitted.precision.assumed(value);
         let has_moved = far_points
             .iter()
             .zip(&far_changes)
             .any(|(far, change)| far.shows(change[at], error + rounding));
-        (float(value), if has_moved || error.is_nan() { F::infinity() } else { float(error) })
+        (value, if has_moved || error.is_nan() { f64::INFINITY } else { error })
     };
     Ok(values.iter().enumerate().map(with_error).collect())
 }

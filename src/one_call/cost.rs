@@ -1,23 +1,19 @@
-//! The minimum of a cost, by [`QuasiNewton`].
+//! The minimum of a cost.
 
-use super::fitted::Model;
-use super::run::{ClosureError, End, Fit, Iteration, Settings};
-use super::spread::Spread;
-use super::{Closure, CostValue, Minimization, Minimum, VectorValue};
-use crate::base::check::same_length;
-use crate::base::vector::same;
-use crate::differences::{Differences, Values, scalar, widened};
-use crate::evaluator::{Ledger, Objective, SolverState, Source};
-use crate::prox::BoxConstraint;
-use crate::solver::start_from;
-use crate::{Auto, Criterion, QuasiNewton, ReportsCriterion, Vector};
-use argmin::core::{ArgminFloat, Error, KV};
-use std::cell::RefCell;
+use super::cost_run::CostOnSlices;
+use super::run::ClosureError;
+use super::{Closure, CostValue, Minimization, Minimum, VectorValue, erased};
+use crate::Vector;
+use crate::base::check::to_f64;
+use crate::base::vector::in_f64;
+use argmin::core::{ArgminFloat, Error};
+use std::marker::PhantomData;
 
 /// The closures of [`minimize`].
 pub struct Cost<'a, P, F> {
-    cost: RefCell<Closure<'a, P, (F, Option<P>)>>,
-    gradient: Option<RefCell<Closure<'a, P, P>>>,
+    cost: Closure<'a, P, (f64, Option<Vec<f64>>)>,
+    gradient: Option<Closure<'a, P, Vec<f64>>>,
+    float: PhantomData<F>,
 }
 
 /// Minimises `cost` from `start`, in any units and with nothing to tune.
@@ -39,7 +35,7 @@ pub struct Cost<'a, P, F> {
 /// The closure returns the cost, or `(cost, gradient)` if it computes both, or either in a `Result`. A
 /// cost that is not finite marks a point outside the domain. With no gradient from there or from
 /// [`gradient`](Minimization::gradient), the run takes differences. The solver is
-/// [`QuasiNewton::auto`].
+/// [`QuasiNewton::auto`](crate::QuasiNewton::auto).
 pub fn minimize<'a, P, F, T>(
     mut cost: impl FnMut(&P) -> T + 'a,
     start: P,
@@ -49,8 +45,11 @@ where
     F: ArgminFloat,
     T: CostValue<P, F>,
 {
-    let cost: Closure<P, _> = Box::new(move |x| Ok(cost(x).into_cost().map_err(ClosureError)?));
-    Minimization::new(Cost { cost: RefCell::new(cost), gradient: None }, start)
+    let cost: Closure<P, _> = Box::new(move |x| {
+        let (cost, gradient) = cost(x).into_cost().map_err(ClosureError)?;
+        Ok((to_f64(cost), gradient.as_ref().map(in_f64)))
+    });
+    Minimization::new(Cost { cost, gradient: None, float: PhantomData }, start)
 }
 
 impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'a, P, F>, P, F> {
@@ -59,8 +58,8 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
     where
         T: VectorValue<F, Kind, Vector = P>,
     {
-        let gradient = move |x: &P| Ok(gradient(x).into_vector().map_err(ClosureError)?);
-        self.model.gradient = Some(RefCell::new(Box::new(gradient)));
+        let gradient = move |x: &P| Ok(in_f64(&gradient(x).into_vector().map_err(ClosureError)?));
+        self.model.gradient = Some(Box::new(gradient));
         self
     }
 
@@ -70,134 +69,11 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
     ///
     /// Bad arguments, a start with no finite cost, and the closures' own errors.
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
-        self.options.run(self.model)
-    }
-}
-
-struct CostFit<'r, 'a, P, F> {
-    solver: QuasiNewton<P, BoxConstraint<F>, Auto<F>, F>,
-    calls: Calls<'r, 'a, P, F>,
-}
-
-impl<P: Vector<F>, F: ArgminFloat> Fit<P, F> for CostFit<'_, '_, P, F> {
-    const NAME: &'static str = "Quasi-Newton";
-
-    fn begin(&mut self, ledger: &mut Ledger<P, F>, state: SolverState<P, F>) -> Iteration<P, F> {
-        start_from(state, self.calls.bounds, |x| self.calls.cost(x, ledger))
-    }
-
-    fn iterate(
-        &mut self,
-        ledger: &mut Ledger<P, F>,
-        state: &mut SolverState<P, F>,
-    ) -> Result<Option<KV>, Error> {
-        self.solver.iterate(&mut Objective::new(&mut self.calls, ledger), state, None)
-    }
-
-    fn is_by_differences(&self) -> bool {
-        self.calls.differences.is_some()
-    }
-}
-
-impl<P, F> ReportsCriterion for CostFit<'_, '_, P, F> {
-    fn criterion(&self) -> Option<Criterion> {
-        self.solver.criterion()
-    }
-}
-
-/// The closures as a source of costs and gradients.
-struct Calls<'r, 'a, P, F> {
-    model: &'r Cost<'a, P, F>,
-    bounds: &'r BoxConstraint<F>,
-    /// What the cost's closure gave at its lowest point since the last gradient, and at its last other
-    /// point. The next gradient is at one of these, and needs that unless it has a closure of its own.
-    recent: [Option<Returned<P, F>>; 2],
-    /// `None` until a gradient is taken by differences.
-    differences: Option<Differences>,
-}
-
-struct Returned<P, F> {
-    point: P,
-    cost: F,
-    gradient: Option<P>,
-}
-
-impl<P: Vector<F>, F: ArgminFloat> Cost<'_, P, F> {
-    fn call(&self, x: &P, ledger: &mut Ledger<P, F>) -> Result<(F, Option<P>), Error> {
-        ledger.spend_on_cost()?;
-        let (cost, gradient) = self.cost.borrow_mut()(x)?;
-        ledger.note(x, || cost);
-        Ok((cost, gradient))
-    }
-}
-
-impl<P: Vector<F>, F: ArgminFloat> Source<P, F> for Calls<'_, '_, P, F> {
-    fn cost(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<F, Error> {
-        let (cost, gradient) = self.model.call(x, ledger)?;
-        if self.model.gradient.is_none() {
-            let [lowest, last] = &mut self.recent;
-            let is_lowest = lowest.as_ref().is_none_or(|lowest| cost < lowest.cost);
-            let place = if is_lowest && cost.is_finite() { lowest } else { last };
-            *place = Some(Returned { point: x.clone(), cost, gradient });
-        }
-        Ok(cost)
-    }
-
-    fn gradient(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<P, Error> {
-        let Self { model, bounds, recent, differences } = self;
-        if let Some(given) = &model.gradient {
-            ledger.spend_on_derivative()?;
-            return given.borrow_mut()(x);
-        }
-        let known =
-            std::mem::take(recent).into_iter().flatten().find(|known| same(&known.point, x));
-        let (cost, gradient) = match known {
-            Some(Returned { cost, gradient, .. }) => (cost, gradient),
-            None => model.call(x, ledger)?,
+        let (Cost { cost, gradient, .. }, start) = (self.model, self.options.start());
+        let closures = CostOnSlices {
+            cost: erased(cost, start),
+            gradient: gradient.map(|own| erased(own, start)),
         };
-        let by_differences = || {
-            let differences = differences.get_or_insert_with(Differences::rough::<F>);
-            differences.gradient(x, cost, *bounds, |point| Ok(model.call(point, ledger)?.0))
-        };
-        let gradient = gradient.map_or_else(by_differences, Ok)?;
-        recent[1] = Some(Returned { point: x.clone(), cost, gradient: None })
-            .filter(|_| differences.is_some());
-        Ok(gradient)
-    }
-
-    fn differences(&mut self) -> Option<&mut Differences> {
-        self.differences.as_mut()
-    }
-}
-
-impl<P: Vector<F> + 'static, F: ArgminFloat> Model<P, F> for Cost<'_, P, F> {
-    fn solve(&self, start: P, settings: Settings<P, F>) -> Result<End<P, F>, Error> {
-        let bounds = &settings.bounds.clone();
-        let mut solver = QuasiNewton::auto(bounds.clone());
-        if let Some(tolerance) = settings.tolerance {
-            solver = solver.with_tolerance_cost(tolerance)?;
-        }
-        let calls = Calls { model: self, bounds, recent: [None, None], differences: None };
-        settings.run(start, CostFit { solver, calls })
-    }
-
-    fn cost(&self, x: &P) -> Result<F, Error> {
-        Ok(self.cost.borrow_mut()(x)?.0)
-    }
-
-    fn values(&self, x: &P) -> Result<Values, Error> {
-        self.cost(x).map(scalar)
-    }
-
-    fn gradient(&self, x: &P) -> Result<Option<Values>, Error> {
-        let gradient = match &self.gradient {
-            Some(given) => Some(given.borrow_mut()(x)?),
-            None => self.cost.borrow_mut()(x)?.1,
-        };
-        gradient.map(|gradient| same_length(x, &gradient).map(|()| widened(&gradient))).transpose()
-    }
-
-    fn spread(&self, _: &Values) -> Spread {
-        Spread::Likelihood
+        self.options.run(Box::new(closures))
     }
 }

@@ -5,6 +5,7 @@ use super::TripletsValue;
 use super::run::ClosureError;
 use super::{JacobianValue, Minimization, Residuals};
 use crate::Vector;
+use crate::base::vector::fill;
 #[cfg(feature = "sparse")]
 use crate::differences::Groups;
 use crate::differences::Layout;
@@ -17,27 +18,49 @@ use std::cell::RefCell;
 
 type Given<'a, P> = Box<dyn FnMut(&P, Blank) -> Result<Matrix, Error> + 'a>;
 
+/// What the user has told.
 pub(super) struct Derivatives<'a, P> {
-    /// The user's closure for the Jacobian. Without it, the run takes differences.
-    pub given: Option<RefCell<Given<'a, P>>>,
+    given: Option<Given<'a, P>>,
+    is_dense: bool,
+    places: Vec<(usize, usize)>,
+}
+
+/// Where a run gets its Jacobians from.
+pub(super) struct JacobianSource<'a> {
+    /// The user's closure. Without it, the run takes differences.
+    pub given: Option<RefCell<Given<'a, [f64]>>>,
     pub is_dense: bool,
     /// The user's pattern, and what is made of it once the number of residuals is known.
-    #[cfg(feature = "sparse")]
+    #[cfg_attr(not(feature = "sparse"), expect(dead_code))]
     places: RefCell<Vec<(usize, usize)>>,
     layout: RefCell<Option<Layout>>,
 }
 
+impl<'a, P: 'a> Derivatives<'a, P> {
+    pub fn on_slices<F: ArgminFloat>(self, start: &P) -> JacobianSource<'a>
+    where
+        P: Vector<F>,
+    {
+        let on_slices = |mut given: Given<'a, P>| -> Given<'a, [f64]> {
+            let mut point = start.clone();
+            Box::new(move |entries, blank| {
+                fill(&mut point, entries);
+                given(&point, blank)
+            })
+        };
+        let (given, places) =
+            (self.given.map(on_slices).map(RefCell::new), RefCell::new(self.places));
+        JacobianSource { given, is_dense: self.is_dense, places, layout: RefCell::default() }
+    }
+}
+
 impl<P> Derivatives<'_, P> {
     pub fn new() -> Self {
-        Self {
-            given: None,
-            is_dense: true,
-            #[cfg(feature = "sparse")]
-            places: RefCell::default(),
-            layout: RefCell::default(),
-        }
+        Self { given: None, is_dense: true, places: Vec::new() }
     }
+}
 
+impl JacobianSource<'_> {
     /// The layout of the differences, for a Jacobian with so many `rows` and `columns`.
     #[cfg_attr(not(feature = "sparse"), expect(unused_variables))]
     pub fn layout(&self, rows: usize, columns: usize) -> Result<Layout, Error> {
@@ -103,15 +126,14 @@ impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F
     pub fn sparsity(mut self, pattern: impl IntoIterator<Item = (usize, usize)>) -> Self {
         let derivatives = &mut self.model.derivatives;
         if derivatives.given.is_none() {
-            derivatives.places = RefCell::new(Vec::from_iter(pattern));
+            derivatives.places = Vec::from_iter(pattern);
             derivatives.is_dense = false;
         }
         self
     }
 
     fn given(mut self, given: Given<'a, P>, is_dense: bool) -> Self {
-        let given = Some(RefCell::new(given));
-        self.model.derivatives = Derivatives { given, is_dense, ..Derivatives::new() };
+        self.model.derivatives = Derivatives { given: Some(given), is_dense, places: Vec::new() };
         self
     }
 }

@@ -1,24 +1,12 @@
 //! The result of a run.
 
-use super::covariance::{self, Covariance, Uncertainty};
-use super::fitted::{Fitted, is_at_minimum};
-use super::options::no_such_parameter;
-use super::profile::Profile;
-use super::run::{ClosureError, End};
-use super::{Summary, VectorValue, band};
-use crate::base::check::{float, fraction, to_f64, violated};
-use crate::base::memory;
-use crate::curvature::FEW_VARIABLES;
-use crate::differences::widened;
-use crate::prox::Separable;
+use super::analysis::{Analysis, Headline};
+use super::{Summary, Uncertainty, VectorValue, band};
+use crate::base::check::{float, fraction, to_f64};
+use crate::base::vector::{converted, in_f64, on_slices, shaped_like, widened};
 use crate::{Ending, Vector};
-use argmin::core::{ArgminError, ArgminFloat, Error};
-use distrs::{Normal, StudentsT};
-use std::cell::OnceCell;
+use argmin::core::{ArgminFloat, Error};
 use std::fmt;
-
-/// A summary has the correlations of up to so many parameters, since they take n² numbers.
-const MOST_CORRELATED: usize = 1000;
 
 /// The best point that [`minimize`](crate::minimize) or [`least_squares`](crate::least_squares) has
 /// found, and why the run ended.
@@ -39,29 +27,29 @@ pub struct Minimum<'a, P, F> {
     pub cost_calls: u64,
     /// The run's calls of a closure for the gradient or the Jacobian.
     pub gradient_calls: u64,
-    names: Option<Vec<String>>,
-    fitted: Fitted<'a, P, F>,
-    /// The covariance, which is measured on the first request. A refusal is kept as its text.
-    covariance: OnceCell<Result<Covariance<P>, String>>,
+    analysis: Analysis<'a>,
+    /// It lends other points their type and shape, since `param` is public and may be changed.
+    start: P,
 }
 
-impl<'a, P, F> Minimum<'a, P, F> {
-    pub(super) fn new(
-        end: End<P, F>,
-        fitted: Fitted<'a, P, F>,
-        names: Option<Vec<String>>,
-    ) -> Self {
+impl<'a, P: Vector<F>, F: ArgminFloat> Minimum<'a, P, F> {
+    pub(super) fn new(analysis: Analysis<'a>, start: P) -> Self {
+        let end = &analysis.end;
         Self {
-            param: end.best.point,
-            cost: end.best.cost,
+            param: shaped_like(&start, &end.best.x),
+            cost: float(end.best.cost),
             ending: end.ending,
             iterations: end.iterations,
-            cost_calls: end.ledger.costs,
-            gradient_calls: end.ledger.derivatives,
-            names,
-            fitted,
-            covariance: OnceCell::new(),
+            cost_calls: end.cost_calls,
+            gradient_calls: end.gradient_calls,
+            analysis,
+            start,
         }
+    }
+
+    fn headline(&self) -> Headline {
+        let Self { ending, iterations, .. } = *self;
+        Headline { cost: to_f64(self.cost), ending, iterations, evaluations: self.evaluations() }
     }
 }
 
@@ -105,22 +93,14 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
 
     /// Each parameter's [standard error](Self::standard_errors), or the reason why it has none.
     pub fn uncertainties(&self) -> Result<Vec<Uncertainty<F>>, Error> {
-        Ok(self.measured()?.uncertainties_in())
+        Ok(self.analysis.measured()?.uncertainties.iter().map(|own| own.map(float)).collect())
     }
 
     /// The covariance matrix, by rows, on the terms of [`standard_errors`](Self::standard_errors). The
     /// row and the column of a parameter that has no standard error are NaN, but for a variance of ∞
     /// if it is not determined.
     pub fn covariance(&self) -> Result<Vec<Vec<F>>, Error> {
-        let count = self.count();
-        memory::check((count as f64).powi(2)).map_err(|lack| {
-            violated(format!(
-                "the covariance of {count} parameters {lack}; `standard_errors` and `propagate` need none"
-            ))
-        })?;
-        let covariance = self.measured()?;
-        let row = |index| covariance.row(index).into_iter().map(float).collect();
-        Ok((0..count).map(row).collect())
+        Ok(self.analysis.covariance()?.into_iter().map(converted).collect())
     }
 
     /// The ends of a confidence interval for the parameter at `index`, at a `level` in (0, 1).
@@ -142,19 +122,9 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     ///
     /// Those of [`standard_errors`](Self::standard_errors), and if the search finds a lower minimum.
     pub fn interval(&self, index: usize, level: F) -> Result<(F, F), Error> {
-        let count = self.count();
-        if index >= count {
-            return Err(no_such_parameter(index, count));
-        }
-        let share_below = 0.5 + 0.5 * to_f64(fraction("the level", level)?);
-        let covariance = self.measured()?;
-        let quantile = match covariance.degrees_of_freedom.filter(|_| covariance.is_estimated) {
-            Some(degrees) => StudentsT::ppf(share_below, degrees as f64),
-            None => Normal::ppf(share_below, 0.0, 1.0),
-        };
-        let profile = Profile { fitted: &self.fitted, covariance, index, quantile };
-        let end = |side| profile.end(side).map_err(ClosureError::unmarked);
-        Ok((end(-1.0)?, end(1.0)?))
+        let (lower, upper) =
+            self.analysis.interval(index, to_f64(fraction("the level", level)?))?;
+        Ok((float(lower), float(upper)))
     }
 
     /// Each value of a `function` of the parameters, with its standard error.
@@ -183,8 +153,10 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     where
         T: VectorValue<F, Kind>,
     {
-        let values = &mut |x: &P| Ok(widened(&function(x).into_vector()?));
-        band::propagate(&self.fitted, self.measured()?, values)
+        let values =
+            &mut on_slices(self.start.clone(), |x| Ok(widened(&function(x).into_vector()?)));
+        let errors = band::propagate(&self.analysis.fitted, self.analysis.measured()?, values)?;
+        Ok(errors.into_iter().map(|(value, error)| (float(value), float(error))).collect())
     }
 
     /// The names, values, errors and correlations, free of the closures. If the standard errors fail,
@@ -194,104 +166,13 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     ///
     /// Only the closures' own.
     pub fn summary(&self) -> Result<Summary<F>, Error> {
-        let covariance = self.measured_or_refused()?;
-        let degrees_of_freedom = match covariance {
-            Ok(covariance) => covariance.degrees_of_freedom,
-            Err(_) => self.fitted.degrees_of_freedom().map_err(ClosureError::unmarked)?,
-        };
-        let listed = if self.count() <= MOST_CORRELATED { self.count() } else { 0 };
-        let correlations = |index| match covariance {
-            Ok(covariance) => {
-                let row = covariance.correlations(index).into_iter();
-                row.map(|entry| entry.is_finite().then(|| float(entry))).collect()
-            }
-            Err(_) => vec![None; listed],
-        };
-        let reduced = |degrees: usize| self.cost / float(degrees as f64);
-        let values = Vec::from_iter(self.fitted.best.point.entries().copied());
-        let numbered = || (0..values.len()).map(|index| format!("x{index}")).collect();
-        Ok(Summary {
-            names: self.names.clone().unwrap_or_else(numbered),
-            values,
-            errors: covariance.as_ref().map(Covariance::uncertainties_in).map_err(String::clone),
-            correlations: (0..listed).map(correlations).collect(),
-            cost: self.cost,
-            degrees_of_freedom,
-            reduced_chi_squared: degrees_of_freedom.filter(|&degrees| degrees > 0).map(reduced),
-            ending: self.ending,
-            iterations: self.iterations,
-            evaluations: self.evaluations(),
-        })
-    }
-
-    /// The number of parameters.
-    fn count(&self) -> usize {
-        self.fitted.best.point.entries().count()
-    }
-
-    fn measured(&self) -> Result<&Covariance<P>, Error> {
-        self.measured_or_refused()?.as_ref().map_err(violated)
-    }
-
-    /// The outer error is one of the closures' own, which is not kept since it may not come again.
-    fn measured_or_refused(&self) -> Result<&Result<Covariance<P>, String>, Error> {
-        if let Some(known) = self.covariance.get() {
-            return Ok(known);
-        }
-        let measured = match self.ending {
-            ending if is_at_minimum(ending) => covariance::measure(&self.fitted),
-            ending => Err(violated(format!(
-                "standard errors need a smooth minimum that noise does not hide, and the run has ended otherwise: {ending}"
-            ))),
-        };
-        let measured = match measured.map_err(Error::downcast) {
-            Ok(covariance) => Ok(covariance),
-            Err(Ok(ArgminError::ConditionViolated { text })) => Err(text),
-            Err(Ok(other)) => return Err(other.into()),
-            Err(Err(other)) => return Err(ClosureError::unmarked(other)),
-        };
-        Ok(self.covariance.get_or_init(|| measured))
+        Ok(self.analysis.summary(self.headline())?.converted())
     }
 }
 
 impl<P: Vector<F>, F: ArgminFloat> fmt::Display for Minimum<'_, P, F> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { cost, ending, iterations, .. } = self;
-        let number = |value: F| format!("{:.11e}", to_f64(value));
-        writeln!(f, "{ending}")?;
-        let calls = self.evaluations();
-        writeln!(f, "cost {}, iterations {iterations}, calls {calls}", number(*cost))?;
-
-        let is_cheap = self.param.entries().count() <= FEW_VARIABLES && is_at_minimum(*ending);
-        let measured =
-            if is_cheap { self.measured_or_refused().ok() } else { self.covariance.get() };
-        let errors = measured.and_then(|measured| Some(&measured.as_ref().ok()?.uncertainties));
-        let names = self.names.iter().flatten();
-        let width = names.map(|name| name.chars().count()).fold("parameter".len(), usize::max);
-        write!(f, "{:>width$}  {:>19}", "parameter", "value")?;
-        if errors.is_some() {
-            write!(f, "  standard error")?;
-        }
-        for (index, &value) in self.param.entries().enumerate() {
-            let name = self.names.as_ref().and_then(|names| names.get(index).cloned());
-            write!(
-                f,
-                "\n{:>width$}  {:>19}",
-                name.unwrap_or_else(|| index.to_string()),
-                number(value)
-            )?;
-            match errors.and_then(|errors| errors.get(index)) {
-                Some(error) => write!(f, "  {error:>14}")?,
-                None if !self.fitted.bounds.term(index).is_smooth_at(value) => {
-                    write!(f, "  on a bound")?
-                }
-                None => {}
-            }
-        }
-        match measured {
-            Some(Err(reason)) => write!(f, "\n{reason}"),
-            _ => Ok(()),
-        }
+        self.analysis.print(f, self.headline(), &in_f64(&self.param))
     }
 }
 

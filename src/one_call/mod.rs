@@ -2,20 +2,28 @@
 //!
 //! Start with [`minimize`], and then its result, [`Minimum`]. This module uses the solvers, and nothing
 //! uses it.
+//!
+//! Only the public types are generic. They put the user's closures on slices of f64, and all behind them is
+//! compiled once.
 
 // Before and during the run.
 mod after;
 mod cost;
+mod cost_run;
 mod derivatives;
+mod observers;
 mod options;
 mod residuals;
+mod residuals_run;
 mod returned;
 mod run;
 
 // After it. `fitted` is the model at its best point, which the rest work from.
+mod analysis;
 mod band;
 mod covariance;
 mod fitted;
+mod local;
 mod minimum;
 mod profile;
 mod spread;
@@ -31,8 +39,11 @@ pub use returned::TripletsValue;
 pub use returned::{CostValue, Fallible, JacobianValue, Plain, VectorValue};
 pub use summary::Summary;
 
-use argmin::core::Error;
+use crate::Vector;
+use crate::base::vector::on_slices;
+use argmin::core::{ArgminFloat, Error};
 use options::Options;
+use std::cell::RefCell;
 
 /// A run that is being set up by [`minimize`] or [`least_squares`]. `M` holds the closures.
 #[must_use = "nothing happens until `run` is called"]
@@ -43,3 +54,14 @@ pub struct Minimization<M, P, F> {
 
 /// One of the user's closures.
 type Closure<'a, P, T> = Box<dyn FnMut(&P) -> Result<T, Error> + 'a>;
+
+/// The same on slices, for the run and all that follows it.
+type OnSlices<'a, T> = RefCell<Box<dyn FnMut(&[f64]) -> Result<T, Error> + 'a>>;
+
+/// The `closure` on slices, which take the type and the shape of `start`.
+fn erased<'a, P: Vector<F> + 'a, F: ArgminFloat, T: 'a>(
+    closure: Closure<'a, P, T>,
+    start: &P,
+) -> OnSlices<'a, T> {
+    RefCell::new(Box::new(on_slices(start.clone(), closure)))
+}

@@ -1,10 +1,13 @@
 //! What a user sets before the run.
 
-use super::fitted::{Fitted, Model};
-use super::run::{ClosureError, Settings};
-use super::{Minimization, Minimum};
+use super::analysis::Analysis;
+use super::fitted::Closures;
+use super::run::Settings;
+use super::{Minimization, Minimum, observers};
 use crate::Vector;
-use crate::base::check::invalid;
+use crate::base::check::{invalid, to_f64};
+use crate::base::noise::Precision;
+use crate::base::vector::in_f64;
 use crate::evaluator::SolverState;
 use crate::prox::{BoxConstraint, Separable, feasible};
 use argmin::core::observers::{Observe, ObserverMode, Observers};
@@ -88,42 +91,52 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
     }
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Options<P, F> {
-    /// Checks the options, and runs the `model`.
-    pub fn run<'a>(mut self, model: impl Model<P, F> + 'a) -> Result<Minimum<'a, P, F>, Error> {
-        let count = self.start.entries().count();
-        if count == 0 {
-            return Err(invalid("the starting point has no entries"));
-        } else if let Some(names) = self.names.as_ref().filter(|names| names.len() != count) {
-            return Err(invalid(format!("there are {} names for {count} parameters", names.len())));
-        }
-        let bounds = self.take_bounds()?;
-        let Self { start, names, tolerance, max_evaluations, observers, .. } = self;
-        let settings = Settings { bounds: bounds.clone(), tolerance, max_evaluations, observers };
-        let end = model.solve(start, settings).map_err(ClosureError::unmarked)?;
-        let fitted = Fitted { model: Box::new(model), best: end.best.clone(), bounds };
-        Ok(Minimum::new(end, fitted, names))
+impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
+    pub fn start(&self) -> &P {
+        &self.start
     }
 
-    /// The bounds, which are infinite where none were set.
-    fn take_bounds(&mut self) -> Result<BoxConstraint<F>, Error> {
-        let none = || BoxConstraint::uniform(F::neg_infinity(), F::infinity());
-        let bounds = self.bounds.take().map_or_else(none, Ok)?;
-        if self.single_bounds.is_empty() {
-            return Ok(bounds);
-        }
-        // That refuses bounds of another length.
-        feasible(self.start.clone(), &bounds)?;
-        let start = Vec::from_iter(self.start.entries().copied());
-        let terms = (0..start.len()).map(|index| bounds.term(index));
-        let (mut lower, mut upper): (Vec<F>, Vec<F>) =
-            terms.map(|term| (term.lower, term.upper)).unzip();
-        for &(index, pair) in &self.single_bounds {
-            let &value = start.get(index).ok_or_else(|| no_such_parameter(index, start.len()))?;
-            (lower[index], upper[index]) = pair.unwrap_or((value, value));
-        }
-        BoxConstraint::new(lower, upper)
+    /// Runs the `closures`.
+    pub fn run<'a>(self, closures: Box<dyn Closures + 'a>) -> Result<Minimum<'a, P, F>, Error> {
+        let Self { start, names, bounds, single_bounds, tolerance, max_evaluations, observers } =
+            self;
+        let widened = |(index, pair): (usize, Option<(F, F)>)| {
+            (index, pair.map(|own| (to_f64(own.0), to_f64(own.1))))
+        };
+        let entries = in_f64(&start);
+        let single_bounds = single_bounds.into_iter().map(widened).collect();
+        let settings = Settings {
+            precision: Precision::of::<F>(),
+            bounds: all_bounds(&entries, bounds.map(|own| own.converted()), single_bounds)?,
+            tolerance: tolerance.map(to_f64),
+            max_evaluations,
+            observers: observers::converted(observers, &start),
+        };
+        Ok(Minimum::new(Analysis::run(closures, entries, names, settings)?, start))
     }
+}
+
+/// The bounds, which are infinite where none were set.
+fn all_bounds(
+    start: &[f64],
+    bounds: Option<BoxConstraint<f64>>,
+    single_bounds: Vec<(usize, Option<(f64, f64)>)>,
+) -> Result<BoxConstraint<f64>, Error> {
+    let bounds =
+        bounds.map_or_else(|| BoxConstraint::uniform(f64::NEG_INFINITY, f64::INFINITY), Ok)?;
+    if single_bounds.is_empty() {
+        return Ok(bounds);
+    }
+    // That refuses bounds of another length.
+    feasible(start.to_vec(), &bounds)?;
+    let terms = (0..start.len()).map(|index| bounds.term(index));
+    let (mut lower, mut upper): (Vec<f64>, Vec<f64>) =
+        terms.map(|term| (term.lower, term.upper)).unzip();
+    for (index, pair) in single_bounds {
+        let &value = start.get(index).ok_or_else(|| no_such_parameter(index, start.len()))?;
+        (lower[index], upper[index]) = pair.unwrap_or((value, value));
+    }
+    BoxConstraint::new(lower, upper)
 }
 
 pub(super) fn no_such_parameter(index: usize, count: usize) -> Error {

@@ -2,11 +2,9 @@
 
 use super::covariance::Covariance;
 use super::fitted::Fitted;
-use crate::Vector;
-use crate::base::check::{float, to_f64, violated};
-use crate::differences::{set_entry, widened};
+use crate::base::check::violated;
 use crate::prox::Separable;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use nalgebra::DVector;
 
 /// The other parameters are refitted until the gain left is this share of the rise that ends the
@@ -27,9 +25,9 @@ const FURTHEST: f64 = 1e8;
 const MAX_REFITS: usize = 80;
 
 /// The search for the ends of one parameter's interval.
-pub(super) struct Profile<'a, 'b, P, F> {
-    pub fitted: &'a Fitted<'b, P, F>,
-    pub covariance: &'a Covariance<P>,
+pub(super) struct Profile<'a, 'b> {
+    pub fitted: &'a Fitted<'b>,
+    pub covariance: &'a Covariance,
     pub index: usize,
     /// How many standard errors the interval would reach on a parabola.
     pub quantile: f64,
@@ -49,17 +47,17 @@ struct Station {
     bend: f64,
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
+impl Profile<'_, '_> {
     /// The lower end for a `side` of −1, and the upper for 1.
-    pub fn end(&self, side: f64) -> Result<F, Error> {
-        let best = widened(&self.fitted.best.point);
+    pub fn end(&self, side: f64) -> Result<f64, Error> {
+        let best = &self.fitted.best.x;
         let term = self.fitted.bounds.term(self.index);
         let bound = if side > 0.0 { term.upper } else { term.lower };
-        let room = side * (to_f64(bound) - best[self.index]);
+        let room = side * (bound - best[self.index]);
         if room == 0.0 || !self.rise().is_finite() {
             return Ok(bound);
         } else if self.rise() == 0.0 {
-            return Ok(float(best[self.index]));
+            return Ok(best[self.index]);
         }
 
         let moves = DVector::zeros(best.len());
@@ -81,7 +79,7 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
             } else if (station.height - 1.0).abs() <= NEAR
                 && (secant / distance - 1.0).abs() <= NEAR
             {
-                return Ok(float(best[self.index] + side * secant.min(room)));
+                return Ok(best[self.index] + side * secant.min(room));
             }
 
             if station.height.is_finite() {
@@ -97,7 +95,7 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
                 None if secant > distance => secant.min(MAX_GROWTH * distance),
                 None => MAX_GROWTH * distance,
                 Some(above) if above.distance - below.distance <= CLOSED * above.distance => {
-                    return Ok(float(best[self.index] + side * above.distance));
+                    return Ok(best[self.index] + side * above.distance);
                 }
                 Some(above) => within(secant, below.distance, above.distance),
             };
@@ -139,13 +137,16 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
         last: &Station,
     ) -> Result<Station, Error> {
         let Self { fitted, index, .. } = *self;
-        let best = widened(&fitted.best.point);
+        let best = &fitted.best.x;
         let all = Vec::from_iter(0..best.len());
         let start_at = |moves: &DVector<f64>| {
             let mut start = fitted.moved(&all, moves);
             let term = fitted.bounds.term(index);
-            let held = float::<F>(best[index] + side * distance).max(term.lower).min(term.upper);
-            set_entry(&mut start, index, held);
+            start[index] = fitted
+                .precision
+                .round(best[index] + side * distance)
+                .max(term.lower)
+                .min(term.upper);
             start
         };
         let height_of = |rise: f64| (rise.max(0.0) / self.rise()).sqrt();
@@ -163,20 +164,18 @@ impl<P: Vector<F>, F: ArgminFloat> Profile<'_, '_, P, F> {
         let mut is_inside = false;
         for moves in [&predicted, &earlier.moves] {
             let start = start_at(moves);
-            let Some(refitted) = fitted.refit_within(&start, &[index], Some(float(tolerance)))?
-            else {
+            let Some(refitted) = fitted.refit(&start, &[index], Some(tolerance))? else {
                 is_inside |= fitted.rise_at(&start)?.is_finite();
                 continue;
             };
-            let rise = to_f64(refitted.cost) - to_f64(fitted.best.cost);
+            let rise = refitted.cost - fitted.best.cost;
             if rise < -LOWER * self.rise() {
                 return Err(violated(format!(
                     "the profile has found a lower minimum, with a cost of {:e} at {:?}; run again from there",
-                    to_f64(refitted.cost),
-                    widened(&refitted.point).as_slice()
+                    refitted.cost, refitted.x
                 )));
             }
-            let moves = widened(&refitted.point) - &best;
+            let moves = fitted.moves_to(&refitted.x);
             let bend = (predicted_rise - rise).abs() / squared_span;
             return Ok(Station { distance, height: height_of(rise), moves, bend });
         }

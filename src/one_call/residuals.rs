@@ -1,24 +1,17 @@
-//! The minimum of a sum of squares, by [`LevenbergMarquardt`].
+//! The minimum of a sum of squares.
 
 use super::derivatives::Derivatives;
-use super::fitted::Model;
-use super::run::{ClosureError, End, Fit, Iteration, Settings};
-use super::spread::Spread;
-use super::{Closure, Minimization, Minimum, VectorValue};
-use crate::base::check::float;
-use crate::differences::{Differences, Layout, Values, widened};
-use crate::evaluator::{Ledger, SolverState};
-use crate::linalg::Matrix;
-use crate::prox::BoxConstraint;
-use crate::solver::ResidualSource;
-use crate::solver::jacobian::Blank;
-use crate::{Auto, Criterion, LevenbergMarquardt, Loss, ReportsCriterion, Vector};
-use argmin::core::{ArgminFloat, Error, KV};
-use std::cell::RefCell;
+use super::residuals_run::ResidualsOnSlices;
+use super::run::ClosureError;
+use super::{Closure, Minimization, Minimum, VectorValue, erased};
+use crate::base::vector::widened;
+use crate::differences::Values;
+use crate::{Loss, Vector};
+use argmin::core::{ArgminFloat, Error};
 
 /// The closures of [`least_squares`].
 pub struct Residuals<'a, P, F> {
-    residuals: RefCell<Closure<'a, P, Values>>,
+    residuals: Closure<'a, P, Values>,
     pub(super) derivatives: Derivatives<'a, P>,
     loss: Option<Loss<F>>,
     has_absolute_errors: bool,
@@ -39,7 +32,7 @@ pub struct Residuals<'a, P, F> {
 ///
 /// The closure returns a `Vec` or another [`Vector`], or that in a `Result`. A residual that is not
 /// finite marks a point outside the domain. With no [`jacobian`](Minimization::jacobian), the run takes
-/// differences. The solver is [`LevenbergMarquardt::auto`], and the cost has no factor of ½.
+/// differences. The solver is [`LevenbergMarquardt::auto`](crate::LevenbergMarquardt::auto), and the cost has no factor of ½.
 pub fn least_squares<'a, P, F, T, Kind>(
     mut residuals: impl FnMut(&P) -> T + 'a,
     start: P,
@@ -53,7 +46,7 @@ where
         Box::new(move |x| Ok(widened(&residuals(x).into_vector().map_err(ClosureError)?)));
     Minimization::new(
         Residuals {
-            residuals: RefCell::new(residuals),
+            residuals,
             derivatives: Derivatives::new(),
             loss: None,
             has_absolute_errors: false,
@@ -85,139 +78,14 @@ impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F
     ///
     /// Bad arguments, a start with no finite cost, and the closures' own errors.
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
-        self.options.run(self.model)
-    }
-}
-
-struct SquaresFit<'r, 'a, P, F> {
-    solver: LevenbergMarquardt<P, BoxConstraint<F>, Auto<F>, F>,
-    calls: Calls<'r, 'a, P, F>,
-}
-
-impl<P: Vector<F>, F: ArgminFloat> Fit<P, F> for SquaresFit<'_, '_, P, F> {
-    const NAME: &'static str = "Levenberg-Marquardt";
-
-    fn begin(&mut self, ledger: &mut Ledger<P, F>, state: SolverState<P, F>) -> Iteration<P, F> {
-        self.solver.begin(&mut self.calls, ledger, state)
-    }
-
-    fn iterate(
-        &mut self,
-        ledger: &mut Ledger<P, F>,
-        state: &mut SolverState<P, F>,
-    ) -> Result<Option<KV>, Error> {
-        self.solver.iterate(&mut self.calls, ledger, state)
-    }
-
-    fn is_by_differences(&self) -> bool {
-        self.calls.differences.is_some()
-    }
-}
-
-impl<P, F> ReportsCriterion for SquaresFit<'_, '_, P, F> {
-    fn criterion(&self) -> Option<Criterion> {
-        self.solver.criterion()
-    }
-}
-
-/// The closures as a source of residuals and Jacobians, under the loss.
-struct Calls<'r, 'a, P, F> {
-    model: &'r Residuals<'a, P, F>,
-    loss: Option<Loss<f64>>,
-    bounds: &'r BoxConstraint<F>,
-    differences: Option<Differences>,
-}
-
-impl<P, F> Residuals<'_, P, F> {
-    fn under(&self, loss: Option<Loss<f64>>, x: &P) -> Result<Values, Error> {
-        let mut residuals = self.residuals.borrow_mut()(x)?;
-        if let Some(loss) = loss {
-            residuals.apply(|residual| *residual = loss.softened(*residual));
-        }
-        Ok(residuals)
-    }
-}
-
-impl<P: Vector<F>, F: ArgminFloat> ResidualSource<P, F> for Calls<'_, '_, P, F> {
-    fn residuals(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<Values, Error> {
-        ledger.spend_on_cost()?;
-        self.model.under(self.loss, x)
-    }
-
-    fn jacobian(
-        &mut self,
-        x: &P,
-        residuals: &Values,
-        blank: Blank,
-        ledger: &mut Ledger<P, F>,
-    ) -> Result<Matrix, Error> {
-        let Self { model, loss, bounds, differences } = self;
-        if let Some(given) = &model.derivatives.given {
-            ledger.spend_on_derivative()?;
-            let mut jacobian = given.borrow_mut()(x, blank)?;
-            if let Some(loss) = loss {
-                jacobian.scale_rows(&residuals.map(|softened| loss.slope_at(softened)));
-            }
-            return Ok(jacobian);
-        }
-        let beside = |point: &P| {
-            ledger.spend_on_cost()?;
-            let residuals = model.under(*loss, point)?;
-            ledger.note(point, || float(residuals.norm_squared()));
-            Ok(residuals)
+        let (Residuals { residuals, derivatives, loss, has_absolute_errors }, start) =
+            (self.model, self.options.start());
+        let closures = ResidualsOnSlices {
+            residuals: erased(residuals, start),
+            jacobian: derivatives.on_slices(start),
+            loss: loss.map(Loss::checked).transpose()?,
+            has_absolute_errors,
         };
-        let differences = differences.get_or_insert_with(Differences::rough::<F>);
-        let layout = model.derivatives.layout(blank.rows, blank.columns)?;
-        let columns = layout.columns(differences, x, residuals, *bounds, beside)?;
-        Ok(layout.matrix(blank.rows, &columns, blank.buffer))
-    }
-
-    fn is_dense(&self) -> bool {
-        self.model.derivatives.is_dense
-    }
-
-    fn differences(&mut self) -> Option<&mut Differences> {
-        self.differences.as_mut()
-    }
-}
-
-impl<P, F: ArgminFloat> Residuals<'_, P, F> {
-    fn checked_loss(&self) -> Result<Option<Loss<f64>>, Error> {
-        self.loss.map(Loss::checked).transpose()
-    }
-}
-
-impl<P: Vector<F> + 'static, F: ArgminFloat> Model<P, F> for Residuals<'_, P, F> {
-    fn solve(&self, start: P, settings: Settings<P, F>) -> Result<End<P, F>, Error> {
-        let bounds = &settings.bounds.clone();
-        let mut solver = LevenbergMarquardt::auto(bounds.clone());
-        if let Some(tolerance) = settings.tolerance {
-            solver = solver.with_tolerance_cost(tolerance)?;
-        }
-        let calls = Calls { model: self, loss: self.checked_loss()?, bounds, differences: None };
-        settings.run(start, SquaresFit { solver, calls })
-    }
-
-    fn cost(&self, x: &P) -> Result<F, Error> {
-        Ok(float(self.under(self.checked_loss()?, x)?.norm_squared()))
-    }
-
-    fn values(&self, x: &P) -> Result<Values, Error> {
-        self.under(None, x)
-    }
-
-    fn jacobian(&self, x: &P, rows: usize) -> Result<(Option<Matrix>, Layout), Error> {
-        let columns = x.entries().count();
-        let Some(given) = &self.derivatives.given else {
-            return Ok((None, self.derivatives.layout(rows, columns)?));
-        };
-        let jacobian = given.borrow_mut()(x, Blank { rows, columns, buffer: Vec::new() })?;
-        let layout = Layout::of(&jacobian);
-        Ok((Some(jacobian), layout))
-    }
-
-    fn spread(&self, residuals: &Values) -> Spread {
-        let loss = self.checked_loss().unwrap_or_default();
-        Spread::of_residuals(residuals, loss, self.has_absolute_errors)
+        self.options.run(Box::new(closures))
     }
 }

@@ -1,9 +1,13 @@
 //! The `Executor`'s run, and what is made of its end.
 
-use crate::base::check::{self, missing_param};
+use super::observers;
+use crate::base::check::{self, missing_param, to_f64};
+use crate::base::noise::Precision;
+use crate::base::vector::converted;
 use crate::evaluator::{Budget, Evaluated, Ledger, SolverState};
 use crate::prox::BoxConstraint;
-use crate::{Ending, ReportsCriterion, Stall, Vector};
+use crate::site::Point;
+use crate::{Ending, ReportsCriterion, Stall};
 use argmin::core::observers::{ObserverMode, Observers};
 use argmin::core::{ArgminFloat, Error, Executor, KV, Problem, Solver, State, TerminationReason};
 
@@ -79,13 +83,11 @@ impl<S: Fit<P, F>, P: Clone, F: ArgminFloat> Solver<(), SolverState<P, F>> for R
         };
         let is_contradicted = Ending::of_error(&error) == Some(Ending::WrongGradient);
         let ending = match (self.fit.is_by_differences(), is_contradicted) {
-            _ if !(is_contradicted || check::is_no_gradient(&error)) => {
-                return self.fail(error, state);
-            }
             // Differences cannot be wrong, but the cost can be too rough for them, or have no values.
             (true, true) => Ending::Stalled(Stall::Noise),
-            (true, false) => Ending::Stalled(Stall::DomainEdge),
-            (false, _) => Ending::WrongGradient,
+            (true, false) if check::is_no_gradient(&error) => Ending::Stalled(Stall::DomainEdge),
+            (false, true) => Ending::WrongGradient,
+            (_, false) => return self.fail(error, state),
         };
         Ok((state.terminate_with(ending.reason()), None))
     }
@@ -98,39 +100,40 @@ impl<S: ReportsCriterion, P, F> ReportsCriterion for Run<S, P, F> {
 }
 
 /// The best point of a run, why it has ended, and what it took.
-pub(super) struct End<P, F> {
-    pub best: Evaluated<P, F>,
+pub(super) struct End {
+    pub best: Point,
     pub ending: Ending,
     pub iterations: u64,
-    pub ledger: Ledger<P, F>,
+    pub cost_calls: u64,
+    pub gradient_calls: u64,
 }
 
 /// What one run goes by.
-pub(super) struct Settings<P, F> {
-    pub bounds: BoxConstraint<F>,
+pub(super) struct Settings {
+    pub precision: Precision,
+    pub bounds: BoxConstraint<f64>,
     /// The user's tolerance on the gain.
-    pub tolerance: Option<F>,
+    pub tolerance: Option<f64>,
     pub max_evaluations: Option<u64>,
-    pub observers: Observers<SolverState<P, F>>,
+    pub observers: Observers<SolverState<Vec<f64>, f64>>,
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Settings<P, F> {
-    pub fn within(bounds: BoxConstraint<F>) -> Self {
-        Self { bounds, tolerance: None, max_evaluations: None, observers: Observers::new() }
-    }
-}
-
-impl<P: Vector<F> + 'static, F: ArgminFloat> Settings<P, F> {
-    pub fn run(self, start: P, fit: impl Fit<P, F>) -> Result<End<P, F>, Error> {
+impl Settings {
+    pub fn run<F: ArgminFloat>(
+        self,
+        start: Vec<f64>,
+        fit: impl Fit<Vec<F>, F>,
+    ) -> Result<End, Error> {
         let mut budget = Budget::default();
         // With a limit, however far off, the ledger keeps the lowest point.
         budget.set_limit(self.max_evaluations.unwrap_or(u64::MAX))?;
+        let observers = observers::converted(self.observers, &start);
         // Ctrl-C belongs to the program, which may run thousands of fits.
         let mut executor = Executor::new((), Run { fit, ledger: Ledger::new(budget), error: None })
             .ctrlc(false)
-            .configure(|state| state.param(start));
-        if !self.observers.is_empty() {
-            executor = executor.add_observer(self.observers, ObserverMode::Always);
+            .configure(|state| state.param(converted(start)));
+        if !observers.is_empty() {
+            executor = executor.add_observer(observers, ObserverMode::Always);
         }
         let mut result = executor.run()?;
         result.solver.error.take().map_or(Ok(()), Err)?;
@@ -140,7 +143,14 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Settings<P, F> {
         let point = state.best_param.ok_or_else(missing_param)?;
         // The verdict is on the solver's point. Without one, any lower point is better.
         let lowest = ledger.take_lower_than(state.best_cost).filter(|_| !ending.is_converged());
-        let best = lowest.unwrap_or(Evaluated { point, cost: state.best_cost });
-        Ok(End { best, ending, iterations: state.iter, ledger })
+        let Evaluated { point, cost } =
+            lowest.unwrap_or(Evaluated { point, cost: state.best_cost });
+        Ok(End {
+            best: Point { x: converted(point), cost: to_f64(cost) },
+            ending,
+            iterations: state.iter,
+            cost_calls: ledger.costs,
+            gradient_calls: ledger.derivatives,
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! A fit's results, free of its closures.
 
-use crate::base::check::to_f64;
+use crate::base::check::{float, to_f64};
 use crate::{Ending, Uncertainty};
 use argmin::core::ArgminFloat;
 use std::fmt;
@@ -81,10 +81,36 @@ fn cells(value: f64, uncertainty: Option<Uncertainty<f64>>) -> [String; 3] {
 }
 
 impl<F: ArgminFloat> Summary<F> {
+    /// The same in another float type.
+    pub(super) fn converted<G: ArgminFloat>(self) -> Summary<G> {
+        let number = |own: F| float(to_f64(own));
+        let row = |row: Vec<Option<F>>| row.into_iter().map(|entry| entry.map(number)).collect();
+        Summary {
+            names: self.names,
+            values: self.values.into_iter().map(number).collect(),
+            errors: self.errors.map(|all| all.into_iter().map(|own| own.map(number)).collect()),
+            correlations: self.correlations.into_iter().map(row).collect(),
+            cost: number(self.cost),
+            degrees_of_freedom: self.degrees_of_freedom,
+            reduced_chi_squared: self.reduced_chi_squared.map(number),
+            ending: self.ending,
+            iterations: self.iterations,
+            evaluations: self.evaluations,
+        }
+    }
+}
+
+impl<F: ArgminFloat> fmt::Display for Summary<F> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.clone().converted::<f64>().write(f)
+    }
+}
+
+impl Summary<f64> {
     fn write_parameters(&self, f: &mut fmt::Formatter<'_>, width: usize) -> fmt::Result {
-        let row = |(at, &value): (usize, &F)| {
+        let row = |(at, &value): (usize, &f64)| {
             let uncertainty = self.errors.as_ref().ok().and_then(|errors| errors.get(at));
-            cells(to_f64(value), uncertainty.map(|uncertainty| uncertainty.map(to_f64)))
+            cells(value, uncertainty.copied())
         };
         let header = ["value", if self.errors.is_ok() { "standard error" } else { "" }, ""]
             .map(String::from);
@@ -105,7 +131,7 @@ impl<F: ArgminFloat> Summary<F> {
         let mut pairs = Vec::new();
         for (at, (name, row)) in self.names.iter().zip(&self.correlations).enumerate() {
             let later = self.names.iter().zip(row).skip(at + 1);
-            pairs.extend(later.filter_map(|(other, entry)| Some((to_f64((*entry)?), name, other))));
+            pairs.extend(later.filter_map(|(other, entry)| Some(((*entry)?, name, other))));
         }
         pairs.retain(|(correlation, ..)| correlation.abs() >= LEAST_CORRELATION);
         pairs.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
@@ -121,12 +147,10 @@ impl<F: ArgminFloat> Summary<F> {
             rest => write!(f, "\nand {rest} more over {LEAST_CORRELATION}"),
         }
     }
-}
 
-impl<F: ArgminFloat> fmt::Display for Summary<F> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    fn write(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { ending, iterations, evaluations, .. } = self;
-        let figure = |value: F| number(to_f64(value), 6);
+        let figure = |value: f64| number(value, 6);
         writeln!(f, "{ending}")?;
         writeln!(f, "cost {}, iterations {iterations}, calls {evaluations}", figure(self.cost))?;
         if let Some(degrees) = self.degrees_of_freedom {

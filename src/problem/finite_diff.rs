@@ -1,6 +1,9 @@
 use crate::Vector;
-use crate::base::check::float;
-use crate::differences::{Differences, widened};
+use crate::base::check::{float, to_f64};
+use crate::base::noise::Precision;
+use crate::base::vector::{in_f64, on_slices, shaped_like, widened};
+use crate::differences::{Column, Differences, Values, scalar};
+use crate::evaluator::Terms;
 use crate::prox::{NoPenalty, Separable};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Jacobian, Operator};
 
@@ -139,13 +142,26 @@ where
     }
 }
 
+/// The differences of a `function` that has the values `base` at `x`, and the noise that they have shown.
+pub(super) fn columns<P: Vector<F>, F: ArgminFloat>(
+    x: &P,
+    base: &Values,
+    bounds: &impl Separable<F>,
+    function: impl FnMut(&P) -> Result<Values, Error>,
+) -> Result<(Vec<Column>, f64), Error> {
+    let mut differences = Differences::new(Precision::of::<F>());
+    let function = &mut on_slices(x.clone(), function);
+    Ok((differences.columns(&in_f64(x), base, &Terms(bounds), function)?, differences.noise()))
+}
+
 fn gradient<P: Vector<F>, F: ArgminFloat>(
     problem: &impl CostFunction<Param = P, Output = F>,
     param: &P,
     bounds: &impl Separable<F>,
 ) -> Result<P, Error> {
-    let cost = |point: &P| problem.cost(point);
-    Differences::new::<F>().gradient(param, cost(param)?, bounds, cost)
+    let cost = |point: &P| Ok(scalar(to_f64(problem.cost(point)?)));
+    let (columns, _) = columns(param, &cost(param)?, bounds, cost)?;
+    Ok(shaped_like(param, &Vec::from_iter(columns.iter().map(|column| column.slopes[0]))))
 }
 
 fn jacobian<P: Vector<F>, F: ArgminFloat>(
@@ -155,7 +171,7 @@ fn jacobian<P: Vector<F>, F: ArgminFloat>(
 ) -> Result<Vec<Vec<F>>, Error> {
     let residuals = |point: &P| Ok(widened(&problem.apply(point)?));
     let base = residuals(param)?;
-    let columns = Differences::new::<F>().columns(param, &base, bounds, residuals)?;
+    let (columns, _) = columns(param, &base, bounds, residuals)?;
     let row = |index: usize| columns.iter().map(|column| float(column.slopes[index])).collect();
     Ok((0..base.len()).map(row).collect())
 }

@@ -1,9 +1,11 @@
+use super::finite_diff::columns;
 use crate::Vector;
+use crate::base::check::to_f64;
 use crate::base::check::{float, invalid, same_length, start_cost, violated};
+use crate::base::noise;
 use crate::base::vector::pairs;
-use crate::differences::{Differences, scalar, set_entry};
+use crate::differences::scalar;
 use crate::prox::{NoPenalty, Separable, Term};
-use crate::search::noise;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient};
 use finitediff::vec::{central_diff, forward_diff};
 use std::fmt;
@@ -87,10 +89,9 @@ where
     let cost = start_cost(problem.cost(param)?)?;
     let gradient = problem.gradient(param)?;
     same_length(param, &gradient)?;
-    let mut differences = Differences::new::<F>();
-    let columns =
-        differences.columns(param, &scalar(cost), bounds, |x| problem.cost(x).map(scalar))?;
-    let cost_noise = noise::rounding(cost).max(float(differences.noise()));
+    let (columns, noise) =
+        columns(param, &scalar(to_f64(cost)), bounds, |x| Ok(scalar(to_f64(problem.cost(x)?))))?;
+    let cost_noise = noise::rounding(cost).max(float(noise));
 
     let mut checks = Vec::new();
     for (index, ((x, given), column)) in pairs(param, &gradient).zip(columns).enumerate() {
@@ -101,7 +102,7 @@ where
         }
         let cost_at = |value: F| {
             let mut point = param.clone();
-            set_entry(&mut point, index, value);
+            *point.entries_mut().nth(index)? = value;
             is_within(&term, value).then(|| problem.cost(&point).ok())?
         };
         let estimated = float::<F>(column.slopes[0]);

@@ -1,4 +1,4 @@
-use crate::base::check::{note_success, set_aside};
+use crate::base::last_error;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Hessian};
 
 /// A problem whose cost returns `Err` outside its domain.
@@ -48,10 +48,12 @@ impl<O: CostFunction<Output = F>, F: ArgminFloat> CostFunction for ErrorsAsOutsi
     type Output = F;
 
     fn cost(&self, param: &O::Param) -> Result<F, Error> {
-        Ok(self.problem.cost(param).inspect(|_| note_success()).unwrap_or_else(|error| {
-            set_aside(Some(error));
-            F::infinity()
-        }))
+        Ok(self.problem.cost(param).inspect(|_| last_error::note_success()).unwrap_or_else(
+            |error| {
+                last_error::keep(error);
+                F::infinity()
+            },
+        ))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Robust losses, as a change to the residuals.
 
 use crate::base::check::{check_rows, float, positive, to_f64};
-use crate::differences::widened;
+use crate::base::vector::widened;
 use crate::{JacobianMatrix, Vector};
 use argmin::core::{ArgminFloat, Error, Jacobian, Operator};
 
@@ -35,6 +35,11 @@ impl<F: ArgminFloat> Loss<F> {
 }
 
 impl Loss<f64> {
+    pub(crate) fn scale(self) -> f64 {
+        let (Self::Huber(scale) | Self::SoftL1(scale) | Self::Cauchy(scale)) = self;
+        scale
+    }
+
     /// The residual, with the sign of `r`, whose square is the loss.
     pub(crate) fn softened(self, r: f64) -> f64 {
         match self {

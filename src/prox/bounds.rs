@@ -1,6 +1,6 @@
 use super::{Penalty, Separable, Term, indicator};
 use crate::Vector;
-use crate::base::check::invalid;
+use crate::base::check::{float, invalid, to_f64};
 use argmin::core::{ArgminFloat, Error};
 
 /// The constraint x ≥ 0.
@@ -81,6 +81,12 @@ impl<F: ArgminFloat> BoxConstraint<F> {
     /// The same bounds for every entry.
     pub fn uniform(lower: F, upper: F) -> Result<Self, Error> {
         Ok(Self { uniform: true, ..Self::new([lower], [upper])? })
+    }
+
+    /// The same in another float type.
+    pub(crate) fn converted<G: ArgminFloat>(&self) -> BoxConstraint<G> {
+        let pair = |&(lower, upper): &(F, F)| (float(to_f64(lower)), float(to_f64(upper)));
+        BoxConstraint { bounds: self.bounds.iter().map(pair).collect(), uniform: self.uniform }
     }
 
     fn fits(&self, x: &impl Vector<F>) -> bool {

@@ -89,7 +89,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     pub(crate) fn untuned(condition: C, rule: FirstTrial<F>) -> Self {
         let mut core = Self::new(condition);
         core.settings.first_trial = rule;
-        core.settings.unit_move = true;
+        core.settings.is_auto = true;
         core.extensions = Extensions::AUTO;
         core
     }

@@ -8,9 +8,11 @@ use super::history::RunHistory;
 use super::settings::{Directions, Extensions, Settings, Shrink};
 use super::trials::{StepRange, Trials};
 use super::{
-    Condition, Exactness, Fault, FirstTrial, Outcome, Path, SearchResult, Trial, TrialPoint, noise,
+    Condition, Exactness, Fault, FirstTrial, Outcome, Path, SearchResult, Trial, TrialPoint,
 };
-use crate::base::check::{float, set_aside};
+use crate::base::check::{float, to_f64};
+use crate::base::last_error;
+use crate::base::noise::{self, Precision};
 use argmin::core::{ArgminFloat, Error};
 
 /// The settings and the memory of a search, free of any vector type.
@@ -31,7 +33,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             epsilon: condition.default_epsilon(),
             first_trial: FirstTrial::Fixed,
             initial_step: None,
-            unit_move: false,
+            is_auto: false,
         };
         Self {
             settings,
@@ -66,10 +68,6 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         self.settings.shrink == Shrink::Never
     }
 
-    pub fn is_auto(&self) -> bool {
-        self.settings.unit_move
-    }
-
     pub fn is_spectral(&self) -> bool {
         self.settings.first_trial == FirstTrial::Spectral
     }
@@ -96,7 +94,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
     pub fn begin(&mut self, cost: F) {
         if self.steps.first_cost.is_none() {
             self.steps.first_cost = Some(cost);
-            set_aside(None);
+            last_error::forget();
         }
         self.condition.remember(cost);
     }
@@ -204,9 +202,10 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
             return false;
         };
         let norms = path.norms();
-        let gain_nearby = norms.gradient * noise::near::<F>() * norms.param.max(F::one());
+        let near = float::<F>(Precision::of::<F>().near());
+        let gain_nearby = norms.gradient * near * norms.param.max(F::one());
         longest * norms.direction < F::epsilon() * norms.param
-            && gain_nearby > noise::at_point(trial.start_cost, norms)
+            && gain_nearby > norms.noise_in(trial.start_cost)
     }
 
     /// The end of a search that has given up after its `last` trial.
@@ -228,7 +227,7 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
 
     /// Whether a `decrease` stands above the noise, and is not negligible beside the run's progress.
     fn matters<P>(&self, decrease: F, trial: &Trial<F>, path: &impl Path<P, F>) -> bool {
-        let negligible = || noise::at_point(trial.start_cost, path.norms());
+        let negligible = || path.norms().noise_in(trial.start_cost);
         decrease > noise::beside(self.progress(trial.start_cost)) && decrease > negligible()
     }
 
@@ -247,8 +246,8 @@ impl<C: Condition<F>, F: ArgminFloat> Backtracking<C, F> {
         let Trial { cost, step, .. } = tried.trial;
         self.steps.record(&tried.trial);
         // Once a falling cost overflows, the search would stall and seem to have converged.
-        let outcome =
-            if noise::is_unbounded(cost) { Outcome::Unbounded } else { Outcome::Moved(tried) };
+        let is_unbounded = Precision::of::<F>().is_unbounded(to_f64(cost));
+        let outcome = if is_unbounded { Outcome::Unbounded } else { Outcome::Moved(tried) };
         SearchResult { outcome, step, trials }
     }
 }

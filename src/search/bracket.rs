@@ -5,8 +5,9 @@
 
 use super::refine::MAX_PASSED_OVER;
 use super::trials::Trials;
-use super::{Backtracking, Condition, Exactness, Norms, Path, Trial, TrialPoint, noise};
+use super::{Backtracking, Condition, Exactness, Norms, Path, Trial, TrialPoint};
 use crate::base::check::float;
+use crate::base::noise;
 use argmin::core::{ArgminFloat, Error};
 
 /// The share of a bracket that a trial keeps from each end, so that the bracket shrinks.

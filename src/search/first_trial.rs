@@ -142,7 +142,7 @@ impl<C, F: ArgminFloat> Backtracking<C, F> {
     /// Whether the next first trial is the move of about unit length that begins a run.
     pub fn starts_with_unit_move(&self) -> bool {
         let settings = &self.settings;
-        settings.unit_move && settings.initial_step.is_none() && self.steps.previous.is_none()
+        settings.is_auto && settings.initial_step.is_none() && self.steps.previous.is_none()
     }
 
     /// α₀: the user's, or else a move of unit length for `auto()`, or else 1.
@@ -150,7 +150,7 @@ impl<C, F: ArgminFloat> Backtracking<C, F> {
         if let Some(step) = self.settings.initial_step {
             return step;
         }
-        if !self.settings.unit_move {
+        if !self.settings.is_auto {
             return F::one();
         }
         let norms = norms();

@@ -1,7 +1,8 @@
 //! What a search can tell of the run around it, which argmin's solvers neither begin nor end for it.
 
-use super::{Backtracking, Condition, noise};
+use super::{Backtracking, Condition};
 use crate::base::check::float;
+use crate::base::noise;
 use argmin::core::ArgminFloat;
 
 /// The factor by which ‖∇F‖² must fall to show progress, since a smaller change may be noise.

@@ -7,7 +7,7 @@
 //! |---|---|
 //! | the public type and its settings | `builder`, `settings`, and `auto` for the choices of `auto()` |
 //! | before it: the first trial step | `first_trial` |
-//! | within it: trial points, and what rounding can hide | `trial`, `trials`, `noise` |
+//! | within it: trial points, and what rounding can hide | `trial`, `trials`, `resolution` |
 //! | after it: a better step, by costs alone or by slopes too | `refine`, `bracket` |
 //! | those three in a row, and how they end | `backtracking`, `outcome` |
 //! | what one search passes to the next | `history`, `memory`, `handoff`, `stored` |
@@ -24,9 +24,9 @@ mod first_trial;
 mod handoff;
 mod history;
 mod memory;
-pub(crate) mod noise;
 mod outcome;
 mod refine;
+mod resolution;
 mod settings;
 #[cfg(feature = "serde1")]
 mod stored;

@@ -20,9 +20,9 @@ pub(crate) struct Settings<F> {
     pub first_trial: FirstTrial<F>,
     /// α₀, if the user chose one.
     pub initial_step: Option<F>,
-    /// Whether α₀ is otherwise a move of unit length, and not 1.
-    #[cfg_attr(feature = "serde1", serde(alias = "auto"))]
-    pub unit_move: bool,
+    /// Whether the search is that of an `auto()`. α₀ is then a move of unit length by default, and not 1.
+    #[cfg_attr(feature = "serde1", serde(rename = "unit_move", alias = "auto"))]
+    pub is_auto: bool,
 }
 
 /// How a rejected step shrinks. With `Never` the first trial is taken untested.

@@ -38,7 +38,7 @@ impl<'de, C: Deserialize<'de>, F: Deserialize<'de>> Deserialize<'de> for Backtra
         let Stored { format, settings, condition, steps } = Stored::deserialize(deserializer)?;
         let (extensions, history) = match format {
             // One flag stood for all the parts of `auto()`.
-            Format::V1 if settings.unit_move => (Extensions::AUTO, RunHistory::NONE),
+            Format::V1 if settings.is_auto => (Extensions::AUTO, RunHistory::NONE),
             Format::V1 => (Extensions::NONE, RunHistory::NONE),
             Format::V2(extensions, HistoryV2 { useful_step, trail }) => {
                 (extensions, RunHistory { useful_step, last_search: trail, unpaid: 0 })

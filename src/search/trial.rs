@@ -1,7 +1,7 @@
 //! Trial points, and what a condition is told about them.
 
-use super::noise;
 use crate::base::check::float;
+use crate::base::noise;
 use argmin::core::{ArgminFloat, Error};
 
 /// A trial point p, reached from x with the step α, as a [`Condition`](crate::Condition) sees it.
@@ -79,11 +79,6 @@ impl<F: ArgminFloat> Trial<F> {
         float::<F>(2.0) * self.rise() / self.linear() - F::one()
     }
 
-    /// ‖p − x‖.
-    pub(crate) fn distance(&self) -> F {
-        (float::<F>(2.0) * self.step * self.quadratic).sqrt()
-    }
-
     /// The decrease at the minimum of the parabola through a rejected trial.
     pub(super) fn promise(&self) -> F {
         let rise = if self.cost.is_finite() { self.rise().max(F::zero()) } else { F::zero() };
@@ -100,6 +95,41 @@ pub(crate) struct TrialPoint<P, F> {
 impl<P, F: Copy> TrialPoint<P, F> {
     pub fn cost(&self) -> F {
         self.trial.cost
+    }
+}
+
+impl<P> TrialPoint<P, f64> {
+    /// The same in the problem's own float type, for a path that is compiled once.
+    pub fn converted<F: ArgminFloat>(self) -> TrialPoint<P, F> {
+        let Trial { moved, steepest, shortest_rejected, end_slope, .. } = self.trial;
+        let Trial { step, start_cost, cost, slope, quadratic, expected, .. } = self.trial;
+        let [step, start_cost, cost, slope, quadratic, expected] =
+            [step, start_cost, cost, slope, quadratic, expected].map(float);
+        let [shortest_rejected, end_slope] =
+            [shortest_rejected, end_slope].map(|own| own.map(float));
+        let trial = Trial {
+            step,
+            start_cost,
+            cost,
+            slope,
+            quadratic,
+            end_slope,
+            expected,
+            moved,
+            steepest,
+            shortest_rejected,
+        };
+        TrialPoint { point: self.point, trial }
+    }
+}
+
+impl Norms<f64> {
+    pub fn converted<F: ArgminFloat>(self) -> Norms<F> {
+        Norms {
+            param: float(self.param),
+            gradient: float(self.gradient),
+            direction: float(self.direction),
+        }
     }
 }
 

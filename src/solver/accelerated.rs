@@ -1,4 +1,5 @@
 use super::fista::Momentum;
+use super::setters::stopping_setters;
 use super::{Fista, Iteration, SolverState};
 use crate::base::check::positive;
 use crate::prox::NoPenalty;
@@ -61,26 +62,7 @@ impl<P, C: Condition<F>, F: ArgminFloat> AcceleratedGradient<P, C, F> {
         Ok(self)
     }
 
-    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance_grad(self, tolerance: F) -> Result<Self, Error> {
-        self.0.with_tolerance_grad(tolerance).map(Self)
-    }
-
-    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
-    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
-        self.with_tolerance_grad(tolerance)
-    }
-
-    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
-    pub fn with_tolerance_cost(self, tolerance: F) -> Result<Self, Error> {
-        self.0.with_tolerance_cost(tolerance).map(Self)
-    }
-
-    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
-    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
-    pub fn with_max_evaluations(self, limit: u64) -> Result<Self, Error> {
-        self.0.with_max_evaluations(limit).map(Self)
-    }
+    stopping_setters!(0.stopping);
 }
 
 impl<O, P, C, F> Solver<O, SolverState<P, F>> for AcceleratedGradient<P, C, F>

@@ -1,4 +1,5 @@
 use super::path::StepOrigin;
+use super::setters::stopping_setters;
 use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
 use crate::base::check::missing_param;
@@ -59,29 +60,7 @@ impl<P, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
         Self::new(search.into())
     }
 
-    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
-    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
-        self.with_tolerance_grad(tolerance)
-    }
-
-    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
-    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_cost_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
-    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
-    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
-        self.stopping.budget.set_limit(limit)?;
-        Ok(self)
-    }
+    stopping_setters!(stopping);
 }
 
 impl<P: Vector<F>, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
@@ -112,9 +91,9 @@ impl<P: Vector<F>, C: Condition<F>, F: ArgminFloat> Adagrad<P, C, F> {
         let step = origin.first_step(&mut self.search, secant, Some(&ascent));
         let path = origin.ray(Some(&ascent), |_, point| objective.cost(point, &NoPenalty));
         let found = origin.search(&mut self.search, step, path)?;
-        let residual = origin.gradient_squared.sqrt();
+        let gradient_norm = origin.gradient_squared.sqrt();
         self.scales = Some(scales);
-        Ok(Step { found: Some(found), residual, gradient })
+        Ok(Step { found: Some(found), gradient_norm, gradient })
     }
 }
 

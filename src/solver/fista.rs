@@ -1,11 +1,13 @@
 use super::path::StepOrigin;
+use super::setters::stopping_setters;
 use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
-use crate::base::check::{float, missing_param};
+use crate::base::check::{float, missing_param, to_f64};
+use crate::base::noise::Precision;
 use crate::base::vector::{pairs, same, sum, zip_with};
 use crate::evaluator::{Evaluated, Objective, usable_gradient};
 use crate::prox::Penalty;
-use crate::search::{Backtracking, Outcome, SearchResult, TrialPoint, noise};
+use crate::search::{Backtracking, Outcome, SearchResult, TrialPoint};
 use crate::stopping::{Criterion, Method, ReportsCriterion, Step, Stopping};
 use crate::{AdaptiveBacktracking, Condition, DescentLemma, FirstTrial, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
@@ -54,7 +56,7 @@ pub struct Fista<P, R, C, F> {
     search: Backtracking<C, F>,
     penalty: R,
     #[cfg_attr(feature = "serde1", serde(rename = "progress", with = "crate::stopping::stored"))]
-    stopping: Stopping<F>,
+    pub(super) stopping: Stopping<F>,
     pub(super) momentum: Momentum<F>,
     t: F,
     restarts: u64,
@@ -101,29 +103,7 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> Fista<P, R, C, F> {
         Self::new(penalty, search.into())
     }
 
-    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
-    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
-        self.with_tolerance_grad(tolerance)
-    }
-
-    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
-    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_cost_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
-    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
-    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
-        self.stopping.budget.set_limit(limit)?;
-        Ok(self)
-    }
+    stopping_setters!(stopping);
 
     fn from_core(penalty: R, search: Backtracking<C, F>, momentum: Momentum<F>) -> Self {
         Self {
@@ -189,7 +169,8 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R
         known: Evaluated<&P, F>,
     ) -> Result<Extrapolated<P, F>, Error> {
         let smooth = objective.cost(y, &self.penalty)?;
-        if noise::is_outside(smooth, known.cost, self.search.progress(known.cost)) {
+        let progress = to_f64(self.search.progress(known.cost));
+        if Precision::of::<F>().is_outside(to_f64(smooth), to_f64(known.cost), progress) {
             return Ok(Extrapolated::Useless { trials: 0 });
         }
         let gradient = objective.gradient(y)?;
@@ -247,7 +228,7 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> Fista<P, R
             let next_y = zip_with(next, x, |next, x| next + weight * (next - x));
             self.extrapolated = Some(next_y).filter(|next_y| !same(next_y, next));
         }
-        Step { residual: found.residual(), found: Some(found), gradient }
+        Step { gradient_norm: found.gradient_norm(), found: Some(found), gradient }
     }
 }
 

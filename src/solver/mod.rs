@@ -13,6 +13,7 @@ mod levenberg_marquardt;
 mod path;
 mod proximal_gradient;
 mod quasi_newton;
+mod setters;
 mod start;
 mod stochastic;
 mod working_set;

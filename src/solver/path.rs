@@ -1,11 +1,12 @@
 //! The two maps from a step to a trial point: a ray, and a proximal path.
 
 use crate::base::check::{self, float};
+use crate::base::noise;
 use crate::base::vector::{dot, norm, pairs, same, zip_with};
 use crate::evaluator::Evaluated;
 use crate::prox::Penalty;
 use crate::search::{
-    Backtracking, Exactness, Norms, Outcome, Path, Ray, SearchResult, Secant, TrialPoint, noise,
+    Backtracking, Exactness, Norms, Outcome, Path, Ray, SearchResult, Secant, TrialPoint,
 };
 use crate::stopping::Inexact;
 use crate::{Condition, Trial, Vector};
@@ -139,7 +140,7 @@ impl<'a, P: Vector<F>, F: ArgminFloat> StepOrigin<'a, P, F> {
 
 impl<P, F: ArgminFloat> SearchResult<P, F> {
     /// ‖p − x‖ / α, the norm of the gradient mapping; without a penalty, of the gradient.
-    pub(super) fn residual(&self) -> F {
+    pub(super) fn gradient_norm(&self) -> F {
         match &self.outcome {
             Outcome::Moved(TrialPoint { trial, .. }) => {
                 (float::<F>(2.0) * trial.quadratic / trial.step).sqrt()

@@ -1,4 +1,5 @@
 use super::path::StepOrigin;
+use super::setters::stopping_setters;
 use super::start::{resume_counts, start};
 use super::{Iteration, SolverState};
 use crate::base::check::missing_param;
@@ -57,29 +58,7 @@ impl<P, R, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
         Self::new(penalty, search.into())
     }
 
-    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
-    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
-        self.with_tolerance_grad(tolerance)
-    }
-
-    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own units.
-    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_cost_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
-    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
-    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
-        self.stopping.budget.set_limit(limit)?;
-        Ok(self)
-    }
+    stopping_setters!(stopping);
 }
 
 impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> ProximalGradient<P, R, C, F> {
@@ -102,7 +81,7 @@ impl<P: Vector<F>, R: Penalty<P, F>, C: Condition<F>, F: ArgminFloat> ProximalGr
         let inexact = self.stopping.inexact(penalty, state.cost);
         let path = origin.proximal(penalty, inexact, None, |point| objective.cost(point, penalty));
         let found = origin.search(&mut self.search, step, path)?;
-        Ok(Step { residual: found.residual(), found: Some(found), gradient })
+        Ok(Step { gradient_norm: found.gradient_norm(), found: Some(found), gradient })
     }
 }
 

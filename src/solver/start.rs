@@ -3,6 +3,7 @@
 use super::{Iteration, SolverState};
 use crate::Vector;
 use crate::base::check::{self, missing_param};
+use crate::base::last_error;
 use crate::prox::{Penalty, feasible};
 use argmin::core::{ArgminFloat, CostFunction, Error, Problem};
 
@@ -44,7 +45,7 @@ pub(crate) fn start_from<P: Vector<F>, F: ArgminFloat>(
 pub(super) fn take_start<P: Vector<F>, F: ArgminFloat>(
     state: &mut SolverState<P, F>,
 ) -> Result<P, Error> {
-    check::set_aside(None);
+    last_error::forget();
     let param = state.take_param().ok_or_else(missing_param)?;
     if let Some(index) = param.entries().position(|entry| !entry.is_finite()) {
         return Err(check::invalid(format!("entry {index} of the starting point is not finite")));

@@ -5,9 +5,9 @@ use super::window::Window;
 use super::{Criterion, Ending, Limit, Stall};
 use crate::Vector;
 use crate::base::check::{missing_param, non_negative, to_f64};
+use crate::base::noise;
 use crate::evaluator::{Budget, SolverState, is_level};
 use crate::prox::{Separable, steepness};
-use crate::search::noise;
 use argmin::core::{ArgminFloat, Error, Gradient, State, TerminationReason};
 
 /// A run's patience grows by its first value with each so many iterations, since slow runs ripple for longer.

@@ -1,160 +1,129 @@
-//! Names the reason why a cost does not fall as predicted. It never says that a run has converged.
+//! Names the reason why a cost does not change as predicted. It never says that a run has converged.
 
-use super::scan::{Finding, NEARBY, Scan, is_harmless, scan};
 use super::tolerances::Tolerances;
 use super::verdict::SMALL_NOISE;
 use super::{Ending, Stall};
-use crate::base::check::{float, same_length};
-use crate::curvature::{Direction, Model, Site};
-use crate::evaluator::{Evaluated, Objective};
-use crate::search::{Path, TrialPoint, noise};
-use crate::{Trial, Vector};
-use argmin::core::{ArgminFloat, Error};
+use crate::site::scan::{Finding, NEARBY, Sample, Scan};
+use crate::site::{Direction, Oracle, Point, Site};
+use argmin::core::Error;
 
 /// A gradient is inexact, and not wrong, if its error hides a gain ≤ 1e-4 × the cost's scale.
 const SLIGHT_ERROR: f64 = 1e-4;
+/// A scan begins at this share of the step over which the curvature shows, so that it sees the noise first.
+const BEFORE_CURVATURE: f64 = 0.125;
 /// A kink is looked for at this share of the step that showed another slope. There curvature accounts
 /// for under a quarter of the difference in slope.
 const KINK_STEP: f64 = 0.125;
 /// A kink is there if the gradient at `KINK_STEP` explains this share of the difference between the
 /// cost's slope and the predicted one.
 const KINK_SHARE: f64 = 1.0 / 3.0;
-/// The share by which a fall in cost may miss the prediction of a parabola through three costs.
-const AGREEMENT: f64 = 0.1;
+/// The share by which the falls over two short steps may miss being in proportion to them.
+const PROPORTIONAL: f64 = 0.1;
 
-/// The ways in which a run can end by itself without having converged.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Failure {
-    Stalled(Stall),
-    WrongGradient,
-    Unbounded,
-}
-
-impl From<Failure> for Ending {
-    fn from(failure: Failure) -> Self {
-        match failure {
-            Failure::Stalled(stall) => Self::Stalled(stall),
-            Failure::WrongGradient => Self::WrongGradient,
-            Failure::Unbounded => Self::Unbounded,
-        }
-    }
-}
-
-pub(super) enum Diagnosis<P, F> {
+#[derive(Debug)]
+pub(super) enum Diagnosis {
     /// The cost does fall, at another length of the step.
-    Lower(Evaluated<P, F>),
-    /// Noise in the cost or in its gradient hides this gain.
-    Noise {
-        hidden: F,
+    Lower(Point),
+    /// The cost is smooth, but for this much noise.
+    Smooth {
+        noise: f64,
     },
-    /// The cost is smooth, but curves more than the model says.
-    Unclear,
-    Failed(Failure),
+    /// The gradient is slightly off, which hides this gain.
+    Inexact {
+        hidden: f64,
+    },
+    Failed(Ending),
 }
 
-/// Scans a Newton step along which a search has failed.
-pub(super) fn diagnose<P: Vector<F>, F: ArgminFloat>(
-    site: &Site<P, F>,
-    objective: &mut Objective<P, F>,
-    tolerances: &Tolerances<F>,
-    &Model { ref newton_step, gain, .. }: &Model<F>,
-) -> Result<Diagnosis<P, F>, Error> {
-    let negligible = tolerances.negligible_gain();
-    let mut line = site.line(objective, newton_step);
-    let norms = line.norms();
-    let rounding = noise::at_point(site.cost, norms);
-    if gain <= rounding && rounding.is_finite() {
-        return Ok(Diagnosis::Noise { hidden: gain });
-    }
-    let shortest = F::epsilon() / norms.direction;
-    let local = F::epsilon().sqrt() / norms.direction;
-    let first_step = rounding.max(negligible) / gain;
-    let plan = Scan {
-        first_step: first_step.max(shortest).min(local),
-        longest_step: F::max_value(),
+/// Scans a `direction` along which the cost was not as expected.
+pub(super) fn diagnose(
+    oracle: &mut dyn Oracle,
+    site: &Site,
+    tolerances: &Tolerances,
+    direction: &Direction,
+) -> Result<Diagnosis, Error> {
+    let Direction { rates, slope, curvature, .. } = direction;
+    let (precision, whole) = (site.precision, site.whole_step(rates));
+    let (noise, negligible) =
+        (precision.at_point(site.cost, site.sensitivity()), tolerances.negligible_gain());
+    let first_step = (2.0 * noise.max(negligible) / slope.abs())
+        .min((noise / curvature).sqrt() * BEFORE_CURVATURE);
+    // Lengths are shares of the variables' sizes.
+    let scan = Scan {
+        precision,
+        first_step: first_step.max(precision.epsilon * whole).min(precision.epsilon.sqrt() * whole),
+        longest_step: f64::MAX,
+        size: 1.0,
+        rate: whole.recip(),
         cost: site.cost,
+        noise,
         progress: tolerances.progress,
         negligible,
     };
-    let finding = scan(&mut line, plan)?;
-    drop(line);
+    let mut lowest = Point { x: Vec::new(), cost: site.cost };
+    let finding = scan.run(&mut |step| {
+        let point = site.visit(oracle, rates, step)?;
+        let (rise, linear) =
+            (point.cost - site.cost, direction.linear_change(site, step, &point.x));
+        let has_moved = point.x != site.x;
+        if point.cost < lowest.cost {
+            lowest = point;
+        }
+        Ok(Sample { step, rise, linear, has_moved })
+    })?;
     Ok(match finding {
-        Finding::Lower(TrialPoint { point, trial }) => {
-            Diagnosis::Lower(Evaluated { point, cost: trial.cost })
+        Finding::Lower => Diagnosis::Lower(lowest),
+        Finding::Level { noise } => Diagnosis::Smooth { noise },
+        Finding::OtherSlope(sample) if is_kink(oracle, site, rates, &sample)? => {
+            Diagnosis::Failed(Ending::Stalled(Stall::Kink))
         }
-        Finding::Level { noise } if gain <= noise => Diagnosis::Noise { hidden: gain },
-        Finding::Level { .. } => Diagnosis::Unclear,
-        Finding::OtherSlope(trial) => {
-            explain_slope(site, objective, tolerances, newton_step, &trial)?
+        Finding::OtherSlope(sample) if is_slight(site, tolerances, &scan, &sample) => {
+            Diagnosis::Inexact { hidden: sample.excess() }
         }
-        Finding::Edge => Diagnosis::Failed(Failure::Stalled(Stall::DomainEdge)),
-        Finding::Overflow => Diagnosis::Failed(Failure::Unbounded),
+        Finding::OtherSlope(_) => Diagnosis::Failed(Ending::WrongGradient),
+        Finding::Edge => Diagnosis::Failed(Ending::Stalled(Stall::DomainEdge)),
+        Finding::Overflow => Diagnosis::Failed(Ending::Unbounded),
     })
 }
 
-/// Why the cost has another slope than the gradient, as far out as `trial`.
-fn explain_slope<P: Vector<F>, F: ArgminFloat>(
-    site: &Site<P, F>,
-    objective: &mut Objective<P, F>,
-    tolerances: &Tolerances<F>,
-    direction: &[F],
-    trial: &Trial<F>,
-) -> Result<Diagnosis<P, F>, Error> {
-    let Tolerances { cost, progress, .. } = *tolerances;
-
-    // Beyond a kink the gradient has that other slope too.
-    let point = site.point(direction, trial.step * float(KINK_STEP))?;
-    let beyond = objective.gradient(&point)?;
-    same_length(site.x, &beyond)?;
-    let change = site.linear_change(&point, &beyond) - site.linear_change(&point, site.gradient);
-    let hidden = trial.excess();
-    if change >= hidden * float(KINK_STEP * KINK_SHARE) {
-        return Ok(Diagnosis::Failed(Failure::Stalled(Stall::Kink)));
-    }
-
-    // Users' forward differences mostly take a step of √ε, whatever the variables' sizes.
-    let unit =
-        site.variables().fold(F::one(), |most, variable| most.max(site.size(&variable))).recip();
-    let is_nearby = trial.distance() <= noise::near::<F>() * float(NEARBY);
-    let is_slight = hidden <= tolerances.scale() * float(SLIGHT_ERROR)
-        || (is_nearby && hidden <= cost * float(SMALL_NOISE))
-        || is_harmless(trial, F::one(), unit, progress);
-    Ok(if is_slight {
-        Diagnosis::Noise { hidden }
-    } else {
-        Diagnosis::Failed(Failure::WrongGradient)
-    })
-}
-
-/// Whether the gradient says that a variable has no effect, though a short move lowers the cost.
-/// An entry that was left out looks like that, and no search along the gradient would notice.
-pub(super) fn is_left_out<P: Vector<F>, F: ArgminFloat>(
-    site: &Site<P, F>,
-    objective: &mut Objective<P, F>,
-    tolerances: &Tolerances<F>,
-    direction: &Direction<F>,
+/// Whether the gradient on the way to a `sample` has the other slope that the cost has shown there.
+fn is_kink(
+    oracle: &mut dyn Oracle,
+    site: &Site,
+    rates: &[f64],
+    sample: &Sample,
 ) -> Result<bool, Error> {
-    let Direction { rates, slope, curvature } = direction;
-    if !direction.is_axis() || *slope != F::zero() || *curvature != F::zero() {
-        return Ok(false);
-    }
-    // The parabola through both sides, as a function of the share of `step`.
-    let step = noise::near::<F>() * site.extent(rates).whole;
-    let ahead = site.visit(objective, rates, step)?.cost - site.cost;
-    let behind = site.visit(objective, rates, -step)?.cost - site.cost;
-    let slope = (ahead - behind) * float(0.5);
-    let half_curvature = (ahead + behind) * float(0.5);
-    let share = -slope / (half_curvature.abs() + slope.abs()) * float(0.5);
-    let predicted = -share * (slope + half_curvature * share);
-    if !(predicted > tolerances.clear_gain() && predicted.is_finite()) {
-        return Ok(false);
-    }
+    let point = site.projected(site.moved(rates, sample.step * KINK_STEP))?;
+    let Some(beyond) = oracle.gradient(point.clone())? else { return Ok(true) };
+    let change = site.linear_change(&point, &beyond) - site.linear_change(&point, site.gradient);
+    Ok(change >= sample.excess() * KINK_STEP * KINK_SHARE)
+}
 
-    // Noise would not fall as predicted, and beyond a kink the gradient would have a slope.
-    let lower = site.visit(objective, rates, share * step)?;
-    if (site.cost - lower.cost - predicted).abs() > predicted * float(AGREEMENT) {
-        return Ok(false);
-    }
-    let gradient = objective.gradient(&lower.point)?;
-    Ok(gradient.entries().zip(rates).all(|(&slope, &rate)| slope * rate == F::zero()))
+/// Whether the gradient is only as far off at a `sample` as rough differences would be.
+fn is_slight(site: &Site, tolerances: &Tolerances, scan: &Scan, sample: &Sample) -> bool {
+    // Users' forward differences mostly take a step of √ε, whatever the variables' sizes.
+    let unit = (0..site.x.len()).map(|index| site.size(index)).fold(1.0, f64::max).recip();
+    let is_nearby = sample.step * scan.rate <= site.precision.near() * NEARBY;
+    sample.hidden_gain() <= tolerances.scale() * SLIGHT_ERROR
+        || (is_nearby && sample.excess() <= tolerances.cost * SMALL_NOISE)
+        || scan.is_harmless(sample, unit)
+}
+
+/// Whether the gradient says that a variable has no effect, though the cost slopes down along its
+/// `axis`. An entry that was left out looks like that, and no search along the gradient would notice.
+pub(super) fn is_left_out(
+    oracle: &mut dyn Oracle,
+    site: &Site,
+    clear: f64,
+    axis: &Direction,
+) -> Result<bool, Error> {
+    let is_unseen = |&index: &usize| site.gradient[index] == 0.0 && axis.curvature == 0.0;
+    let Some(index) = axis.axis().filter(is_unseen) else { return Ok(false) };
+    let step = site.precision.near() * site.whole_step(&axis.rates);
+    let (near, far) =
+        (site.visit(oracle, &axis.rates, 0.5 * step)?, site.visit(oracle, &axis.rates, step)?);
+    // Noise would not fall in proportion, and beyond a kink the gradient would have a slope.
+    let (half, whole) = (site.cost - near.cost, site.cost - far.cost);
+    let slopes_down = whole > clear && (2.0 * half / whole - 1.0).abs() <= PROPORTIONAL;
+    Ok(slopes_down && oracle.gradient(far.x)?.is_some_and(|gradient| gradient[index] == 0.0))
 }

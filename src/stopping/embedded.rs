@@ -4,10 +4,11 @@
 //! take for convergence, or fail. It knows nothing of the curvature, so it decides by a scan.
 
 use super::ending::{Ending, Stall};
-use super::scan::{Finding, Scan, is_harmless, scan};
 use crate::Condition;
-use crate::base::check::failed;
+use crate::base::check::{failed, float, to_f64};
+use crate::base::noise::Precision;
 use crate::search::{Backtracking, Exactness, Fault, Outcome, Path, Ray, SearchResult, TrialPoint};
+use crate::site::scan::{Finding, Sample, Scan};
 use argmin::core::{ArgminFloat, Error};
 
 /// After this many searches in the noise with no gain, x stays, so that the cost repeats.
@@ -63,33 +64,43 @@ fn resolve<P, C: Condition<F>, F: ArgminFloat>(
     mut trials: u64,
     path: &mut dyn Path<P, F>,
 ) -> Result<SearchResult<P, F>, Error> {
-    let step = best.trial.step;
-    let norms = path.norms();
-    let size = norms.param;
-    let cost = best.trial.start_cost;
-    let progress = search.progress(cost);
-    let longest_step = search.step_range().longest;
-    let unit = if size > F::zero() { size } else { F::one() };
-    let least = F::epsilon() * unit / norms.direction;
-    let first_step = step.min(least).max(least * F::epsilon()).max(F::min_positive_value());
-    let plan = Scan { first_step, longest_step, cost, progress, negligible: F::zero() };
+    let (step, cost, norms) = (best.trial.step, best.trial.start_cost, path.norms());
+    let (precision, size, rate) =
+        (Precision::of::<F>(), to_f64(norms.param), to_f64(norms.direction));
+    let least = precision.epsilon * if size > 0.0 { size } else { 1.0 } / rate;
+    let scan = Scan {
+        precision,
+        first_step: to_f64(step).min(least).max(least * precision.epsilon).max(precision.least),
+        longest_step: to_f64(search.step_range().longest),
+        size,
+        rate,
+        cost: to_f64(cost),
+        noise: to_f64(norms.noise_in(cost)),
+        progress: to_f64(search.progress(cost)),
+        negligible: 0.0,
+    };
     // A first trial that could not move x was merely too short, and proves nothing against the cost.
     let is_suspect = trials > 1 || best.trial.moved;
-    let counted = |step: F, _: Option<&TrialPoint<P, F>>| {
-        let tried = path.try_step(step, None)?;
-        trials += u64::from(tried.trial.moved);
-        Ok(tried)
-    };
-    let ending = match scan(&mut (counted, || norms), plan)? {
-        Finding::Lower(lower) => {
+    let mut lowest = None::<TrialPoint<P, F>>;
+    let finding = scan.run(&mut |step| {
+        let tried = path.try_step(float(step), None)?;
+        let (trial, has_moved) = (tried.trial, tried.trial.moved);
+        trials += u64::from(has_moved);
+        if trial.cost.is_finite() && trial.cost < lowest.as_ref().map_or(cost, TrialPoint::cost) {
+            lowest = Some(tried);
+        }
+        Ok(Sample { step, rise: to_f64(trial.rise()), linear: to_f64(trial.linear()), has_moved })
+    })?;
+    let ending = match (finding, lowest) {
+        (Finding::Lower, Some(lower)) => {
             search.start_from(lower.trial.step);
             return Ok(search.accept(lower, trials));
         }
-        Finding::OtherSlope(trial) if !is_harmless(&trial, size, size.min(F::one()), progress) => {
+        (Finding::OtherSlope(sample), _) if !scan.is_harmless(&sample, size.min(1.0)) => {
             Ending::WrongGradient
         }
-        Finding::Edge => Ending::Stalled(Stall::DomainEdge),
-        Finding::Overflow => Ending::Unbounded,
+        (Finding::Edge, _) => Ending::Stalled(Stall::DomainEdge),
+        (Finding::Overflow, _) => Ending::Unbounded,
         _ if best.trial.moved => return Ok(search.accept(best, trials)),
         _ => return Ok(SearchResult { outcome: Outcome::Stationary, step, trials }),
     };

@@ -1,6 +1,6 @@
 //! The reasons for which a run ends.
 
-use crate::base::check::with_last_error;
+use crate::base::last_error;
 use argmin::core::{ArgminError, Error, OptimizationResult, State, TerminationReason};
 use std::fmt;
 
@@ -91,7 +91,7 @@ pub enum Stall {
     NoProgress,
     /// The solver has stopped gaining, and the duality gap, of the problem or of its prox, is still over the tolerance.
     OpenGap,
-    /// Variables have grown ten thousand times, and the cost has levelled off without a minimum.
+    /// Variables have grown a thousand times, and the cost has levelled off without a minimum.
     Asymptote,
 }
 
@@ -126,10 +126,8 @@ impl Ending {
     /// The ending that an `Executor`'s error stands for. It is `None` for the problem's own errors
     /// and for bad input.
     pub fn of_error(error: &Error) -> Option<Self> {
-        match error.downcast_ref()? {
-            ArgminError::ConditionViolated { text } => Self::of_text(text),
-            _ => None,
-        }
+        let ArgminError::ConditionViolated { text } = error.downcast_ref()? else { return None };
+        Self::of_text(text).filter(|&ending| ending != Self::Stalled(Stall::OpenGap))
     }
 
     /// Whether the run has converged, by any criterion.
@@ -149,7 +147,8 @@ impl Ending {
     }
 
     fn of_text(text: &str) -> Option<Self> {
-        AS_TEXT.into_iter().find(|ending| text.starts_with(ending.text()))
+        let text = last_error::removed_from(text);
+        AS_TEXT.into_iter().find(|ending| text == ending.text())
     }
 
     /// The reason to give the executor.
@@ -157,7 +156,7 @@ impl Ending {
         match self {
             Self::Converged(_) => TerminationReason::SolverConverged,
             Self::Stalled(Stall::DomainEdge) => {
-                TerminationReason::SolverExit(with_last_error(self.text()))
+                TerminationReason::SolverExit(last_error::appended_to(self.text()))
             }
             _ => TerminationReason::SolverExit(self.text().to_owned()),
         }

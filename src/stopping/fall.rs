@@ -9,7 +9,6 @@ use super::window::Window;
 use super::{Criterion, Ending, Stall};
 use crate::base::check::{float, violated};
 use crate::prox::InexactProx;
-use crate::search::noise;
 use argmin::core::{ArgminFloat, Error};
 use std::collections::VecDeque;
 
@@ -18,6 +17,8 @@ const NEGLIGIBLE_SHARE: f64 = 5e-7;
 /// A cost that tends to 0 is measured by this share of its fall so far. It is tiny, since after a far
 /// start that fall says nothing of the minimum.
 const LEAST_SCALE: f64 = 1e-16;
+/// An idle run has reached a cost of 0 under this share of its fall, which a sum of squares does in f32 too.
+const NO_COST: f64 = 1e-13;
 /// The window is one in so many of the run's iterations, and at least `LEAST_WINDOW` of them.
 const WINDOW_SHARE: u64 = 4;
 const LEAST_WINDOW: u64 = 5;
@@ -37,16 +38,15 @@ const SWINGING_WINDOW: u64 = 1000;
 
 /// What a run keeps of its inexact prox.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Inexact<F> {
-    warm_start: Vec<F>,
+    pub(super) warm_start: Vec<F>,
     /// What the next prox is asked for, and what the last one has left.
-    tolerance: F,
-    error: F,
+    pub(super) tolerance: F,
+    pub(super) error: F,
     /// The best cost at the start of the window, and at later iterations.
-    marks: VecDeque<Window<F>>,
+    pub(super) marks: VecDeque<Window<F>>,
     /// Whether the step was once found to be far too short, and was set anew.
-    was_step_reset: bool,
+    pub(super) was_step_reset: bool,
 }
 
 /// The point that an iteration has ended at.
@@ -90,33 +90,37 @@ impl<F: ArgminFloat> Inexact<F> {
         ((self.error + self.error) / step).sqrt()
     }
 
-    /// The ending that the run has come to, if any. It also sets the next prox's tolerance.
-    pub(super) fn judge(
-        &mut self,
-        reached: Reached<F>,
-        tolerances: &Tolerances<F>,
-    ) -> Option<Ending> {
-        let (fall, length) = self.window_up_to(reached.mark);
-        let scale = tolerances.cost.max(tolerances.progress * float(LEAST_SCALE));
-        let noise = noise::assumed(scale);
+    /// The cost's noise, and the gain that is negligible, which is no less.
+    pub(super) fn negligible(tolerances: &Tolerances) -> (F, F) {
+        let scale = tolerances.cost.max(tolerances.progress * LEAST_SCALE);
+        let noise = tolerances.precision.assumed(scale);
         let wanted = match tolerances.goal {
-            Goal::NegligibleGain | Goal::LastDigits => scale * float(NEGLIGIBLE_SHARE),
+            Goal::NegligibleGain | Goal::LastDigits => scale * NEGLIGIBLE_SHARE,
             Goal::Gain(gain) | Goal::GradientOrGain(gain) => gain,
-            Goal::Gradient => F::zero(),
+            Goal::Gradient => 0.0,
         };
-        let negligible = wanted.max(noise);
+        (float(noise), float(wanted.max(noise)))
+    }
+
+    /// The ending that the run has come to, if any. It also sets the next prox's tolerance.
+    pub(super) fn judge(&mut self, reached: Reached<F>, tolerances: &Tolerances) -> Option<Ending> {
+        let (fall, length) = self.window_up_to(reached.mark);
+        let (cost, progress) = (float::<F>(tolerances.cost), float::<F>(tolerances.progress));
+        let (noise, negligible) = Self::negligible(tolerances);
         self.tolerance = (fall * float(ERROR_SHARE)).max(negligible * float(LEAST_ERROR));
 
         let unsettled = reached.rise + self.error;
         // After a start near the minimum, the first rough proxes raise the cost, and hide its fall.
-        let is_recovering =
-            tolerances.progress <= noise && unsettled > noise && length < IDLE_WINDOW;
-        let is_gathering =
-            is_recovering || fall > noise.max(tolerances.progress * float(GATHERING));
+        let is_recovering = progress <= noise && unsettled > noise && length < IDLE_WINDOW;
+        let is_gathering = is_recovering || fall > noise.max(progress * float(GATHERING));
         let is_idle = length >= IDLE_WINDOW && fall <= negligible * float(IDLE_SHARE);
         if length >= LEAST_WINDOW && !is_gathering && fall + unsettled <= negligible {
-            Some(Ending::Converged(if wanted < noise { Criterion::Noise } else { Criterion::Fall }))
-        } else if is_idle && tolerances.cost <= noise::assumed(tolerances.progress) {
+            Some(Ending::Converged(if negligible == noise {
+                Criterion::Noise
+            } else {
+                Criterion::Fall
+            }))
+        } else if is_idle && cost <= progress * float(NO_COST) {
             // No prox can be accurate beside a least cost of 0.
             Some(Ending::Converged(Criterion::Noise))
         } else if is_idle && self.error > negligible {

@@ -1,40 +1,40 @@
 //! The end of a run by the user's tolerance on the gradient.
 
-use super::{Criterion, Ending, Method};
-use crate::base::check::{float, missing_param};
-use crate::base::vector::{norm, same, zip_with};
-use crate::evaluator::{Evaluated, Objective, SolverState, move_to};
-use crate::prox::feasible;
-use crate::search::noise;
-use crate::{Condition, Vector};
-use argmin::core::{ArgminFloat, Error};
+use super::examine::Finding;
+use super::{Criterion, Ending};
+use crate::site::{Oracle, Site};
+use argmin::core::Error;
 
 /// The cost may fall this many times as fast as the gradient says, before that counts against it.
 const SLOPE_MARGIN: f64 = 2.0;
 
-/// Ends a run whose gradient meets the user's tolerance, unless a multiple of x, near it, has a lower
-/// cost than a gradient of norm `residual` allows. The run has then reached the zero of a wrong
-/// gradient. Scaling x keeps its signs and its zeros, and so stays inside most domains.
-pub(super) fn confirm<P: Vector<F>, C: Condition<F>, F: ArgminFloat>(
-    objective: &mut Objective<P, F>,
-    state: &mut SolverState<P, F>,
-    residual: F,
-    method: &mut Method<P, C, F>,
-) -> Result<Option<Ending>, Error> {
-    let x = state.param.as_ref().ok_or_else(missing_param)?;
-    let near = noise::near::<F>();
-    let explained = residual * float(SLOPE_MARGIN) * near * norm(x) + noise::assumed(state.cost);
-    for factor in [F::one() - near, F::one() + near] {
-        let point = feasible(zip_with(x, x, |x, _| x * factor), method.penalty)?;
-        if state.prev_param.is_none() || same(&point, x) {
-            continue;
-        }
-        let cost = objective.probe(&point, x, method.penalty)?;
-        if cost < state.cost - explained {
-            method.search.condition.forget();
-            move_to(state, Evaluated { point, cost });
-            return Ok(None);
+/// Ends a run whose slopes at the `site` have a norm within the `tolerance`.
+///
+/// If the run `has_moved`, a multiple of x, near it, must not have a lower cost than such slopes allow. It has
+/// otherwise reached the zero of a wrong gradient. Scaling x keeps its signs and its zeros, and so stays
+/// inside most domains.
+pub(super) fn confirm(
+    oracle: &mut dyn Oracle,
+    site: &Site,
+    tolerance: f64,
+    has_moved: bool,
+) -> Result<Finding, Error> {
+    // A variable that a bound holds only loosely is free, and still has no slope that it could follow.
+    let slopes = site
+        .variables()
+        .filter(|own| if own.slope > 0.0 { own.lower < own.x } else { own.x < own.upper });
+    let norm = slopes.fold(0.0, |norm: f64, own| norm.hypot(own.slope));
+    if norm > tolerance {
+        return Ok(Finding::Undecided);
+    }
+    let near = site.precision.near();
+    let size = site.x.iter().fold(0.0, |size: f64, &x| size.hypot(x));
+    let explained = norm * SLOPE_MARGIN * near * size + site.precision.assumed(site.cost);
+    for step in [-near, near].into_iter().filter(|_| has_moved) {
+        let scaled = site.visit(oracle, site.x, step)?;
+        if scaled.cost < site.cost - explained {
+            return Ok(Finding::Lower(scaled));
         }
     }
-    Ok(Some(Ending::Converged(Criterion::GradientNorm)))
+    Ok(Finding::Ends(Ending::Converged(Criterion::GradientNorm), None))
 }

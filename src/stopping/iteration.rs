@@ -10,7 +10,7 @@ pub(crate) struct Step<P, F> {
     /// `None` if the solver asks for the convergence test in place of a search.
     pub found: Option<SearchResult<P, F>>,
     /// The norm of the gradient mapping where the search began.
-    pub residual: F,
+    pub gradient_norm: F,
     /// The gradient where the search began, which must be the state's point unless the search moved.
     pub gradient: P,
 }
@@ -22,7 +22,7 @@ pub(crate) struct Method<'a, P, C, F> {
     /// The penalty, if it acts entry by entry.
     pub terms: Option<&'a dyn Separable<F>>,
     /// The inverse of each variable's curvature, if the solver keeps a model. It may be empty.
-    pub inverse_diagonal: Option<&'a [F]>,
+    pub inverse_diagonal: Option<&'a Vec<F>>,
     pub restarts: u64,
 }
 
@@ -48,8 +48,6 @@ pub(crate) enum Move<P> {
     Searched(P),
     /// By a step of the stopping rule, from `prev_param`, which has this gradient.
     Redirected(P),
-    /// It has not moved from the point that the stopping rule has tested, which has this gradient.
-    Stayed(P),
     Other,
 }
 
@@ -64,9 +62,11 @@ impl<P> Move<P> {
 }
 
 /// The end of an iteration.
-pub(crate) struct Advanced<P, F> {
+pub(crate) struct Advanced<P> {
     pub kv: Option<KV>,
     pub moved: Move<P>,
     /// The curvature, if that was measured.
-    pub measured: Option<InverseHessian<F>>,
+    pub measured: Option<InverseHessian>,
+    /// The gradient at the state's point, if the stopping rule has taken it.
+    pub gradient: Option<P>,
 }

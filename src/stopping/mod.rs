@@ -8,33 +8,29 @@
 //! |---|---|
 //! | to close an iteration | `advance`, `iteration` |
 //! | to say when it is time to test | `triggers`, `window` |
-//! | to gather the evidence, with the module `curvature` | `test`, `cross_check` |
+//! | **to test** a point, with `curvature::measure` and `site::follow` | `examine`, `runaway` |
 //! | **to decide**; only this says that the gain has converged | `verdict`, `tolerances` |
-//! | **to rescue** a run with a lower point | `rescue` |
-//! | **to name a failure** | `diagnosis`, `scan`, `runaway` |
+//! | to name a failure | `diagnosis` |
 //!
 //! `ending` has the reasons for which a run can end. Four rules stand apart: `gradient_norm` serves a
 //! user's tolerance, `certificate` goes by a duality gap, `fall` and `inexact` serve an inexact prox, and `embedded` serves a search inside one of
 //! argmin's solvers.
 //!
-//! It may use `search`, `prox`, `evaluator` and `curvature`, and knows no solver.
+//! It may use `search`, `prox`, `evaluator`, `site` and `curvature`, and knows no solver.
 
 mod advance;
 mod certificate;
-mod cross_check;
 mod diagnosis;
 pub(crate) mod embedded;
 mod ending;
+mod examine;
 mod fall;
 mod gradient_norm;
 mod inexact;
 mod iteration;
-mod rescue;
 mod runaway;
-mod scan;
 #[cfg(feature = "serde1")]
 pub(crate) mod stored;
-mod test;
 mod tolerances;
 mod triggers;
 mod verdict;
@@ -49,19 +45,19 @@ pub(crate) use iteration::{Advanced, Method, Move, Step};
 pub(crate) use tolerances::Tolerances;
 
 use crate::Vector;
-use crate::base::check::non_negative;
-use crate::curvature::Sizes;
+use crate::base::check::{float, non_negative, to_f64};
+use crate::base::noise::Precision;
 use crate::evaluator::{Budget, Ledger};
-use crate::search::{Backtracking, noise};
+use crate::search::Backtracking;
+use crate::site::Sizes;
 use argmin::core::{ArgminFloat, Error};
 use runaway::Start;
-use tolerances::Goal;
+use tolerances::{CONTRACTION, Goal};
 use triggers::Triggers;
 use verdict::{Evidence, verdict};
 
 /// The stopping rule of one solver, with what it has seen of the run.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) struct Stopping<F> {
     goal: Goal<F>,
     /// A norm of the gradient. It ends the run if it is the user's, and only triggers the test otherwise.
@@ -109,7 +105,7 @@ impl<F> Stopping<F> {
 
 impl<F: ArgminFloat> Stopping<F> {
     pub fn new() -> Self {
-        Self::with(Goal::NegligibleGain, noise::epsilon_two_thirds())
+        Self::with(Goal::NegligibleGain, float(Precision::of::<F>().two_thirds()))
     }
 
     /// Begins a run, and keeps the settings.
@@ -129,26 +125,46 @@ impl<F: ArgminFloat> Stopping<F> {
         Ok(())
     }
 
-    pub fn tolerances<C>(&self, search: &Backtracking<C, F>, cost: F) -> Tolerances<F> {
+    pub fn tolerances<C>(&self, search: &Backtracking<C, F>, cost: F) -> Tolerances {
         let first_cost = search.steps.first_cost.unwrap_or(cost);
         Tolerances {
-            goal: self.goal,
-            cost: cost.abs(),
-            progress: (first_cost - cost).max(F::zero()),
-            noise: F::zero(),
+            goal: self.goal.map(to_f64),
+            cost: to_f64(cost.abs()),
+            progress: to_f64(first_cost - cost).max(0.0),
+            noise: 0.0,
+            precision: Precision::of::<F>(),
         }
     }
 
-    /// The verdict on `x` by a solver's own model, whose `newton_step` predicts this `gain`. Unless the
-    /// solver can confirm that model, it only calls for the test.
-    pub fn verdict<P: Vector<F>>(
+    /// The verdict on `x` by a solver's own model, which predicts this `gain`, and the `next_step` after
+    /// the run's last one.
+    pub fn verdict(
         &self,
-        tolerances: &Tolerances<F>,
-        x: &P,
-        gain: F,
-        newton_step: &[F],
+        tolerances: &Tolerances,
+        x: &impl Vector<F>,
+        gain: f64,
+        next_step: impl Iterator<Item = f64>,
     ) -> Option<Criterion> {
-        let evidence = Evidence::of_model(gain, tolerances.step_share(x, newton_step, &self.sizes));
-        verdict(&evidence, tolerances).filter(|_| !self.goal.waits_for_gradient())
+        let share =
+            tolerances.step_share(x.entries().map(|&x| to_f64(x)).zip(next_step), &self.sizes);
+        verdict(&Evidence::of_model(gain, share), tolerances)
+            .filter(|_| !self.goal.waits_for_gradient())
+    }
+
+    /// The verdict to expect once the model's `newton_step` is taken. It only calls for a confirmation.
+    pub fn expected_verdict(
+        &self,
+        tolerances: &Tolerances,
+        x: &impl Vector<F>,
+        gain: f64,
+        newton_step: impl Iterator<Item = f64>,
+    ) -> Option<Criterion> {
+        // If a test has not ended a cost that falls to 0, its root is singular, and the steps shrink slowly.
+        let is_singular = self
+            .triggers
+            .fruitful
+            .is_some_and(|own| to_f64(own.cost.abs()) < tolerances.vanishing());
+        let contraction = if is_singular { 1.0 } else { CONTRACTION };
+        self.verdict(tolerances, x, gain, newton_step.map(|entry| entry * contraction))
     }
 }

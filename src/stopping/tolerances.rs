@@ -1,24 +1,25 @@
 //! What counts as negligible. Each threshold is a share of the cost or of a variable, so that a change
 //! of units moves it along.
 
-use crate::Vector;
-use crate::base::check::float;
-use crate::curvature::Sizes;
-use crate::search::noise::{self, epsilon_two_thirds};
-use argmin::core::ArgminFloat;
+use crate::base::noise::Precision;
+use crate::curvature::Effort;
+use crate::site::Sizes;
 
 /// A gain is negligible if gain ≤ 1e-8 × scale. The last Newton step then leaves about its square.
 const NEGLIGIBLE_GAIN: f64 = 1e-8;
 /// The cost has vanished if |cost| < 1e-10 × its fall so far.
 const VANISHED_COST: f64 = 1e-10;
-/// Once the cost has vanished, a step is negligible if it changes no variable by over this share.
-const NEGLIGIBLE_STEP: f64 = 1e-6;
-/// A variable that tends to 0 never has a negligible step, and so is measured by this share of its
-/// largest value.
+/// Once the cost has vanished, a step is negligible if it changes no variable by over this share. It is so
+/// small since a variable may lie millions of its own scales from 0.
+const NEGLIGIBLE_STEP: f64 = 1e-9;
+/// The share of a Newton step that the next one is expected to have.
+pub(super) const CONTRACTION: f64 = 1e-3;
+/// A variable that tends to 0 never has a negligible step. Once it is under this share of its largest
+/// value, it is measured by that share.
 const LEAST_SIZE: f64 = 1e-2;
 /// At a singular root the variables have only the fourth root of the cost's digits. So once the cost is
-/// under ε² of its fall, they are measured by this multiple of their largest values.
-const LEAST_SIZE_AT_ROUNDING: f64 = 100.0;
+/// under ε² of its fall, such a variable is measured by this multiple of its largest value.
+const LEAST_SIZE_AT_ROUNDING: f64 = 1e5;
 /// A fall in cost is clear if it is over this many times the noise, of which only a sample is known.
 const CLEAR_OF_NOISE: f64 = 3.0;
 /// A difference of the gradient is sized for a scale of at least 1e-6 × |cost|, however little the
@@ -30,10 +31,11 @@ const RISE_NEAR_ZERO: f64 = 1e-4;
 /// The step s of a difference of the gradient has sᵀHs ≥ 100 × noise, so that noise moves the curvature
 /// by about 1 %.
 const RISE_OVER_NOISE: f64 = 100.0;
+/// A second difference of the cost loses more digits, and rises this many times as far.
+const RISE_BY_COSTS: f64 = 100.0;
 
 /// What a run is to achieve.
 #[derive(Clone, Copy, Debug, PartialEq)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(crate) enum Goal<F> {
     /// A gain that is negligible beside the cost.
     NegligibleGain,
@@ -49,6 +51,16 @@ pub(crate) enum Goal<F> {
 }
 
 impl<F> Goal<F> {
+    pub fn map<G>(self, convert: impl FnOnce(F) -> G) -> Goal<G> {
+        match self {
+            Self::NegligibleGain => Goal::NegligibleGain,
+            Self::LastDigits => Goal::LastDigits,
+            Self::Gain(gain) => Goal::Gain(convert(gain)),
+            Self::Gradient => Goal::Gradient,
+            Self::GradientOrGain(gain) => Goal::GradientOrGain(convert(gain)),
+        }
+    }
+
     pub fn with_gain(self, gain: F) -> Self {
         if self.has_gradient() { Self::GradientOrGain(gain) } else { Self::Gain(gain) }
     }
@@ -78,101 +90,112 @@ impl<F> Goal<F> {
 
 /// The thresholds at one point of a run.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Tolerances<F> {
-    pub(super) goal: Goal<F>,
+pub(crate) struct Tolerances {
+    pub(super) goal: Goal<f64>,
     /// The cost's absolute value.
-    pub(super) cost: F,
+    pub(super) cost: f64,
     /// How far the cost has fallen since the start.
-    pub(super) progress: F,
+    pub(super) progress: f64,
     /// The cost's noise beyond rounding, or 0 if none was measured.
-    pub(super) noise: F,
+    pub(super) noise: f64,
+    pub(super) precision: Precision,
 }
 
-impl<F: ArgminFloat> Tolerances<F> {
+impl Tolerances {
     /// What gains are compared with: the cost, or the progress if that is less. A constant added to
     /// the cost then makes the rule no looser.
-    pub(super) fn scale(&self) -> F {
-        self.progress.max(noise::assumed(self.cost)).min(self.cost)
+    #[inline]
+    pub(super) fn scale(&self) -> f64 {
+        self.progress.max(self.precision.assumed(self.cost)).min(self.cost)
     }
 
     /// The largest gain that is negligible.
-    pub fn negligible_gain(&self) -> F {
-        let least = self.scale() * F::epsilon().powi(2);
+    #[inline]
+    pub fn negligible_gain(&self) -> f64 {
+        let least = self.scale() * self.precision.epsilon.powi(2);
         match self.goal {
-            Goal::NegligibleGain | Goal::LastDigits => self.scale() * float(NEGLIGIBLE_GAIN),
+            Goal::NegligibleGain | Goal::LastDigits => self.scale() * NEGLIGIBLE_GAIN,
             Goal::Gain(gain) | Goal::GradientOrGain(gain) => gain.max(least),
             Goal::Gradient => least,
         }
     }
 
     /// The gain under which a search may give up. A run that waits for its gradient needs every gain.
-    pub fn least_gain_sought(&self) -> F {
-        if self.goal.waits_for_gradient() { F::zero() } else { self.negligible_gain() }
+    #[inline]
+    pub fn least_gain_sought(&self) -> f64 {
+        if self.goal.waits_for_gradient() { 0.0 } else { self.negligible_gain() }
     }
 
     /// The least fall in cost that is neither negligible nor noise.
-    pub(super) fn clear_gain(&self) -> F {
-        self.negligible_gain()
-            .max(noise::assumed(self.cost))
-            .max(self.noise * float(CLEAR_OF_NOISE))
+    pub(super) fn clear_gain(&self) -> f64 {
+        self.negligible_gain().max(self.clear_of_noise())
     }
 
-    /// Whether `amount` is next to nothing beside the cost's fall so far.
-    pub(super) fn has_vanished(&self, amount: F) -> bool {
-        amount < self.vanishing()
+    pub(super) fn clear_of_noise(&self) -> f64 {
+        self.precision.assumed(self.cost).max(self.noise * CLEAR_OF_NOISE)
     }
 
-    fn vanishing(&self) -> F {
-        self.progress * float::<F>(VANISHED_COST).max(F::epsilon())
+    /// The amount that is next to nothing beside the cost's fall so far.
+    #[inline]
+    pub(super) fn vanishing(&self) -> f64 {
+        self.progress * VANISHED_COST.max(self.precision.epsilon)
     }
 
-    /// The thresholds by which a fall is clear only if it takes a cost that has vanished well under 0.
-    pub(super) fn beyond_zero(&self) -> Self {
-        Self { noise: self.noise.max(self.vanishing()), ..*self }
+    #[inline]
+    pub(super) fn has_vanished(&self) -> bool {
+        self.cost < self.vanishing()
     }
 
     /// The largest share of a variable by which a negligible step changes it.
-    pub(super) fn negligible_step(&self) -> F {
-        let rounding = noise::rounding(F::one());
+    pub(super) fn negligible_step(&self) -> f64 {
+        let rounding = self.precision.rounding(1.0);
         match self.goal {
-            Goal::NegligibleGain | Goal::LastDigits => rounding.max(float(NEGLIGIBLE_STEP)),
+            Goal::NegligibleGain | Goal::LastDigits => rounding.max(NEGLIGIBLE_STEP),
             _ => rounding,
         }
     }
 
-    /// The largest share of a variable of `x` by which a `step` changes it. The verdict needs that
-    /// only once the cost has vanished, and it is ∞ before.
-    pub(super) fn step_share(&self, x: &impl Vector<F>, step: &[F], sizes: &Sizes) -> F {
-        if !self.has_vanished(self.cost) {
-            return F::infinity();
-        } else if self.cost < F::min_positive_value().sqrt() {
+    /// The largest share of a variable by which a step changes it, from the pairs of its value and its
+    /// move. The verdict needs that only once the cost has vanished, and it is ∞ before.
+    pub(super) fn step_share(&self, moves: impl Iterator<Item = (f64, f64)>, sizes: &Sizes) -> f64 {
+        if !self.has_vanished() {
+            return f64::INFINITY;
+        } else if self.cost < self.precision.least.sqrt() {
             // A cost such as exp(−x) has no last step, and its gradient's square is about to underflow.
-            return F::zero();
+            return 0.0;
         }
         // After a far start the largest value would mislead, so the cost must have fallen as a
         // parabola does over that whole way.
-        let least = if self.cost < self.progress * F::epsilon().powi(2) {
-            float(LEAST_SIZE_AT_ROUNDING)
-        } else if self.cost < self.progress * float((NEGLIGIBLE_STEP * LEAST_SIZE).powi(2)) {
-            float(LEAST_SIZE)
+        let least = if self.cost < self.progress * self.precision.epsilon.powi(2) {
+            LEAST_SIZE_AT_ROUNDING
+        } else if self.cost < self.progress * (NEGLIGIBLE_STEP / CONTRACTION * LEAST_SIZE).powi(2) {
+            LEAST_SIZE
         } else {
-            F::zero()
+            0.0
         };
-        let share = |(at, (&x, &step)): (usize, (&F, &F))| {
-            step.abs() / x.abs().max(least * sizes.largest(at, x))
+        let share = |(at, (x, step)): (usize, (f64, f64))| {
+            let largest = sizes.largest(at, x);
+            step.abs()
+                / if x.abs() < LEAST_SIZE * largest {
+                    x.abs().max(least * largest)
+                } else {
+                    x.abs()
+                }
         };
-        x.entries().zip(step).enumerate().map(share).fold(F::zero(), F::max)
+        moves.enumerate().map(share).fold(0.0, f64::max)
     }
 
-    /// The noise that would change nothing in the test.
-    pub(super) fn harmless_noise(&self) -> F {
-        self.probe_rise().max(noise::assumed(self.cost))
+    /// The rise sᵀHs that a difference aims at, if it needs `margin` times what one of the gradient does.
+    pub(super) fn probe_rise(&self, margin: f64) -> f64 {
+        let scale = self.scale().max(self.cost * LEAST_PROBED_SCALE);
+        let near_zero = (self.cost * RISE_NEAR_ZERO).min(self.progress * self.precision.epsilon);
+        near_zero
+            .max(margin * (self.precision.two_thirds() * scale).max(self.noise * RISE_OVER_NOISE))
     }
 
-    /// The rise sᵀHs that a difference of the gradient aims at.
-    pub fn probe_rise(&self) -> F {
-        let scale = self.scale().max(self.cost * float(LEAST_PROBED_SCALE));
-        let near_zero = (self.cost * float(RISE_NEAR_ZERO)).min(self.progress * F::epsilon());
-        (epsilon_two_thirds::<F>() * scale).max(near_zero).max(self.noise * float(RISE_OVER_NOISE))
+    /// What a measurement must achieve, after a run of so many `gradients`.
+    pub(super) fn effort(&self, gradients: Option<usize>) -> Effort {
+        let (rise, rise_by_costs) = (self.probe_rise(1.0), self.probe_rise(RISE_BY_COSTS));
+        Effort { gradients, rise, rise_by_costs, negligible: self.clear_gain() }
     }
 }

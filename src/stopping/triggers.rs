@@ -2,7 +2,7 @@
 //!
 //! | what has happened | where | trigger |
 //! |---|---|---|
-//! | the solver's own model predicts a negligible gain | `Stopping::verdict` | `SeemsOver` |
+//! | the solver's own model predicts a negligible gain | `Stopping::expected_verdict` | `SeemsOver` |
 //! | the search finds no step | `advance` | `SeemsOver` |
 //! | the gradient is small, in a solver that goes by no model | `after_move` | `SeemsOver` |
 //! | the cost has barely fallen over a window of iterations | `stagnation` | `SeemsOver` |
@@ -16,7 +16,6 @@ use super::window::Window;
 use crate::base::check::float;
 use crate::base::vector::norm;
 use crate::evaluator::{SolverState, prefer_if_level};
-use crate::search::noise::epsilon_two_thirds;
 use crate::{Condition, Trial, Vector};
 use argmin::core::ArgminFloat;
 
@@ -62,13 +61,12 @@ pub(super) enum Trigger {
     Idle,
 }
 
-/// What the iterations so far have shown. A residual is the norm of the gradient mapping.
+/// What the iterations so far have shown. A norm is that of the gradient mapping.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Triggers<F> {
-    pub first_residual: Option<F>,
-    pub least_residual: Option<F>,
-    /// The last iteration that lowered the best cost or the least residual.
+    pub first_norm: Option<F>,
+    pub least_norm: Option<F>,
+    /// The last iteration that lowered the best cost or the least norm.
     pub last_improvement: u64,
     pub last_routine: u64,
     pub window: Option<Window<F>>,
@@ -82,7 +80,6 @@ pub(super) struct Triggers<F> {
 
 /// The cost after a test, and the gain that the test predicted.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Tested<F> {
     pub cost: F,
     pub gain: F,
@@ -90,8 +87,8 @@ pub(super) struct Tested<F> {
 
 impl<F> Triggers<F> {
     pub const NONE: Self = Self {
-        first_residual: None,
-        least_residual: None,
+        first_norm: None,
+        least_norm: None,
         last_improvement: 0,
         last_routine: 0,
         window: None,
@@ -105,29 +102,34 @@ impl<F: ArgminFloat> Triggers<F> {
     /// The trigger, if any, after an iteration whose `trial` has just moved the state.
     pub fn after_move<P: Vector<F>, C: Condition<F>>(
         &mut self,
-        tolerances: &Tolerances<F>,
+        tolerances: &Tolerances,
         small_gradient: F,
         state: &mut SolverState<P, F>,
         trial: &Trial<F>,
-        residual: F,
+        gradient_norm: F,
         method: &Method<P, C, F>,
     ) -> Option<Trigger> {
         let goal = tolerances.goal;
         // A model has triggers of its own, which do not depend on units as a small gradient does.
         let goes_by_model = method.has_model() && !goal.waits_for_gradient();
         if let Some(trigger) =
-            self.small_gradient(goal, small_gradient, state, trial.step, residual)
+            self.small_gradient(goal, small_gradient, state, trial.step, gradient_norm)
             && (goal.has_gradient() || !goes_by_model)
         {
             return Some(trigger);
         }
-        self.note_improvement(state, residual);
+        self.note_improvement(state, gradient_norm);
 
-        let is_eager = method.search.is_auto() && !goal.waits_for_gradient();
+        let is_eager = method.search.settings.is_auto && !goal.waits_for_gradient();
         let patience = if is_eager { &EAGER } else { &PATIENT };
         let best_cost = state.best_cost.min(state.cost);
         self.overdue(state.iter, patience)
             .or_else(|| self.stagnation(state.iter, trial, best_cost, tolerances, patience))
+    }
+
+    /// A `tolerance` on the gradient's norm, which is relative to the first norm if that is under 1.
+    pub fn scaled(&self, tolerance: F) -> F {
+        tolerance * self.first_norm.map_or(F::one(), |first| first.min(F::one()))
     }
 
     /// Whether the last tests have neither lowered the cost nor shrunk the gain that is left.
@@ -157,30 +159,30 @@ impl<F: ArgminFloat> Triggers<F> {
         self.fall_to_beat = fall_to_beat;
     }
 
-    /// The trigger for a `residual` that meets the user's tolerance, or else is under ε^⅔.
+    /// The trigger for a `gradient_norm` that meets the user's tolerance, or else is under ε^⅔.
     fn small_gradient<P: Vector<F>>(
         &mut self,
-        goal: Goal<F>,
+        goal: Goal<f64>,
         small_gradient: F,
         state: &SolverState<P, F>,
         step: F,
-        residual: F,
+        gradient_norm: F,
     ) -> Option<Trigger> {
-        let first_residual = *self.first_residual.get_or_insert(residual);
-        let tolerance = small_gradient * first_residual.min(F::one());
-        (residual <= tolerance).then(|| {
-            // A step too short to move every entry understates the residual.
+        self.first_norm.get_or_insert(gradient_norm);
+        let tolerance = self.scaled(small_gradient);
+        (gradient_norm <= tolerance).then(|| {
+            // A step too short to move every entry understates the norm.
             let size = state.param.as_ref().map_or(F::zero(), norm);
             let is_met = goal.has_gradient() && F::epsilon() * size <= tolerance * step;
             if is_met { Trigger::ToleranceMet } else { Trigger::SeemsOver }
         })
     }
 
-    /// Notes whether the iteration has lowered the best cost or the least residual.
-    fn note_improvement<P: Clone>(&mut self, state: &mut SolverState<P, F>, residual: F) {
-        let is_flattest = self.least_residual.is_none_or(|least| residual < least);
+    /// Notes whether the iteration has lowered the best cost or the least norm.
+    fn note_improvement<P: Clone>(&mut self, state: &mut SolverState<P, F>, gradient_norm: F) {
+        let is_flattest = self.least_norm.is_none_or(|least| gradient_norm < least);
         if is_flattest {
-            self.least_residual = Some(residual);
+            self.least_norm = Some(gradient_norm);
         }
         if is_flattest || state.cost < state.best_cost {
             self.last_improvement = state.iter;
@@ -208,7 +210,7 @@ impl<F: ArgminFloat> Triggers<F> {
         iteration: u64,
         trial: &Trial<F>,
         best_cost: F,
-        tolerances: &Tolerances<F>,
+        tolerances: &Tolerances,
         patience: &Patience,
     ) -> Option<Trigger> {
         let length = match self.fall_to_beat {
@@ -221,10 +223,11 @@ impl<F: ArgminFloat> Triggers<F> {
         if self.fall_to_beat.take().is_some_and(|to_beat| fall < to_beat) {
             return Some(Trigger::Routine);
         }
-        let slight = tolerances.clear_gain();
+        let slight = float::<F>(tolerances.clear_gain());
         // Momentum can swing far above the best cost for long, and then come down under it.
         let swing = trial.expected.max(trial.cost - best_cost);
-        let swings = swing > slight.max(epsilon_two_thirds::<F>() * tolerances.progress);
+        let swings =
+            swing > slight.max(float(tolerances.precision.two_thirds() * tolerances.progress));
         let goes_on = patience.waits_for_swings && !tolerances.goal.has_gain() && swings;
         (fall <= slight && !goes_on).then_some(Trigger::SeemsOver)
     }

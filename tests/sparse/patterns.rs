@@ -69,3 +69,27 @@ fn a_residual_that_has_a_million_parameters_is_refused() {
     let fit = least_squares(|x: &V| [x.iter().sum::<f64>() - 1.0], vec![0.0; count]);
     assert_refused(fit.sparsity((0..count).map(|at| (0, at))).run(), named);
 }
+
+#[test]
+fn an_error_that_begins_during_the_check_is_passed_on() -> Result<(), Error> {
+    let (curves, calls) = (Curves::new(5), std::cell::Cell::new(0));
+    let fit = |last: u64| {
+        calls.set(0);
+        let residuals = |x: &V| {
+            calls.set(calls.get() + 1);
+            if calls.get() > last {
+                Err(Error::msg("the disk is gone"))
+            } else {
+                Ok(curves.residuals(x))
+            }
+        };
+        least_squares(residuals, curves.start())
+            .sparsity(curves.pattern())
+            .run()
+            .map(|found| found.cost_calls)
+    };
+    let all = fit(u64::MAX)?;
+    assert_refused(fit(all - 1), "the disk is gone");
+    assert_refused(fit(all - 2), "the disk is gone");
+    Ok(())
+}

@@ -5,35 +5,31 @@
 
 use super::free::Free;
 use super::{Axis, Round};
-use crate::Vector;
-use crate::base::check::to_f64;
+use crate::curvature::Probe;
 use crate::curvature::legs::{Aim, Function, Legs};
-use crate::curvature::{LOCAL_MOVE, Probe};
 use crate::differences::scalar;
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use nalgebra::DVector;
 
-/// A second difference has fewer digits than one of the gradient, and so aims at this many times its
-/// rise. Each round aims this much higher again, since noise grows with the long steps.
-const RISE_GROWTH: f64 = 100.0;
-/// A second difference aims at a rise of at most this share of the cost, unless noise calls for more.
-const MOST_RISE: f64 = 1e-3;
 /// A step is redone if its rise misses the aim by more than this factor.
 const RISE_TOLERANCE: f64 = 100.0;
 
-/// The curvatures of the `pending` directions are guesses. The first round has the `number` 1.
-pub(super) fn measure<P: Vector<F>, F: ArgminFloat>(
-    Probe { site, objective, aim }: &mut Probe<P, F>,
-    free: &Free<P, F>,
+/// The curvatures of the `pending` directions are guesses. Each step aims at this `rise`.
+pub(super) fn measure(
+    probe: &mut Probe,
+    free: &Free,
     steep: &[Axis],
     pending: &[Axis],
-    number: usize,
+    rise: f64,
 ) -> Result<Round, Error> {
-    let least = to_f64(*aim) * RISE_GROWTH;
-    let most = MOST_RISE * to_f64(site.cost).abs();
-    let rise = (least * RISE_GROWTH.powi(number as i32 - 1)).min(most).max(least);
+    let longest = |Axis { rates, .. }: &Axis| {
+        let far = free.step_to_rounding(rates, rise / RISE_TOLERANCE);
+        far.unwrap_or_else(|| probe.longest(&free.spread(rates), f64::INFINITY))
+    };
+    let longest = Vec::from_iter(pending.iter().map(longest));
+    let Probe { site, oracle, .. } = probe;
     let change = &mut |step: &DVector<f64>| {
-        Ok(scalar(site.visit(objective, &free.spread(step), F::one())?.cost - site.cost))
+        Ok(scalar(site.visit(*oracle, &free.spread(step), 1.0)?.cost - site.cost))
     };
     let mut costs =
         Legs { frame: &free.frame(), function: Function::Cost, change, is_exact: false };
@@ -45,27 +41,25 @@ pub(super) fn measure<P: Vector<F>, F: ArgminFloat>(
     let mut legs = Vec::new();
     for (at, axis) in pending.iter().enumerate() {
         let whole = free.whole_step(&axis.rates);
-        // A single variable that shows no curvature nearby may be on a plateau, and is left to a rescue.
-        let far = free.step_to_rounding(&axis.rates, rise / RISE_TOLERANCE);
-        let longest = far.unwrap_or(LOCAL_MOVE * whole);
         let guessed =
             Some((rise / axis.curvature.abs()).sqrt()).filter(|length| length.is_normal());
-        let length = guessed.unwrap_or(to_f64(F::epsilon()).cbrt() * whole);
+        let length = guessed.unwrap_or(free.site.precision.epsilon.cbrt() * whole);
+        let longest = longest[at];
         let aim = Aim { effect: rise, tolerance: RISE_TOLERANCE, longest, margin: 1.0 };
         let Some(leg) = costs.fit(&axis.rates, length, aim)? else {
-            round.enter(free, at, &Axis { curvature: 0.0, ..axis.clone() }, true);
+            round.enter(free, at, &Axis { curvature: 0.0, ..axis.clone() }, None);
             continue;
         };
         let measured =
             Axis { rates: leg.step.clone(), slope: leg.first[0], curvature: leg.curvature };
-        let factor = round.enter(free, at, &measured, leg.effect * RISE_TOLERANCE <= rise);
+        let factor =
+            round.enter(free, at, &measured, (leg.effect * RISE_TOLERANCE > rise).then_some(1.0));
         round.matrix[(at, at)] = leg.curvature * factor * factor;
         for (other, other_factor, other_leg) in &legs {
             round.matrix[(at, *other)] =
                 or_zero(costs.across(&leg, other_leg)?) * factor * other_factor;
             round.matrix[(*other, at)] = round.matrix[(at, *other)];
         }
-        round.largest_rise = round.largest_rise.max(leg.effect);
         legs.push((at, factor, leg));
     }
     for (row, axis) in steep.iter().enumerate() {

@@ -11,17 +11,19 @@ mod by_costs;
 mod by_gradients;
 mod free;
 
-use super::{InverseHessian, Model, Probe};
-use crate::Vector;
-use crate::base::check::float;
+use super::probe::LOCAL_MOVE;
+use super::{InverseHessian, Probe, Quadratic};
 use crate::base::random::Random;
 use crate::linalg::{inverse_root, symmetric_eigen};
-use argmin::core::{ArgminFloat, Error};
+use argmin::core::Error;
 use free::Free;
 use nalgebra::{DMatrix, DVector};
 
 /// A round resolves five orders of magnitude of curvature or more, and a float can hold about thirty.
 const MAX_ROUNDS: usize = 6;
+/// Differences of the cost rise this many times as far after the first round. Those directions cancel more,
+/// and so have more noise.
+const LATER_RISE: f64 = 100.0;
 /// With a unit diagonal, an eigenvalue is settled if it is over this many times the entries' error.
 const ERROR_MARGIN: f64 = 30.0;
 /// Whatever the entries' error seems to be, an eigenvalue is not settled under `LEAST_SETTLED`, and in
@@ -60,14 +62,15 @@ struct Round {
     basis: DMatrix<f64>,
     /// Bᵀg.
     slopes: DVector<f64>,
-    /// BᵀHB, and about the error of its entries.
+    /// BᵀHB with a column for each difference, and about the error of its entries.
     matrix: DMatrix<f64>,
     error: f64,
     /// SᵀHB, for the steep directions S that earlier rounds have settled.
     across: DMatrix<f64>,
     /// Whether even the longest step showed next to no curvature.
     is_flat: Vec<bool>,
-    largest_rise: f64,
+    /// Whether no local step showed any, as on a plateau.
+    is_far: Vec<bool>,
 }
 
 /// What a round has found out about a direction.
@@ -80,25 +83,35 @@ enum Finding {
     Unresolved,
 }
 
-/// The result is `None` if the differences overflow. A gain up to `negligible` is of no interest.
-pub(crate) fn measure<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    negligible: F,
-) -> Result<Option<Model<F>>, Error> {
-    let mut free = Free::at(probe.site, negligible);
-    let mut model = Model::new(Vec::new(), F::zero());
+/// The result is `None` if the differences overflow. Second differences of the cost aim at `rise_by_costs`.
+pub(super) fn measure(probe: &mut Probe, rise_by_costs: f64) -> Result<Option<Quadratic>, Error> {
+    let mut free = Free::at(probe.site, probe.negligible);
+    let mut model = Quadratic::new(Vec::new(), 0.0, true);
+    let mut diagonal = Vec::new();
     let (mut steep, mut open) = (Vec::new(), Vec::new());
 
     let mut pending = free.axes();
     for number in 1..=MAX_ROUNDS {
-        let mut round = match probe.objective.source.differences() {
-            Some(_) => by_costs::measure(probe, &free, &steep, &pending, number)?,
-            None => by_gradients::measure(probe, &free, &steep, &pending)?,
+        let mut round = match probe.oracle.is_by_differences() {
+            true => by_costs::measure(
+                probe,
+                &free,
+                &steep,
+                &pending,
+                rise_by_costs * if number == 1 { 1.0 } else { LATER_RISE },
+            )?,
+            false => by_gradients::measure(probe, &free, &steep, &pending)?,
         };
         if number == 1 {
-            free.units = Some(round.basis.diagonal().abs());
-            round.describe_variables(&free, &mut model);
+            diagonal = round.inverse_diagonal(&free);
+            model.open_directions.extend(round.far_axes().map(|axis| free.direction(&axis)));
+            let unit = |at: usize, _| {
+                if round.is_flat[at] { f64::INFINITY } else { round.basis[(at, at)].abs() }
+            };
+            free.units = Some(DVector::from_fn(pending.len(), unit));
         }
+        model.has_disagreed |=
+            round.error > ALWAYS_SETTLED_LATER && !probe.oracle.is_by_differences();
         round.conjugate_to(&steep);
         let Some(found) = round.conjugate_directions(number) else { return Ok(None) };
 
@@ -112,28 +125,71 @@ pub(crate) fn measure<P: Vector<F>, F: ArgminFloat>(
                 pending.push(axis);
                 continue;
             }
-            if finding == Finding::CurvesUp {
+            if finding == Finding::CurvesUp && (number == 1 || !free.leads_far_for_nothing(&axis)) {
                 steep.push(axis.normalised());
                 continue;
             }
             let direction = free.direction(&axis);
-            if model.open_directions.iter().all(|known| !known.shares_axis(&direction)) {
+            let is_known =
+                |axis| model.open_directions.iter().any(|known| known.axis() == Some(axis));
+            if !direction.axis().is_some_and(is_known) {
                 model.open_directions.push(direction);
             }
-            open.push(free.bounded(&axis).normalised());
+            open.push(axis);
         }
         if pending.is_empty() {
             break;
         }
     }
-    steep.extend(open);
-    let root = DMatrix::from_fn(steep.len(), steep.len(), |row, at| steep[at].rates[row]);
-    let slopes = DVector::from_fn(steep.len(), |at, _| steep[at].slope);
-    if let Some(inverse) = &mut model.inverse {
-        inverse.free = free.variables.iter().map(|variable| variable.index).collect();
-        inverse.root = root.clone();
+    if probe.oracle.is_by_differences()
+        || !model.open_directions.is_empty()
+        || steep.iter().all(|axis| axis.slope == 0.0)
+    {
+        model.mixed_direction = mixed(&steep).map(|axis| free.direction(&axis));
     }
-    Ok(free.newton(root, &slopes).map(|(newton_step, gain)| Model { newton_step, gain, ..model }))
+    model.open_directions.extend(free.descent_within_limits(&steep, &open));
+    steep.extend(open.iter().map(|axis| free.bounded(axis).normalised()));
+    let (root, slopes) = side_by_side(&steep);
+    let indices = free.variables.iter().map(|variable| variable.index).collect();
+    model.inverse = Some(InverseHessian { diagonal, free: indices, root: root.clone() });
+    Ok(free.newton(root, &slopes).map(|(newton_step, gain)| Quadratic {
+        newton_step,
+        gain,
+        ..model
+    }))
+}
+
+/// The `axes` as the columns of a matrix, and their slopes.
+fn side_by_side(axes: &[Axis]) -> (DMatrix<f64>, DVector<f64>) {
+    let rows = axes.first().map_or(0, |axis| axis.rates.len());
+    let matrix = DMatrix::from_fn(rows, axes.len(), |row, at| axes[at].rates[row]);
+    (matrix, DVector::from_fn(axes.len(), |at, _| axes[at].slope))
+}
+
+/// A random sum of conjugate directions.
+fn mixed(axes: &[Axis]) -> Option<Axis> {
+    let mut random = Random::new(0, 0);
+    axes.iter().map(|axis| axis.scaled(random.signed_near_one())).reduce(|sum, axis| Axis {
+        rates: sum.rates + axis.rates,
+        slope: sum.slope + axis.slope,
+        curvature: sum.curvature + axis.curvature,
+    })
+}
+
+/// The symmetric matrix to go by, of a `matrix` that has the change in the slopes over each difference.
+///
+/// Differences across a wall disagree on how steep it is, and the mean of the matrix and its transpose then
+/// curves along the wall too. But they agree on its normal, so the left singular vectors are conjugate.
+fn symmetric(matrix: &DMatrix<f64>, is_consistent: bool) -> Option<DMatrix<f64>> {
+    let transposed = matrix.transpose();
+    if is_consistent || *matrix == transposed {
+        return Some((matrix + transposed) * 0.5);
+    }
+    let mut polar = symmetric_eigen(&(matrix * transposed))?;
+    for (value, vector) in polar.eigenvalues.iter_mut().zip(polar.eigenvectors.column_iter()) {
+        *value = value.abs().sqrt().copysign(vector.dot(&(matrix * vector)));
+    }
+    Some(polar.recompose())
 }
 
 impl Round {
@@ -146,18 +202,16 @@ impl Round {
             error: 0.0,
             across: DMatrix::zeros(steep, directions),
             is_flat: vec![false; directions],
-            largest_rise: 0.0,
+            is_far: vec![false; directions],
         }
     }
 
-    /// Enters the `measured` direction at this place, and returns the factor that has scaled it.
-    fn enter<P: Vector<F>, F: ArgminFloat>(
-        &mut self,
-        free: &Free<P, F>,
-        at: usize,
-        measured: &Axis,
-        is_flat: bool,
-    ) -> f64 {
+    /// Enters the `measured` direction at this place, and returns the factor that has scaled it. Unless
+    /// it is flat, a step of this `length` has shown its curvature.
+    fn enter(&mut self, free: &Free, at: usize, measured: &Axis, length: Option<f64>) -> f64 {
+        let is_flat = length.is_none();
+        self.is_far[at] =
+            length.is_none_or(|length| length > LOCAL_MOVE * free.whole_step(&measured.rates));
         let curvature = if is_flat { free.bounded(measured).curvature } else { measured.curvature };
         let factor = curvature.abs().sqrt().recip();
         self.basis.set_column(at, &(&measured.rates * factor));
@@ -166,40 +220,25 @@ impl Round {
         factor
     }
 
-    /// The direction with these `weights` in the basis.
-    fn combination(&self, weights: &DVector<f64>) -> Axis {
-        let curvature = weights.dot(&(&self.matrix * weights));
-        Axis { rates: &self.basis * weights, slope: self.slopes.dot(weights), curvature }
+    /// The directions along which no local step has shown any curvature.
+    fn far_axes(&self) -> impl Iterator<Item = Axis> {
+        (0..self.is_far.len()).filter(|&at| self.is_far[at]).map(|at| Axis {
+            rates: self.basis.column(at).into(),
+            slope: self.slopes[at],
+            curvature: if self.is_flat[at] { 0.0 } else { self.matrix[(at, at)] },
+        })
     }
 
-    /// Gives the `model` what the first round shows of the single variables.
-    fn describe_variables<P: Vector<F>, F: ArgminFloat>(
-        &self,
-        free: &Free<P, F>,
-        model: &mut Model<F>,
-    ) {
-        let count = self.is_flat.len();
-        let mut inverse_diagonal = free.site.guess.each.to_vec();
-        for (at, variable) in free.variables.iter().enumerate() {
-            let measured = float::<F>(self.basis[(at, at)].powi(2));
-            if let Some(entry) = inverse_diagonal.get_mut(variable.index) {
-                *entry = if measured.is_normal() { measured } else { *entry };
-            }
-            if self.is_flat[at] {
-                let axis = self.combination(&DVector::from_fn(count, |i, _| f64::from(i == at)));
-                model.open_directions.push(free.direction(&axis));
+    /// The inverse of each variable's curvature by the first round, or else by the solver's guess.
+    fn inverse_diagonal(&self, Free { site, variables, .. }: &Free) -> Vec<f64> {
+        let mut diagonal = site.guess.each.to_vec();
+        diagonal.resize(site.x.len(), site.guess.common);
+        for (variable, unit) in variables.iter().zip(&self.basis.diagonal()) {
+            if (site.precision.least..site.precision.most).contains(&(unit * unit)) {
+                diagonal[variable.index] = unit * unit;
             }
         }
-        model.inverse =
-            (!inverse_diagonal.is_empty()).then(|| InverseHessian::of_diagonal(inverse_diagonal));
-        model.largest_rise = float(self.largest_rise);
-
-        // The mixed direction is followed both ways, and so leaves out the variables on a bound.
-        let mut random = Random::new(0, 0);
-        let weight =
-            |at: usize, _| f64::from(free.variables[at].is_inside()) * random.signed_near_one();
-        model.mixed_direction =
-            Some(free.direction(&self.combination(&DVector::from_fn(count, weight))));
+        diagonal
     }
 
     /// Takes out the parts along the `steep` directions, which an earlier round's error has left in.
@@ -216,19 +255,19 @@ impl Round {
     fn conjugate_directions(&self, number: usize) -> Option<Vec<(Axis, Finding)>> {
         let always = if number == 1 { ALWAYS_SETTLED } else { ALWAYS_SETTLED_LATER };
         let settled = (ERROR_MARGIN * self.error).clamp(LEAST_SETTLED, always);
+        let matrix = &symmetric(&self.matrix, ERROR_MARGIN * self.error <= always)?;
         // If all directions are settled, any conjugate ones will do. Cholesky's are the cheapest.
-        let root =
-            if self.is_flat.contains(&true) { None } else { inverse_root(&self.matrix, settled) };
+        let root = if self.is_flat.contains(&true) { None } else { inverse_root(matrix, settled) };
         let (vectors, curvatures) = match root {
             Some(root) => (root, DVector::repeat(self.is_flat.len(), 1.0)),
-            None => symmetric_eigen(&self.matrix)
-                .map(|eigen| (eigen.eigenvectors, eigen.eigenvalues))?,
+            None => symmetric_eigen(matrix).map(|eigen| (eigen.eigenvectors, eigen.eigenvalues))?,
         };
         let basis = &self.basis * &vectors;
         let direction = |(at, &curvature): (usize, &f64)| {
             let weights = vectors.column(at);
             let parts = weights.iter().zip(&self.is_flat);
             let flat_share: f64 = parts.map(|(weight, &is)| f64::from(is) * weight * weight).sum();
+            let curvature = if flat_share > 0.5 { curvature.max(0.0) } else { curvature };
             let finding = if flat_share > 0.5 || (curvature < -settled && number > 1) {
                 Finding::Open
             } else if curvature > settled {

@@ -1,8 +1,8 @@
 //! Conjugate gradients on the free entries, with products from the columns themselves.
 
 use super::{Hessian, Quadratic, SolveOutcome};
+use crate::base::noise;
 use crate::linear::matrix::{Cholesky, Column, dot};
-use crate::search::noise;
 
 /// Each nearly dependent column takes about two.
 const MAX_REFINEMENTS: usize = 50;

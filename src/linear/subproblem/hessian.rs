@@ -3,10 +3,10 @@
 //! An *image* stands for WAd, where d is a move of those parameters. It is linear in d.
 
 use super::Softmax;
+use crate::base::noise;
 use crate::linear::matrix::{
     Column, ColumnCount, Gram, Matrix, combination, dot, map_columns, thinned,
 };
-use crate::search::noise;
 use std::borrow::Cow;
 
 /// The work of weighing a row for a pair of classes, in entries of a sweep.

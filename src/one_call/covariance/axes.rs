@@ -9,13 +9,12 @@ use super::{
     AGREEMENT, CLOSE, Doubt, FIRST_EFFECT, InverseCurvature, OVER_NOISE, Outcome, SUSPICIOUS,
     differences, spread_out,
 };
-use crate::Vector;
-use crate::base::check::to_f64;
 use crate::differences::{Differences, Values};
 use crate::linalg::Matrix;
 use crate::linalg::least_squares::{Gram, Scaled, Solution, Terms, Workspace, weakest};
-use crate::one_call::fitted::{Fitted, Local};
-use argmin::core::{ArgminFloat, Error};
+use crate::one_call::fitted::Fitted;
+use crate::one_call::local::Local;
+use argmin::core::Error;
 use nalgebra::DVector;
 
 /// The second Jacobian's steps aim at this effect over the noise, in the weakest direction. Noise then
@@ -37,8 +36,8 @@ struct Confirmed {
     steps: DVector<f64>,
 }
 
-struct Axes<'a, 'b, P, F> {
-    fitted: &'a Fitted<'b, P, F>,
+struct Axes<'a, 'b> {
+    fitted: &'a Fitted<'b>,
     local: &'a Local,
     free: &'a [usize],
     scores: &'a Values,
@@ -46,12 +45,12 @@ struct Axes<'a, 'b, P, F> {
 }
 
 /// The inverse curvature in the `free` parameters, or a proof that it has none.
-pub(super) fn measure<P: Vector<F>, F: ArgminFloat>(
-    fitted: &Fitted<P, F>,
+pub(super) fn measure(
+    fitted: &Fitted,
     local: &Local,
     free: &[usize],
-    known: &[FarPoint<P>],
-) -> Result<Result<Outcome<P>, Doubt>, Error> {
+    known: &[FarPoint],
+) -> Result<Result<Outcome, Doubt>, Error> {
     let (Some(jacobian), Some(scores)) = (&local.jacobian, local.spread.scores()) else {
         return Ok(Err(Doubt::Outside));
     };
@@ -99,7 +98,7 @@ pub(super) fn measure<P: Vector<F>, F: ArgminFloat>(
     follow(Some(&units), direction.component_mul(&units) * length, doubt)
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Axes<'_, '_, P, F> {
+impl Axes<'_, '_> {
     /// Where that fails, it gives the place of a parameter that has no effect, if there is one.
     fn factorize(&mut self, jacobian: &Matrix) -> Result<Result<Factored, Option<usize>>, Error> {
         let gram = &Gram::new(jacobian, &mut self.workspace)?;
@@ -113,7 +112,7 @@ impl<P: Vector<F>, F: ArgminFloat> Axes<'_, '_, P, F> {
             columns: self.free.iter().zip(&norms).map(scaled).collect(),
             residuals: self.scores,
             slopes: &jacobian.transposed_times(self.scores),
-            epsilon: to_f64(F::epsilon()),
+            epsilon: self.fitted.precision.epsilon,
         };
         Ok(terms.into_problem().solve(0.0).ok_or(None).map(|solution| {
             let roots = solution.inverse.diagonal().map(|diagonal| diagonal.map(f64::sqrt));
@@ -124,11 +123,11 @@ impl<P: Vector<F>, F: ArgminFloat> Axes<'_, '_, P, F> {
     /// The Jacobian by central differences over these `steps` in the free parameters.
     fn jacobian_over(&self, steps: &DVector<f64>) -> Result<Matrix, Error> {
         let Self { fitted, local, free, .. } = *self;
-        let differences = &mut Differences::over::<F>(spread_out(free, steps, local.x.len()));
-        let values = |x: &P| fitted.values_beside(x, local.values.len());
+        let differences =
+            &mut Differences::over(fitted.precision, spread_out(free, steps, local.x.len()));
+        let values = &mut |x: &[f64]| fitted.values_beside(x, local.values.len());
         let Fitted { best, bounds, .. } = fitted;
-        let columns =
-            local.layout.columns(differences, &best.point, &local.values, bounds, values)?;
+        let columns = local.layout.columns(differences, &best.x, &local.values, bounds, values)?;
         Ok(local.layout.matrix(local.values.len(), &columns, Vec::new()))
     }
 }

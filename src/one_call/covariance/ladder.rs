@@ -9,10 +9,10 @@ use super::{
     AGREEMENT, CLOSE, Doubt, FIRST_EFFECT, InverseCurvature, OVER_NOISE, Outcome, SUSPICIOUS,
     differences,
 };
-use crate::Vector;
 use crate::curvature::legs::{Function, Leg, Legs};
-use crate::one_call::fitted::{Fitted, Local};
-use argmin::core::{ArgminFloat, Error};
+use crate::one_call::fitted::Fitted;
+use crate::one_call::local::Local;
+use argmin::core::Error;
 use nalgebra::DVector;
 
 /// The effect grows by this factor from rung to rung. Its root is no simple fraction, so that the
@@ -26,12 +26,12 @@ const LOOSE_AGREEMENT: f64 = 0.15;
 const CHECKED_EFFECT: f64 = 1e-3;
 
 /// The inverse curvature in the `free` parameters, or a proof that it has none.
-pub(super) fn climb<P: Vector<F>, F: ArgminFloat>(
-    fitted: &Fitted<P, F>,
+pub(super) fn climb(
+    fitted: &Fitted,
     local: &Local,
     free: &[usize],
-    known: &[FarPoint<P>],
-) -> Result<Result<Outcome<P>, Doubt>, Error> {
+    known: &[FarPoint],
+) -> Result<Result<Outcome, Doubt>, Error> {
     let ladder = Ladder { fitted, local, free, known };
     if local.gradient.is_some() {
         // The gradient may be at fault and not the data, as when it lacks a factor.
@@ -45,13 +45,13 @@ pub(super) fn climb<P: Vector<F>, F: ArgminFloat>(
 }
 
 /// Where a climb has ended.
-enum Top<P> {
+enum Top {
     Rung(Rung),
-    Flat(FarPoint<P>),
+    Flat(FarPoint),
 }
 
-impl<P> From<Top<P>> for Outcome<P> {
-    fn from(top: Top<P>) -> Self {
+impl From<Top> for Outcome {
+    fn from(top: Top) -> Self {
         match top {
             Top::Rung(rung) => Self::Confirmed(Box::new(rung)),
             Top::Flat(far) => Self::Flat(far),
@@ -59,11 +59,11 @@ impl<P> From<Top<P>> for Outcome<P> {
     }
 }
 
-struct Ladder<'a, 'b, P, F> {
-    fitted: &'a Fitted<'b, P, F>,
+struct Ladder<'a, 'b> {
+    fitted: &'a Fitted<'b>,
     local: &'a Local,
     free: &'a [usize],
-    known: &'a [FarPoint<P>],
+    known: &'a [FarPoint],
 }
 
 fn difference(one: Option<&Rung>, other: Option<&Rung>) -> f64 {
@@ -71,8 +71,8 @@ fn difference(one: Option<&Rung>, other: Option<&Rung>) -> f64 {
         .map_or(f64::INFINITY, |(one, other)| differences(&one.errors(), &other.errors()).max())
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
-    fn by(&self, function: Function) -> Result<Result<Top<P>, Doubt>, Error> {
+impl Ladder<'_, '_> {
+    fn by(&self, function: Function) -> Result<Result<Top, Doubt>, Error> {
         let Self { fitted, local, free, known } = *self;
         let frame = fitted.frame(free);
         let change = &mut |step: &DVector<f64>| fitted.change(local, function, free, step);
@@ -83,7 +83,7 @@ impl<P: Vector<F>, F: ArgminFloat> Ladder<'_, '_, P, F> {
         let mut basis = Basis {
             directions: local.first_directions(free, first),
             units: None,
-            furthest: local.furthest(frame.epsilon),
+            furthest: local.furthest(frame.precision.epsilon),
         };
         let mut rungs = Vec::<Option<Rung>>::new();
         let mut doubt = Doubt::Outside;

@@ -14,9 +14,9 @@ mod ladder;
 mod rung;
 mod valley;
 
-use super::fitted::{Fitted, Local};
-use crate::Vector;
-use crate::base::check::{float, to_f64, violated};
+use super::fitted::Fitted;
+use super::local::Local;
+use crate::base::check::{to_f64, violated};
 use argmin::core::{ArgminFloat, Error};
 use nalgebra::DVector;
 use std::fmt;
@@ -87,9 +87,9 @@ pub(super) trait InverseCurvature {
     fn error_of(&self, changes: DVector<f64>) -> f64;
 }
 
-enum Outcome<P> {
+enum Outcome {
     Confirmed(Box<dyn InverseCurvature>),
-    Flat(FarPoint<P>),
+    Flat(FarPoint),
 }
 
 /// Why no measurement was confirmed.
@@ -131,14 +131,14 @@ fn differences(one: &DVector<f64>, other: &DVector<f64>) -> DVector<f64> {
 }
 
 /// What is known of the parameters' errors.
-pub(super) struct Covariance<P> {
+pub(super) struct Covariance {
     /// The parameters that were measured: those on no bound, less one for each far point.
     pub free: Vec<usize>,
     /// The covariance of the `free` parameters is this times the square of the `deviation`.
     pub inverse: Box<dyn InverseCurvature>,
     pub deviation: f64,
     /// One for each direction that the data does not determine.
-    pub far_points: Vec<FarPoint<P>>,
+    pub far_points: Vec<FarPoint>,
     /// How far the cost rises at one standard error.
     pub unit_rise: f64,
     /// The residuals less the parameters that they determine, for least squares.
@@ -150,7 +150,7 @@ pub(super) struct Covariance<P> {
     pub uncertainties: Vec<Uncertainty<f64>>,
 }
 
-impl<P> Covariance<P> {
+impl Covariance {
     fn has_error(&self, index: usize) -> bool {
         matches!(self.uncertainties[index], Uncertainty::StandardError(_))
     }
@@ -185,10 +185,6 @@ impl<P> Covariance<P> {
             self.measured_correlations(index).filter(|_| self.errors[index] > 0.0)?;
         Some(correlations.component_mul(&self.errors))
     }
-
-    pub fn uncertainties_in<F: ArgminFloat>(&self) -> Vec<Uncertainty<F>> {
-        self.uncertainties.iter().map(|uncertainty| uncertainty.map(float)).collect()
-    }
 }
 
 /// A vector of this `length` that has the `entries` at the `indices`, and 0 elsewhere.
@@ -200,12 +196,12 @@ fn spread_out(indices: &[usize], entries: &DVector<f64>, length: usize) -> DVect
 
 /// The inverse curvature in the `free` parameters by the cheapest means that confirms it, or a further
 /// far point.
-fn outcome<P: Vector<F>, F: ArgminFloat>(
-    fitted: &Fitted<P, F>,
+fn outcome(
+    fitted: &Fitted,
     local: &Local,
     free: &[usize],
-    known: &[FarPoint<P>],
-) -> Result<Outcome<P>, Error> {
+    known: &[FarPoint],
+) -> Result<Outcome, Error> {
     if free.is_empty() {
         return Ok(Outcome::Confirmed(Box::new(rung::Rung::empty())));
     } else if known.len() > MOST_SPARSE_VALLEYS && !local.layout.is_dense() {
@@ -223,12 +219,10 @@ fn outcome<P: Vector<F>, F: ArgminFloat>(
 }
 
 /// Measures the covariance, holding one parameter for each direction that is shown to be flat.
-pub(super) fn measure<P: Vector<F>, F: ArgminFloat>(
-    fitted: &Fitted<P, F>,
-) -> Result<Covariance<P>, Error> {
+pub(super) fn measure(fitted: &Fitted) -> Result<Covariance, Error> {
     let local = fitted.local()?;
     let mut free = fitted.inside();
-    let mut far_points = Vec::<FarPoint<P>>::new();
+    let mut far_points = Vec::<FarPoint>::new();
     let inverse = loop {
         match outcome(fitted, &local, &free, &far_points)? {
             Outcome::Confirmed(inverse) => break inverse,
@@ -247,7 +241,7 @@ pub(super) fn measure<P: Vector<F>, F: ArgminFloat>(
     let variance = spread.variance(free.len());
     let errors = spread_out(&free, &(inverse.errors() * variance.sqrt()), local.x.len());
     let uncertainty = |(index, &error): (usize, &f64)| {
-        let has_moved = |far: &FarPoint<P>| far.held == index || far.shows(far.moves[index], error);
+        let has_moved = |far: &FarPoint| far.held == index || far.shows(far.moves[index], error);
         if free.binary_search(&index).is_err() && far_points.iter().all(|far| far.held != index) {
             Uncertainty::OnBound
         } else if !variance.is_finite() || far_points.iter().any(has_moved) {

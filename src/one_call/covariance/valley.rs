@@ -4,11 +4,9 @@
 //! the suspect direction, and the others are fitted again, since the valley may be curved.
 
 use super::no_minimum;
-use crate::Vector;
-use crate::base::check::to_f64;
-use crate::differences::widened;
-use crate::one_call::fitted::{Fitted, Local};
-use argmin::core::{ArgminFloat, Error};
+use crate::one_call::fitted::Fitted;
+use crate::one_call::local::Local;
+use argmin::core::Error;
 use nalgebra::DVector;
 
 /// A cost is level if it has risen by under this share of what one standard error adds, or by noise.
@@ -35,8 +33,8 @@ const AIMED_SHARE: f64 = 1.5 * FAR_SHARE;
 const STILL: f64 = 0.1;
 
 /// A point far from the best one, at which the cost is the same.
-pub(in crate::one_call) struct FarPoint<P> {
-    pub point: P,
+pub(in crate::one_call) struct FarPoint {
+    pub point: Vec<f64>,
     /// The far point less the best one.
     pub moves: DVector<f64>,
     /// The parameter that was moved, and is held while the others' errors are measured.
@@ -45,7 +43,7 @@ pub(in crate::one_call) struct FarPoint<P> {
     slack: f64,
 }
 
-impl<P> FarPoint<P> {
+impl FarPoint {
     /// Whether a quantity that has this standard `error`, and this `change` on the way, is undetermined.
     pub fn shows(&self, change: f64, error: f64) -> bool {
         let is_still = change.abs() <= (STILL + self.slack) * error;
@@ -56,14 +54,14 @@ impl<P> FarPoint<P> {
 /// The far point along a `direction` in the `free` parameters, or `None` if the cost rises to both
 /// sides. The parameters that `known` far points have moved stay where they are. The `units` are
 /// the move of each parameter alone that has a curvature of 1, if they are known.
-pub(super) fn follow<P: Vector<F>, F: ArgminFloat>(
-    fitted: &Fitted<P, F>,
+pub(super) fn follow(
+    fitted: &Fitted,
     local: &Local,
     free: &[usize],
-    known: &[FarPoint<P>],
+    known: &[FarPoint],
     units: Option<&DVector<f64>>,
     direction: &DVector<f64>,
-) -> Result<Option<FarPoint<P>>, Error> {
+) -> Result<Option<FarPoint>, Error> {
     let in_units = units.map_or(direction.clone(), |units| direction.component_div(units));
     let place = in_units.iamax();
     let valley = Valley { fitted, local, free, known, units, place };
@@ -80,18 +78,18 @@ pub(super) fn follow<P: Vector<F>, F: ArgminFloat>(
     Ok(None)
 }
 
-struct Valley<'a, 'b, P, F> {
-    fitted: &'a Fitted<'b, P, F>,
+struct Valley<'a, 'b> {
+    fitted: &'a Fitted<'b>,
     local: &'a Local,
     free: &'a [usize],
-    known: &'a [FarPoint<P>],
+    known: &'a [FarPoint],
     units: Option<&'a DVector<f64>>,
     /// The place in `free` of the parameter that is moved.
     place: usize,
 }
 
-impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
-    fn to_one_side(&self, mut step: DVector<f64>) -> Result<Option<FarPoint<P>>, Error> {
+impl Valley<'_, '_> {
+    fn to_one_side(&self, mut step: DVector<f64>) -> Result<Option<FarPoint>, Error> {
         let Self { fitted, local, free, known, place, .. } = *self;
         let frame = fitted.frame(free);
         let unit = local.unit * local.spread.rise_per_variance();
@@ -100,7 +98,7 @@ impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
         for _ in 0..MAX_MOVES {
             let range = frame.ranges[place];
             let room = if step[place] > 0.0 { range.upper } else { range.lower } / step[place];
-            let too_far = self.length_in_units(&step) / local.furthest(frame.epsilon);
+            let too_far = self.length_in_units(&step) / local.furthest(frame.precision.epsilon);
             // A parameter that has gone most of the way to its bound has shown what it can.
             let share = ((1.0 - FAR_SHARE) * room).min(too_far.recip()).min(1.0);
             step *= share;
@@ -110,9 +108,9 @@ impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
             let mut rise = fitted.rise_at(&point)?;
             let is_straight = rise <= unit;
             if rise > tolerance
-                && let Some(refitted) = fitted.refit(&point, &held)?
+                && let Some(refitted) = fitted.refit(&point, &held, None)?
             {
-                (point, rise) = (refitted.point, to_f64(refitted.cost - fitted.best.cost));
+                (point, rise) = (refitted.x, refitted.cost - fitted.best.cost);
             }
             if rise < -(LOWER * unit + tolerance) {
                 return Err(no_minimum(format!("the cost is lower by {:.1e} nearby", -rise)));
@@ -120,7 +118,7 @@ impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
                 return Ok(None);
             }
 
-            let moves = widened(&point) - &local.x;
+            let moves = fitted.moves_to(&point);
             step = moves.select_rows(free) * GROWTH;
             let has_gone_far = moves[free[place]].abs() >= FAR_SHARE * frame.x[place].abs();
             let slack = (tolerance / unit).sqrt();
@@ -147,9 +145,9 @@ impl<P: Vector<F>, F: ArgminFloat> Valley<'_, '_, P, F> {
 
     /// The rise that counts as none. Terms that cancel each other round more the further they go.
     fn tolerance(&self, step: &DVector<f64>, unit: f64) -> f64 {
-        let rounding = self.local.rounding_after(self.length_in_units(step), to_f64(F::epsilon()));
-        let left =
-            (LEFT_BY_RUN * to_f64(self.fitted.best.cost).abs()).min(0.1 * MOST_TOLERATED * unit);
+        let rounding =
+            self.local.rounding_after(self.length_in_units(step), self.fitted.precision.epsilon);
+        let left = (LEFT_BY_RUN * self.fitted.best.cost.abs()).min(0.1 * MOST_TOLERATED * unit);
         (LEVEL * unit).max(left) + NOISE_MARGIN * (self.local.noise_in_cost() + rounding)
     }
 }

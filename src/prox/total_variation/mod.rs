@@ -94,6 +94,11 @@ impl<F: ArgminFloat> TotalVariation<F> {
         self.shape.map_or(Ok(()), |shape| shape.check(x))?;
         let (weight, (lower, upper)) = (step * self.lambda, self.bounds());
         match self.shape.filter(|shape| shape.rows > 1 && shape.columns > 1) {
+            _ if is_flattened_by(x, self.shape, to_f64(weight)) => {
+                let mean = x.entries().map(|&entry| to_f64(entry)).sum::<f64>()
+                    / x.entries().count() as f64;
+                x.entries_mut().for_each(|entry| *entry = float(mean));
+            }
             _ if !weight.is_normal() => {}
             Some(shape) => {
                 let goal = image::Goal { gap: to_f64(tolerance) / to_f64(self.lambda), steps };
@@ -102,10 +107,18 @@ impl<F: ArgminFloat> TotalVariation<F> {
             }
             None => signal::prox(x, to_f64(weight)),
         }
-        // On a line, the prox within bounds is the free one, clipped.
+        // For a line or a constant, the prox within bounds is the free one, clipped.
         x.entries_mut().for_each(|entry| *entry = clipped(*entry, (lower, upper)));
         Ok(F::zero())
     }
+}
+
+/// Whether the prox with this `weight` is the mean. Partial sums along the rows and then the columns are a
+/// dual point that proves it. An iteration would leave rounding, which such a weight makes dear.
+fn is_flattened_by<F: ArgminFloat>(x: &impl Vector<F>, shape: Option<Shape>, weight: f64) -> bool {
+    let length = shape.map_or(x.entries().count(), |shape| shape.rows + shape.columns);
+    let first = x.entries().next().map_or(0.0, |&first| to_f64(first));
+    x.entries().all(|&entry| (to_f64(entry) - first).abs() * (length as f64) < weight)
 }
 
 /// It keeps a NaN, and unlike `max` and `min` takes one instruction for each bound.

@@ -1,6 +1,6 @@
 use super::{Armijo, Condition, Trial};
 use crate::base::check::{float, within};
-use crate::search::noise;
+use crate::base::noise;
 use argmin::core::{ArgminFloat, Error};
 
 /// With this ρ the factor after too little decrease is nearly that of quadratic interpolation.

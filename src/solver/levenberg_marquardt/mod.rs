@@ -1,7 +1,8 @@
 //! Nonlinear least squares in a trust region. Start reading at `iteration`.
 //!
-//! `model` minimises the linearised residuals within a radius, and `path` lets the search backtrack on
-//! that radius. `squares` shows the residuals to the stopping rule as a cost with a gradient.
+//! `model` minimises the linearised residuals within a `radius`, in the units of `scales`, and `path` lets
+//! the search backtrack on that radius. Those four are compiled once.
+//! `squares` shows the residuals to the stopping rule as a cost with a gradient.
 //! `jacobian` reads the user's matrix, and `pattern_check` makes sure that a sparse one is whole.
 
 mod iteration;
@@ -10,6 +11,8 @@ mod model;
 mod path;
 #[cfg(feature = "sparse")]
 mod pattern_check;
+mod radius;
+mod scales;
 mod squares;
 #[cfg(feature = "serde1")]
 mod stored;
@@ -24,9 +27,11 @@ use crate::evaluator::{Budget, Ledger};
 use crate::linalg::least_squares::Workspace;
 use crate::prox::{Penalty, Separable};
 use crate::search::Backtracking;
+use crate::solver::setters::stopping_setters;
 use crate::stopping::{Criterion, ReportsCriterion, Stopping};
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, Error, Jacobian, Operator, Problem, Solver};
+use scales::Scales;
 use std::marker::PhantomData;
 
 /// The least factor by which `auto()` shrinks a rejected step.
@@ -94,21 +99,13 @@ pub struct LevenbergMarquardt<P, R, C, F> {
     bounds: R,
     stopping: Stopping<F>,
     restarts: u64,
-    scales: Vec<Scale>,
+    scales: Scales,
     radius: Option<f64>,
     residual_count: usize,
     /// The residuals at the state's point, if they are known.
     residuals: Option<Vec<f64>>,
     workspace: Workspace,
     param: PhantomData<fn() -> P>,
-}
-
-/// The norm of a variable's column of the Jacobian, or 0 where that is not finite.
-#[derive(Clone, Copy, Debug, Default)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-struct Scale {
-    now: f64,
-    largest: f64,
 }
 
 impl<P, R: Separable<F>, F: ArgminFloat> LevenbergMarquardt<P, R, Auto<F>, F> {
@@ -131,7 +128,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> LevenbergMarquardt<P, 
             bounds,
             stopping: Stopping::new(),
             restarts: 0,
-            scales: Vec::new(),
+            scales: Scales::default(),
             radius: None,
             residual_count: 0,
             residuals: None,
@@ -145,29 +142,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> LevenbergMarquardt<P, 
         Self::new(bounds, search)
     }
 
-    /// Sets the [tolerance on the norm of the gradient 2Jᵀr](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
-    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
-        self.with_tolerance_grad(tolerance)
-    }
-
-    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞).
-    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_cost_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// Sets how many residual vectors and Jacobians the run may ask for in all, at least 1. It then
-    /// ends with its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
-    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
-        self.stopping.budget.set_limit(limit)?;
-        Ok(self)
-    }
+    stopping_setters!(stopping);
 }
 
 impl<O, P, R, C, F> Solver<O, SolverState<P, F>> for LevenbergMarquardt<P, R, C, F>

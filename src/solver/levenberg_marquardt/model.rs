@@ -27,8 +27,10 @@ pub(super) struct Free {
 }
 
 /// A = JD⁻¹ on the free variables. Steps are in the same scaled units.
-pub(super) struct Model<'a> {
+pub(super) struct LinearModel<'a> {
     pub free: Vec<Free>,
+    /// About the least singular value of A over the largest.
+    pub conditioning: f64,
     linearisation: &'a Linearisation,
     gram: &'a Gram<'a>,
     /// The relative error of the Jacobian.
@@ -50,7 +52,7 @@ fn columns<'a>(variables: impl Iterator<Item = &'a Free>) -> Vec<Scaled> {
     variables.map(|&Free { index, scale, .. }| Scaled { index, scale }).collect()
 }
 
-impl<'a> Model<'a> {
+impl<'a> LinearModel<'a> {
     /// It is `None` if no variable is free, or the factorization fails.
     pub fn new(
         linearisation: &'a Linearisation,
@@ -62,12 +64,8 @@ impl<'a> Model<'a> {
         let columns = Some(columns(free.iter())).filter(|columns| !columns.is_empty())?;
         let problem = Terms { gram, columns, residuals, slopes, epsilon }.into_problem();
         let gauss_newton = Rc::new(problem.solve(0.0)?);
-        Some(Self { free, linearisation, gram, epsilon, problem, gauss_newton })
-    }
-
-    /// About the least singular value of A over the largest.
-    pub fn conditioning(&self) -> f64 {
-        self.gauss_newton.conditioning
+        let conditioning = gauss_newton.conditioning;
+        Some(Self { free, conditioning, linearisation, gram, epsilon, problem, gauss_newton })
     }
 
     /// The fall in the sum of squares that the Gauss–Newton step predicts.
@@ -184,6 +182,11 @@ impl<'a> Model<'a> {
         let solution = terms.into_problem().solve(damping)?;
         inside.iter().zip(&solution.step).for_each(|(&at, &entry)| target[at] = entry);
         Some(target)
+    }
+
+    /// The Gauss–Newton step for other `residuals`, as a change in each variable.
+    pub fn step_for(&self, residuals: &Values) -> DVector<f64> {
+        self.unscaled(&self.correction(residuals, &self.step_within(f64::INFINITY)))
     }
 
     /// The step that undoes an `error` e in the residuals, as `damped` would: −(AᵀA + λI)⁻¹Aᵀe.

@@ -1,15 +1,15 @@
 //! The map from a share of the trust region's radius to a trial point.
 
-use super::model::{DampedStep, Model};
-use crate::base::check::{float, to_f64};
-use crate::base::vector::{is_finite, same, sum};
-use crate::differences::{Values, widened};
+use super::model::{DampedStep, LinearModel};
+use crate::Trial;
+use crate::base::noise::Precision;
+use crate::base::vector::sum;
+use crate::differences::Values;
 use crate::evaluator::is_out_of_evaluations;
 use crate::linalg::Matrix;
 use crate::prox::Separable;
-use crate::search::{Norms, Path, TrialPoint};
-use crate::{Trial, Vector};
-use argmin::core::{ArgminFloat, Error};
+use crate::search::{Norms, TrialPoint};
+use argmin::core::Error;
 use nalgebra::DVector;
 
 /// A step may land on a bound only if the model errs by under this share of the residuals' change.
@@ -26,23 +26,29 @@ const LONGEST_CORRECTION: f64 = 0.5;
 const LEAST_IMPROVEMENT: f64 = 0.25;
 /// Twice the step is tried if that promises to leave under this share of the cost that the step leaves.
 const LEFT_BY_DOUBLING: f64 = 0.1;
+/// The last step confirms the Jacobian if the residuals change as predicted, within this share.
+const AGREEMENT: f64 = 0.02;
+/// If the last step gains over this multiple of its predicted gain, the cost is far flatter than
+/// JᵀJ says.
+const FLATTER: f64 = 1.9;
 
 /// Gives the residuals at a point.
-pub(super) type Evaluate<'a, P> = dyn FnMut(&P) -> Result<Values, Error> + 'a;
+pub(super) type Evaluate<'a> = dyn FnMut(&[f64]) -> Result<Values, Error> + 'a;
 
 /// The point that an iteration starts from, and the model there.
-pub(super) struct Origin<'a, P, R, F> {
-    pub x: &'a P,
-    pub cost: F,
+pub(super) struct Origin<'a> {
+    pub x: &'a [f64],
+    pub cost: f64,
     pub residuals: &'a Values,
     pub jacobian: &'a Matrix,
-    pub model: &'a Model<'a>,
-    pub bounds: &'a R,
+    pub model: &'a LinearModel<'a>,
+    pub bounds: &'a dyn Separable<f64>,
+    pub precision: Precision,
 }
 
 /// A trial point, and how well the model has predicted it.
-pub(super) struct Candidate<P> {
-    pub point: P,
+pub(super) struct Candidate {
+    pub point: Vec<f64>,
     pub residuals: Values,
     /// The radius that the step was given.
     pub radius: f64,
@@ -54,8 +60,8 @@ pub(super) struct Candidate<P> {
 }
 
 /// A step that has been evaluated.
-struct Attempt<P> {
-    candidate: Candidate<P>,
+struct Attempt {
+    candidate: Candidate,
     damped: DampedStep,
     /// Js, and 2rᵀJs.
     change: Values,
@@ -64,12 +70,12 @@ struct Attempt<P> {
     cost: f64,
 }
 
-impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
+impl Origin<'_> {
     /// x plus a `step` in the model's units. A variable that reaches its bound ends exactly on it.
-    fn moved(&self, step: &DVector<f64>) -> P {
-        let mut point = self.x.clone();
+    fn moved(&self, step: &DVector<f64>) -> Vec<f64> {
+        let mut point = self.x.to_vec();
         let mut moves = self.model.free.iter().zip(step).peekable();
-        for (index, entry) in point.entries_mut().enumerate() {
+        for (index, entry) in point.iter_mut().enumerate() {
             let Some((variable, &step)) = moves.next_if(|(variable, _)| variable.index == index)
             else {
                 continue;
@@ -80,24 +86,24 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             } else if step >= variable.range.upper {
                 term.upper
             } else {
-                float::<F>(to_f64(*entry) + step / variable.scale).max(term.lower).min(term.upper)
+                self.precision.round(*entry + step / variable.scale).max(term.lower).min(term.upper)
             };
         }
         point
     }
 
     /// J times the move between two points.
-    fn linear_change(&self, from: &P, to: &P) -> Values {
-        self.jacobian.times(&(widened(to) - widened(from)))
+    fn linear_change(&self, from: &[f64], to: &[f64]) -> Values {
+        self.jacobian.times(&DVector::from_fn(to.len(), |at, _| to[at] - from[at]))
     }
 
     /// The step for a `radius`, as a trial of the search at `share`.
     pub fn try_step(
         &self,
-        share: F,
+        share: f64,
         radius: f64,
-        evaluate: &mut Evaluate<P>,
-    ) -> Result<TrialPoint<Candidate<P>, F>, Error> {
+        evaluate: &mut Evaluate,
+    ) -> Result<TrialPoint<Candidate, f64>, Error> {
         let unbounded = self.model.step_within(radius);
         let mut tried =
             self.attempt(self.model.within_bounds(&unbounded, 1.0), radius, evaluate)?;
@@ -113,7 +119,7 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
 
         let better = self.corrected(&tried).or_else(|| self.doubled(&tried));
         let Attempt { mut candidate, linear, mut cost, .. } = tried;
-        let moved = !same(&candidate.point, self.x);
+        let moved = candidate.point != self.x;
         if let Some(point) = better {
             match evaluate(&point) {
                 Ok(residuals) if residuals.norm_squared() < cost => {
@@ -129,11 +135,11 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         let trial = Trial {
             step: share,
             start_cost: self.cost,
-            cost: float(cost),
-            slope: float::<F>(linear) / share,
+            cost: self.precision.round(cost),
+            slope: linear / share,
             // The descent lemma is meant in the model's metric.
-            quadratic: float(-0.5 * linear),
-            expected: float(linear.abs()),
+            quadratic: -0.5 * linear,
+            expected: linear.abs(),
             moved,
             steepest: false,
             shortest_rejected: None,
@@ -147,11 +153,11 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         &self,
         damped: DampedStep,
         radius: f64,
-        evaluate: &mut Evaluate<P>,
-    ) -> Result<Attempt<P>, Error> {
+        evaluate: &mut Evaluate,
+    ) -> Result<Attempt, Error> {
         let point = self.moved(&damped.step);
         let change = self.linear_change(self.x, &point);
-        let is_new = !same(&point, self.x) && is_finite(&point);
+        let is_new = point != self.x && point.iter().all(|entry| entry.is_finite());
         let residuals = if is_new { evaluate(&point)? } else { self.residuals.clone() };
         // One pass, since on many residuals the time goes into reading them.
         let [mut linear, mut changed, mut error] = [0.0; 3];
@@ -177,9 +183,9 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
     /// A trial's error is the second-order term of the residuals along its step. A further step that
     /// undoes it follows a curved valley, for one call and no Jacobian. This is geodesic acceleration
     /// (Transtrum and Sethna, 2012), with the trial itself for the second derivative.
-    fn corrected(&self, tried: &Attempt<P>) -> Option<P> {
+    fn corrected(&self, tried: &Attempt) -> Option<Vec<f64>> {
         let &Attempt { ref candidate, ref damped, ref change, cost: trial_cost, .. } = tried;
-        let gain = to_f64(self.cost) - trial_cost;
+        let gain = self.cost - trial_cost;
         if !(gain < CORRECTED_UNDER * candidate.predicted && trial_cost.is_finite()) {
             return None;
         }
@@ -192,13 +198,16 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
         let point = self.moved(&(&damped.step + correction));
         let promised =
             (&candidate.residuals + self.linear_change(&candidate.point, &point)).norm_squared();
-        let to_beat = trial_cost.min(to_f64(self.cost)) - LEAST_IMPROVEMENT * candidate.predicted;
+        let to_beat = trial_cost.min(self.cost) - LEAST_IMPROVEMENT * candidate.predicted;
         (promised < to_beat).then_some(point)
     }
 
     /// At a singular root a Gauss–Newton step goes only half of the way. The residuals along t times
     /// the step, r + t·change + t²·error, show that.
-    fn doubled(&self, Attempt { candidate, damped, change, cost, .. }: &Attempt<P>) -> Option<P> {
+    fn doubled(
+        &self,
+        Attempt { candidate, damped, change, cost, .. }: &Attempt,
+    ) -> Option<Vec<f64>> {
         if damped.damping > 0.0
             || damped.is_blocked
             || candidate.error <= ACCURATE * candidate.change
@@ -210,31 +219,32 @@ impl<P: Vector<F>, R: Separable<F>, F: ArgminFloat> Origin<'_, P, R, F> {
             (before + 2.0 * change + 4.0 * (after - before - change)).powi(2)
         };
         let promised = sum(terms.zip(candidate.residuals.as_slice()).map(at_twice));
-        let left = cost.min(to_f64(self.cost));
+        let left = cost.min(self.cost);
         (promised < LEFT_BY_DOUBLING * left).then(|| self.moved(&(&damped.step * 2.0)))
     }
 
     /// ‖Dx‖ over the free variables.
     pub fn size(&self) -> f64 {
-        let x = widened(self.x);
         self.model
             .free
             .iter()
-            .map(|variable| x[variable.index] * variable.scale)
+            .map(|variable| self.x[variable.index] * variable.scale)
             .fold(0.0, f64::hypot)
     }
 
-    /// The steps for all shares of `radius`.
-    pub fn path(&self, radius: f64, evaluate: &mut Evaluate<P>) -> impl Path<Candidate<P>, F> {
-        let try_step = move |share: F, _: Option<&TrialPoint<Candidate<P>, F>>| {
-            self.try_step(share, to_f64(share) * radius, evaluate)
-        };
-        let norms = move || Norms {
-            param: float(self.size()),
-            // No column of the scaled Jacobian is longer than 1.
-            gradient: float(2.0 * self.residuals.norm()),
-            direction: float(radius),
-        };
-        (try_step, norms)
+    pub fn norms(&self, radius: f64) -> Norms<f64> {
+        // No column of the scaled Jacobian is longer than 1.
+        Norms { param: self.size(), gradient: 2.0 * self.residuals.norm(), direction: radius }
+    }
+
+    /// Whether the residuals have changed over the `last` Gauss–Newton step as the Jacobian says.
+    pub fn is_borne_out(
+        &self,
+        TrialPoint { point: last, trial }: &TrialPoint<Candidate, f64>,
+    ) -> bool {
+        let norm = self.residuals.norm();
+        let rounding = self.precision.assumed(self.size() + norm);
+        let is_flatter = -trial.rise() > FLATTER * last.predicted + 2.0 * norm * rounding;
+        last.error <= AGREEMENT * last.change + rounding && !is_flatter
     }
 }

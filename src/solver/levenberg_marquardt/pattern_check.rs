@@ -7,10 +7,12 @@
 use super::LevenbergMarquardt;
 use super::path::Evaluate;
 use super::squares::SumOfSquares;
-use crate::base::check::{float, invalid, to_f64};
+use crate::base::check::invalid;
+use crate::base::noise::Precision;
 use crate::base::random::Random;
-use crate::differences::{Values, widened};
-use crate::evaluator::{Ledger, SolverState, is_out_of_evaluations};
+use crate::base::vector::{in_f64, on_slices};
+use crate::differences::Values;
+use crate::evaluator::{Ledger, SolverState, Terms, unless_outside};
 use crate::linalg::sparse::SparseMatrix;
 use crate::prox::Separable;
 use crate::{Ending, Limit, Vector};
@@ -51,8 +53,16 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> LevenbergMarquardt<P, R, 
         else {
             return Ok(());
         };
-        let check = PatternCheck { x, residuals, jacobian, bounds: &self.bounds };
-        check.run(&mut |point| squares.evaluate(point, ledger)).or_else(|error| {
+        let (entries, bounds) = (&in_f64(x), &Terms(&self.bounds));
+        let check = PatternCheck {
+            x: entries,
+            residuals,
+            jacobian,
+            bounds,
+            precision: Precision::of::<F>(),
+        };
+        let checked = check.run(&mut on_slices(x.clone(), |point| squares.evaluate(point, ledger)));
+        checked.or_else(|error| {
             ledger.close_at_limit(error, state)?;
             self.stopping.end(state, at_limit);
             Ok(())
@@ -61,18 +71,19 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> LevenbergMarquardt<P, R, 
 }
 
 /// The point that a sparse Jacobian belongs to.
-struct PatternCheck<'a, P, F> {
-    x: &'a P,
+struct PatternCheck<'a> {
+    x: &'a [f64],
     residuals: &'a Values,
     jacobian: &'a SparseMatrix,
-    bounds: &'a dyn Separable<F>,
+    bounds: &'a dyn Separable<f64>,
+    precision: Precision,
 }
 
-impl<P: Vector<F>, F: ArgminFloat> PatternCheck<'_, P, F> {
+impl PatternCheck<'_> {
     /// # Errors
     ///
     /// If an entry is missing, which it names, or the budget is spent.
-    fn run(&self, evaluate: &mut Evaluate<P>) -> Result<(), Error> {
+    fn run(&self, evaluate: &mut Evaluate) -> Result<(), Error> {
         let (moves, effect) = self.moves();
         let near = self.changes(&moves, evaluate)?;
         let far = self.changes(&(&moves * 2.0), evaluate)?;
@@ -97,8 +108,8 @@ impl<P: Vector<F>, F: ArgminFloat> PatternCheck<'_, P, F> {
 
     /// A move of each variable that has room for twice that, and the effect that they aim at.
     fn moves(&self) -> (DVector<f64>, f64) {
-        let x = widened(self.x);
-        let epsilon = to_f64(F::epsilon());
+        let x = DVector::from_row_slice(self.x);
+        let epsilon = self.precision.epsilon;
         let steepest = x.map_with_location(|at, _, _| {
             self.jacobian.column(at).fold(0.0, |most: f64, (_, value)| most.max(value.abs()))
         });
@@ -110,23 +121,23 @@ impl<P: Vector<F>, F: ArgminFloat> PatternCheck<'_, P, F> {
         let mut random = Random::new(0, 0);
         let moves = x.map_with_location(|at, _, x| {
             let term = self.bounds.term(at);
-            let (below, above) = (x - to_f64(term.lower), to_f64(term.upper) - x);
+            let (below, above) = (x - term.lower, term.upper - x);
             let length = (effect / steepest[at]).min(LONGEST_MOVE * x.abs().max(1.0));
             let length = (length * random.signed_near_one().abs()).min(0.25 * below.max(above));
-            to_f64(float::<F>(x + if above >= below { length } else { -length })) - x
+            self.precision.round(x + if above >= below { length } else { -length }) - x
         });
         (moves, effect)
     }
 
     /// How the residuals change over some `moves`. That is NaN outside the domain.
-    fn changes(&self, moves: &DVector<f64>, evaluate: &mut Evaluate<P>) -> Result<Values, Error> {
-        let mut point = self.x.clone();
-        point.entries_mut().zip(moves).for_each(|(entry, &step)| *entry = *entry + float(step));
-        match evaluate(&point) {
-            Ok(residuals) => Ok(residuals - self.residuals),
-            Err(error) if is_out_of_evaluations(&error) => Err(error),
-            Err(_) => Ok(self.residuals * f64::NAN),
-        }
+    fn changes(&self, moves: &DVector<f64>, evaluate: &mut Evaluate) -> Result<Values, Error> {
+        let mut point = self.x.to_vec();
+        point
+            .iter_mut()
+            .zip(moves)
+            .for_each(|(entry, &step)| *entry = self.precision.round(*entry + step));
+        let residuals = unless_outside(evaluate(&point), || evaluate(self.x))?;
+        Ok(residuals.map_or_else(|| self.residuals * f64::NAN, |own| own - self.residuals))
     }
 
     /// A column that a `row` lacks, if the moves of all such change its residual by this `least`.
@@ -135,7 +146,7 @@ impl<P: Vector<F>, F: ArgminFloat> PatternCheck<'_, P, F> {
         row: usize,
         moves: &DVector<f64>,
         least: f64,
-        evaluate: &mut Evaluate<P>,
+        evaluate: &mut Evaluate,
     ) -> Result<Option<usize>, Error> {
         let mut change = |columns: Range<usize>, factor: f64| {
             let is_listed = |at| self.jacobian.pattern.rows_of(at).binary_search(&row).is_ok();
@@ -162,8 +173,8 @@ impl<P: Vector<F>, F: ArgminFloat> PatternCheck<'_, P, F> {
         };
         // A slope to one side alone is that of a kink, which the Jacobian may take for 0.
         let term = self.bounds.term(columns.start);
-        let behind = widened(self.x)[columns.start] - 0.5 * moves[columns.start];
-        let has_room = to_f64(term.lower) < behind && behind < to_f64(term.upper);
+        let behind = self.x[columns.start] - 0.5 * moves[columns.start];
+        let has_room = term.lower < behind && behind < term.upper;
         let is_missing = is_clear && follows(2.0)? && follows(if has_room { -0.5 } else { 0.5 })?;
         Ok(is_missing.then_some(columns.start))
     }

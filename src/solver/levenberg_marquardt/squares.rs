@@ -3,8 +3,8 @@
 use super::jacobian::{Blank, JacobianMatrix, is_dense};
 use crate::Vector;
 use crate::base::check::float;
-use crate::base::vector::same;
-use crate::differences::{Differences, Values, same_count, widened};
+use crate::base::vector::{same, widened};
+use crate::differences::{Differences, Values, same_count};
 use crate::evaluator::{Ledger, Source};
 use crate::linalg::Matrix;
 #[cfg(feature = "sparse")]
@@ -102,7 +102,7 @@ impl<'a, P: Vector<F>, F: ArgminFloat> SumOfSquares<'a, P, F> {
 
     pub fn evaluate(&mut self, x: &P, ledger: &mut Ledger<P, F>) -> Result<Values, Error> {
         let residuals = same_count(self.source.residuals(x, ledger)?, self.count)?;
-        ledger.note(x, || float(residuals.norm_squared()));
+        ledger.note(|| x.clone(), || float(residuals.norm_squared()));
         Ok(residuals)
     }
 

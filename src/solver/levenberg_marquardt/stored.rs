@@ -3,7 +3,8 @@
 //! Checkpoints are positional, and `V3` has the budget beside the stopping rule, not within it. So
 //! that is where it is written and read.
 
-use super::{LevenbergMarquardt, Scale};
+use super::LevenbergMarquardt;
+use super::scales::{Scale, Scales};
 use crate::evaluator::Budget;
 use crate::search::Backtracking;
 use crate::stopping::Stopping;
@@ -28,7 +29,7 @@ struct Stored<Search, Bounds, Rule, Scales, Residuals> {
 
 impl<P, R: Serialize, C: Serialize, F: Serialize> Serialize for LevenbergMarquardt<P, R, C, F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Self { search, bounds, stopping, scales, residuals, .. } = self;
+        let Self { search, bounds, stopping, scales: Scales(scales), residuals, .. } = self;
         let Self { restarts, radius, residual_count, .. } = *self;
         let (budget, stopping) = (stopping.budget, Rule(stopping));
         Stored {
@@ -66,7 +67,7 @@ where
             bounds,
             stopping,
             restarts,
-            scales,
+            scales: Scales(scales),
             radius,
             residual_count,
             residuals,

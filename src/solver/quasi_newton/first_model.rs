@@ -5,12 +5,11 @@
 //! unit, or on where its zero lies. The diagonal is in proportion to the squares of those lengths.
 
 use crate::Vector;
-use crate::base::check::{float, to_f64};
+use crate::base::check::to_f64;
 use crate::base::vector::quantile;
 use crate::curvature::reach::{self, Shape};
-use crate::curvature::{FEW_VARIABLES, Probe, Site};
-use crate::evaluator::Objective;
-use crate::search::noise;
+use crate::curvature::{FEW_VARIABLES, Probe};
+use crate::site::{Oracle, Site};
 use argmin::core::{ArgminFloat, Error};
 
 /// The first trial moves no variable by more than this share of its reach.
@@ -37,37 +36,35 @@ pub(super) fn share_a_unit<F: ArgminFloat>(x: &impl Vector<F>, slopes: &[F]) -> 
     spread(slopes) <= EVEN_SLOPES && spread(&Vec::from_iter(x.entries().copied())) <= EVEN_VALUES
 }
 
-/// The inverse curvatures at the start. The `slopes` are 0 where a variable is held.
-pub(super) fn inverse_diagonal<P: Vector<F>, F: ArgminFloat>(
-    site: &Site<P, F>,
-    objective: &mut Objective<P, F>,
-    slopes: &[F],
-) -> Result<Vec<F>, Error> {
-    let aim = site.cost.abs() * noise::epsilon_two_thirds();
-    let probe = &mut Probe { site, objective, aim };
+/// The inverse curvatures at the start.
+pub(super) fn inverse_diagonal(oracle: &mut dyn Oracle, site: &Site) -> Result<Vec<f64>, Error> {
+    // These are 0 where a variable is held, though all are measured.
+    let slopes = (0..site.x.len()).map(|at| site.term(at).slope(site.x[at], site.gradient[at]));
+    let (slopes, precision) =
+        (&Vec::from_iter(slopes.map(Option::unwrap_or_default)), site.precision);
+    let aim = site.cost.abs() * precision.two_thirds();
+    let site = &site.with_all_free();
+    let probe = &mut Probe::new(oracle, site, aim, 0.0);
     let (mut squares, step) = match slopes.len() {
         ..=FEW_VARIABLES => one_by_one(probe, slopes)?,
         _ => all_at_once(probe, slopes)?,
     };
     for square in &mut squares {
-        *square = (*square * step).max(F::min_positive_value()).min(F::max_value());
+        *square = (*square * step).max(precision.least).min(precision.most);
     }
     Ok(squares)
 }
 
 /// The squared lengths, and the factor that makes them the first step's diagonal.
-type Lengths<F> = (Vec<F>, F);
+type Lengths = (Vec<f64>, f64);
 
-fn one_by_one<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    slopes: &[F],
-) -> Result<Lengths<F>, Error> {
+fn one_by_one(probe: &mut Probe, slopes: &[f64]) -> Result<Lengths, Error> {
     let site = probe.site;
     let mut variables = Vec::new();
     for (variable, slope) in site.variables().zip(slopes) {
-        let unknown = Shape { curvature: 0.0, reach: to_f64(site.size(&variable)) };
+        let unknown = Shape { curvature: 0.0, reach: site.size(variable.index) };
         let shape = reach::along_axis(probe, &variable)?.unwrap_or(unknown);
-        variables.push((to_f64(slope.abs()), shape));
+        variables.push((slope.abs(), shape));
     }
     let gain_of = |&(slope, Shape { curvature, reach }): &(f64, Shape)| {
         slope * (slope / curvature).min(reach)
@@ -79,24 +76,21 @@ fn one_by_one<P: Vector<F>, F: ArgminFloat>(
     let (mut norm, mut largest_move) = (0f64, 0f64);
     for (slope, Shape { curvature, reach }) in variables {
         let length = reach.min((gain / curvature).sqrt());
-        squares.push(float(length * length));
+        squares.push(length * length);
         norm = norm.hypot(slope * length);
         largest_move = largest_move.max(slope * length * (length / reach));
     }
-    Ok((squares, float(norm.max(largest_move / FIRST_MOVE).recip())))
+    Ok((squares, norm.max(largest_move / FIRST_MOVE).recip()))
 }
 
-fn all_at_once<P: Vector<F>, F: ArgminFloat>(
-    probe: &mut Probe<P, F>,
-    slopes: &[F],
-) -> Result<Lengths<F>, Error> {
+fn all_at_once(probe: &mut Probe, slopes: &[f64]) -> Result<Lengths, Error> {
     // The first guess is the move over which each slope would remove the cost.
-    let cost = Some(probe.site.cost.abs()).filter(|cost| cost.is_normal()).unwrap_or(F::one());
-    let guess = |slope: F| Some(cost / slope / slope).filter(|guess| guess.is_normal());
-    let guesses = probe.site.variables().map(|variable| guess(variable.slope).unwrap_or(F::one()));
+    let cost = Some(probe.site.cost.abs()).filter(|cost| cost.is_normal()).unwrap_or(1.0);
+    let guess = |slope: f64| Some(cost / slope / slope).filter(|guess| guess.is_normal());
+    let guesses = probe.site.variables().map(|variable| guess(variable.slope).unwrap_or(1.0));
     let mut squares = Vec::from_iter(guesses);
     reach::of_all(probe, &mut squares)?;
     let moves = slopes.iter().zip(&squares).map(|(slope, square)| slope.abs() * square.sqrt());
-    let step = float::<F>(FIRST_MOVE) / moves.fold(F::zero(), F::max);
+    let step = FIRST_MOVE / moves.fold(0.0, f64::max);
     Ok((squares, step))
 }

@@ -4,14 +4,17 @@ use super::preconditioned::Factor;
 use super::region::{Origin, Region};
 use super::secants::Secants;
 use super::{QuasiNewton, first_model};
-use crate::base::check::{float, missing_param, same_length};
-use crate::base::vector::{dot, same};
-use crate::curvature::{Geometry, Guess, Site, Sizes};
-use crate::evaluator::{Objective, Smooth, UsableGradient, usable_gradient};
+use crate::base::check::{float, missing_param, same_length, to_f64};
+use crate::base::noise::Precision;
+use crate::base::vector::{converted, dot, in_f64, same};
+use crate::evaluator::{
+    Objective, OnSlices, Slices, Smooth, Terms, UsableGradient, usable_gradient,
+};
 use crate::prox::{Penalty, Separable};
 use crate::search::{
     Directions, Exactness, Fault, Norms, Outcome, Path, SearchResult, TrialPoint, WithSlope,
 };
+use crate::site::{Geometry, Guess, Site, Sizes};
 use crate::solver::start::resume_counts;
 use crate::solver::{Iteration, SolverState};
 use crate::stopping::{Advanced, Method, Move, Step};
@@ -71,11 +74,13 @@ where
             inverse_diagonal: Some(&self.secants.diagonal),
             restarts: self.restarts,
         };
-        let Advanced { kv, moved, measured: curvature } =
+        let Advanced { kv, moved, measured: curvature, gradient } =
             self.stopping.advance(objective, state, step, method)?;
         match curvature {
             // Only a continued run could use the pairs, which take a factorization.
-            Some(curvature) if state.terminated() => self.secants.diagonal = curvature.diagonal,
+            Some(curvature) if state.terminated() => {
+                self.secants.diagonal = converted(curvature.diagonal)
+            }
             Some(curvature) => self.take_over(curvature),
             None => {}
         }
@@ -91,9 +96,9 @@ where
             (Move::Searched(_), _, Some(to)) => {
                 state.grad = measured.take().filter(|(point, _)| same(point, to)).map(|at| at.1);
             }
-            (Move::Stayed(gradient), ..) if state.terminated() => state.grad = Some(gradient),
             _ => {}
         }
+        state.grad = gradient.or(state.grad.take());
         Ok(kv)
     }
 
@@ -130,18 +135,18 @@ where
             None => usable_gradient(objective, state, &self.penalty, Some(&self.penalty))?,
         };
         let x = state.param.as_ref().ok_or_else(missing_param)?;
-        let residual = self.region.enter(x, &gradient, &self.penalty);
+        let gradient_norm = self.region.enter(x, &gradient, &self.penalty);
         self.close_pair(&gradient, kept);
         self.secants.leave_out(&self.region.newly_held);
         self.search.begin_along(state.cost, false);
 
-        let found = if residual == F::zero() {
+        let found = if gradient_norm == F::zero() {
             Some(SearchResult { outcome: Outcome::Stationary, step: F::one(), trials: 0 })
         } else {
             if state.iter == 0 {
                 self.measure_scales(objective, x, state.cost, &gradient)?;
             }
-            let origin = Origin { x, cost: state.cost, gradient_norm: residual, measured };
+            let origin = Origin { x, cost: state.cost, gradient_norm, measured };
             self.search_unless_over(objective, state, origin, factor)?
         };
         if let Some(SearchResult { outcome: Outcome::Moved(TrialPoint { point, trial }), .. }) =
@@ -149,7 +154,7 @@ where
         {
             self.open_pair(x, point, &gradient, Some(trial));
         }
-        Ok(Step { found, residual, gradient })
+        Ok(Step { found, gradient_norm, gradient })
     }
 
     /// Whether the user has set steps, which are multiples of −∇F in the problem's own units.
@@ -169,18 +174,13 @@ where
         if is_known || first_model::share_a_unit(x, &self.region.slopes) {
             return Ok(());
         }
-        let site = Site {
-            x,
-            cost,
-            gradient,
-            penalty: &self.penalty,
-            geometry: &Geometry::Separable(&self.penalty),
-            sizes: &Sizes::default(),
-            guess: Guess { each: &[], common: F::zero() },
-            frees_all: true,
-        };
-        self.secants.diagonal =
-            first_model::inverse_diagonal(&site, objective, &self.region.slopes)?;
+        let (entries, gradient, terms) = (in_f64(x), in_f64(gradient), Terms(&self.penalty));
+        let guess = Guess { sizes: &Sizes::default(), each: &[], common: 0.0 };
+        let geometry = Geometry::Separable(&terms);
+        let site =
+            Site::new(&entries, to_f64(cost), &gradient, geometry, guess, Precision::of::<F>());
+        let oracle = &mut OnSlices(objective, &Slices { x, penalty: &self.penalty });
+        self.secants.diagonal = converted(first_model::inverse_diagonal(oracle, &site)?);
         Ok(())
     }
 
@@ -194,14 +194,16 @@ where
     ) -> Result<Option<SearchResult<P, F>>, Error> {
         let slope = self.direct(factor);
         let tolerances = self.stopping.tolerances(&self.search, state.cost);
-        let gain = slope * float(-0.5);
-        let has_learnt = state.iter > 0 && gain > F::zero();
-        let direction = &self.region.direction;
-        if has_learnt && self.stopping.verdict(&tolerances, origin.x, gain, direction).is_some() {
+        let (gain, newton_step) =
+            (-0.5 * to_f64(slope), self.region.direction.iter().map(|&own| to_f64(own)));
+        let has_learnt = state.iter > 0 && gain > 0.0;
+        if has_learnt
+            && self.stopping.expected_verdict(&tolerances, origin.x, gain, newton_step).is_some()
+        {
             return Ok(None);
         }
 
-        let negligible = tolerances.least_gain_sought();
+        let negligible = float(tolerances.least_gain_sought());
         let found = self.search_from(objective, &origin, slope, negligible)?;
         let is_useless = matches!(
             found.outcome,

@@ -18,6 +18,7 @@ use super::{Iteration, SolverState};
 use crate::base::check::{at_least_one, float};
 use crate::prox::{Penalty, Separable};
 use crate::search::Backtracking;
+use crate::solver::setters::stopping_setters;
 use crate::stopping::{Criterion, ReportsCriterion, Stopping};
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
@@ -139,24 +140,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
         Ok(Self { memory: Some(at_least_one("the memory", pairs)?), ..self })
     }
 
-    /// Sets the [tolerance on the gradient's norm](crate#stopping-and-observing), in [0, ∞).
-    pub fn with_tolerance_grad(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_tolerance(tolerance)?;
-        Ok(self)
-    }
-
-    /// The same as [`with_tolerance_grad`](Self::with_tolerance_grad).
-    pub fn with_tolerance(self, tolerance: F) -> Result<Self, Error> {
-        self.with_tolerance_grad(tolerance)
-    }
-
-    /// Ends the run once the gain that is left is at most `tolerance`, in [0, ∞) and in the cost's own
-    /// units. argmin's `LBFGS` applies it to one iteration's gain, which can be small far from the
-    /// minimum. If the gradient has a tolerance too, either ends the run.
-    pub fn with_tolerance_cost(mut self, tolerance: F) -> Result<Self, Error> {
-        self.stopping.set_cost_tolerance(tolerance)?;
-        Ok(self)
-    }
+    stopping_setters!(stopping);
 
     /// Lets the next run start with the curvature that the last one has learnt. The problem may have
     /// changed a little. Limits and counts start afresh.
@@ -178,13 +162,6 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
     #[must_use]
     pub fn continued(self) -> Self {
         Self { is_continued: true, ..self }
-    }
-
-    /// Sets how many costs and gradients the run may ask for in all, at least 1. It then ends with
-    /// its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
-    pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
-        self.stopping.budget.set_limit(limit)?;
-        Ok(self)
     }
 
     /// Lets a problem that knows its [`Curvature`] provide it. The final state then holds no gradient.

@@ -3,9 +3,10 @@
 use super::QuasiNewton;
 use super::secants::Pair;
 use crate::base::check::float;
+use crate::base::noise;
+use crate::base::vector::converted;
 use crate::curvature::InverseHessian;
 use crate::prox::Separable;
-use crate::search::noise;
 use crate::{Trial, Vector};
 use argmin::core::ArgminFloat;
 
@@ -42,13 +43,15 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> QuasiNewton<P, R, C, F> {
 
     /// Replaces the model by the curvature that the test for convergence has `measured`. A model that
     /// stayed blind to the gain which that has found would call for another test at once.
-    pub(super) fn take_over(&mut self, measured: InverseHessian<F>) {
+    pub(super) fn take_over(&mut self, measured: InverseHessian) {
         let pairs = measured.pairs(self.most_pairs(measured.diagonal.len()));
         if !pairs.is_empty() {
-            self.secants.pairs =
-                pairs.into_iter().map(|(s, y)| Pair { s, y, sy: F::one() }).collect();
+            self.secants.pairs = pairs
+                .into_iter()
+                .map(|(s, y)| Pair { s: converted(s), y: converted(y), sy: F::one() })
+                .collect();
         }
-        self.secants.diagonal = measured.diagonal;
+        self.secants.diagonal = converted(measured.diagonal);
     }
 
     /// Notes a move from `x`, which has this `gradient`. A move of the search has a `trial`.

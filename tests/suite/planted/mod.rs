@@ -54,7 +54,7 @@ impl Run {
     }
 }
 
-/// At most 15 % of the runs may have a false or an impossible ending, and this `share` may stall.
+/// At most one run in 500 may have a false or an impossible ending, and this `share` may stall.
 fn judge(name: &str, usual: u64, share: f64, run: fn(&mut StdRng) -> Run) {
     let (mut counts, mut logarithms) = (BTreeMap::<Judgement, usize>::new(), 0.0);
     let seeds = seeds(0..usual);
@@ -75,7 +75,7 @@ fn judge(name: &str, usual: u64, share: f64, run: fn(&mut StdRng) -> Run) {
     let calls = (logarithms / count(Judgement::Right)).exp();
     println!("{name}: {counts:?}, and {calls:.0} calls in a right run");
     let runs = seeds.count() as f64;
-    assert!(count(Judgement::FalselyConverged) + count(Judgement::Impossible) <= 0.15 * runs);
+    assert!(count(Judgement::FalselyConverged) + count(Judgement::Impossible) <= 2e-3 * runs);
     assert!(count(Judgement::StalledShort) + count(Judgement::StalledAtMinimum) <= share * runs);
     assert!(count(Judgement::Right) >= (0.9 - share) * runs);
 }

@@ -146,8 +146,10 @@ fn a_wrong_derivative_is_named_and_loses_nothing() -> Result<(), Error> {
     assert_eq!(found.ending, Ending::WrongGradient);
     assert!(found.cost < 0.11 && found.cost == cost(&found.param));
 
-    let found = minimize(cost, START.to_vec()).gradient(|_| vec![f64::NAN; 2]).run()?;
-    assert_eq!((found.ending, found.param), (Ending::WrongGradient, START.to_vec()));
+    assert_refused(
+        minimize(cost, START.to_vec()).gradient(|_| vec![f64::NAN; 2]).run(),
+        "not finite",
+    );
 
     let points = [(0.0, 5.1), (1.0, 3.0), (2.0, 1.9), (3.0, 1.1), (4.0, 0.7)];
     let residuals = |x: &V| points.map(|(t, y)| x[0] * (-t * x[1]).exp() - y);

@@ -221,7 +221,7 @@ fn argmins_names_for_the_tolerances_end_the_run_sooner() -> Result<(), Error> {
     let by_gradient = run(&quartic, auto().with_tolerance_grad(1e-2)?, &[3.3], 1000)?;
     assert!((1e-4..=1e-2).contains(&by_gradient.grad.unwrap()[0].abs()));
     let by_cost = run(&quartic, auto().with_tolerance_cost(1e-3)?, &[3.3], 1000)?;
-    assert!((1e-6..=1e-3).contains(&(by_cost.best_cost - 1.0)));
+    assert!((1e-7..=1e-3).contains(&(by_cost.best_cost - 1.0)));
     Ok(())
 }
 

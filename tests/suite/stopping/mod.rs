@@ -1,6 +1,7 @@
 //! How runs end: the point, the verdict, and the calls that they take.
 
 mod endings;
+mod evidence;
 mod failures;
 mod hard_ends;
 mod nist;

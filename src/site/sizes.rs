@@ -1,23 +1,23 @@
-//! The sizes that the variables have shown in a run, which limit how far a probe moves them.
+//! The sizes that the variables have shown in a run, from which a probe takes its first step.
 
 use crate::Vector;
-use crate::base::check::{float, to_f64};
+use crate::base::check::to_f64;
 use crate::base::vector::largest_entry;
 use argmin::core::ArgminFloat;
 
-/// A solver's own idea of the inverse curvature.
+/// What a run has shown of its variables' scales.
 #[derive(Clone, Copy)]
-pub(crate) struct Guess<'a, F> {
-    /// The inverse curvature of each variable, or empty.
-    pub each: &'a [F],
+pub(crate) struct Guess<'a> {
+    pub sizes: &'a Sizes,
+    /// The inverse curvature of each variable by the solver's own model, or empty.
+    pub each: &'a [f64],
     /// The inverse curvature along the solver's last step, which serves where `each` is empty.
-    pub common: F,
+    pub common: f64,
 }
 
 /// Each variable's largest absolute value. It need only be rough, and so takes half the memory.
 #[derive(Clone, Debug, Default)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-pub(crate) struct Sizes(Vec<f32>);
+pub(crate) struct Sizes(pub Vec<f32>);
 
 fn narrow<F: ArgminFloat>(size: F) -> f32 {
     (to_f64(size) as f32).min(f32::MAX)
@@ -53,7 +53,7 @@ impl Sizes {
 
     /// The largest absolute value of the variable `at`, which is now `x`.
     #[inline]
-    pub fn largest<F: ArgminFloat>(&self, at: usize, x: F) -> F {
-        x.abs().max(float(self.0.get(at).copied().unwrap_or(0.0).into()))
+    pub fn largest(&self, at: usize, x: f64) -> f64 {
+        x.abs().max(self.0.get(at).copied().unwrap_or(0.0).into())
     }
 }

@@ -1,15 +1,14 @@
 //! The stored form of the stopping rule, for `#[serde(with)]`.
 //!
 //! Checkpoints are positional, and the rule of `V1` and `V2` had no tag. So its six fields keep
-//! their places, and a last one of `u64::MAX`, which no run reaches, says that a tag follows.
+//! their places, and a last one of `u64::MAX`, which no run reaches, says that a tag follows. Each
+//! layout has frozen types of its own, so that the live ones are free to change.
 
-use super::runaway::Start;
+mod v3;
+mod v4;
+
+use super::Stopping;
 use super::tolerances::Goal;
-use super::triggers::{Tested, Triggers};
-use super::window::Window;
-use super::{Criterion, Stopping};
-use crate::curvature::Sizes;
-use crate::evaluator::Budget;
 use serde::de::{self, MapAccess, SeqAccess, Visitor, value::MapAccessDeserializer};
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -31,90 +30,11 @@ fn from_tolerance<F>(tolerance: F) -> Stopping<F> {
     Stopping::with(Goal::Gradient, tolerance)
 }
 
-/// The rule of `V3`.
-#[derive(Deserialize)]
-struct RuleV3<F> {
-    tolerance: F,
-    is_tolerance_set: bool,
-    cost_tolerance: Option<F>,
-    wants_last_digits: bool,
-    budget: Budget,
-    history: HistoryV3<F>,
-    sizes: SizesV3<F>,
-    failed_tests: FailedTestsV3<F>,
-    criterion: Option<Criterion>,
-}
-
-#[derive(Deserialize)]
-struct HistoryV3<F> {
-    first_residual: Option<F>,
-    least_residual: Option<F>,
-    #[serde(rename = "last_step")]
-    _last_step: Option<F>,
-    last_improvement: u64,
-    last_routine: u64,
-    #[serde(rename = "last_test")]
-    _last_test: u64,
-    window: Option<WindowV3<F>>,
-    fall_to_beat: Option<F>,
-}
-
-#[derive(Deserialize)]
-struct WindowV3<F> {
-    iteration: u64,
-    best_cost: F,
-    #[serde(rename = "least_residual")]
-    _least_residual: F,
-}
-
-#[derive(Deserialize)]
-struct SizesV3<F> {
-    largest: Sizes,
-    start: Option<F>,
-    #[serde(rename = "first_cost")]
-    _first_cost: Option<F>,
-}
-
-#[derive(Deserialize)]
-struct FailedTestsV3<F> {
-    count: u32,
-    before: Option<Tested<F>>,
-}
-
-impl<F> From<Format<RuleV3<F>, Self>> for Stopping<F> {
-    fn from(format: Format<RuleV3<F>, Self>) -> Self {
-        let old = match format {
-            Format::V3(old) => old,
-            Format::V4(rule) => return rule,
-        };
-        let mut goal = if old.wants_last_digits { Goal::LastDigits } else { Goal::NegligibleGain };
-        if old.is_tolerance_set {
-            goal = goal.with_gradient();
-        }
-        if let Some(gain) = old.cost_tolerance {
-            goal = goal.with_gain(gain);
-        }
-        let history = old.history;
-        let window = |WindowV3 { iteration, best_cost, .. }| Window { iteration, best_cost };
-        let triggers = Triggers {
-            first_residual: history.first_residual,
-            least_residual: history.least_residual,
-            last_improvement: history.last_improvement,
-            last_routine: history.last_routine,
-            window: history.window.map(window),
-            fall_to_beat: history.fall_to_beat,
-            fruitful: old.failed_tests.before,
-            fruitless: old.failed_tests.count,
-        };
-        Self {
-            goal,
-            small_gradient: old.tolerance,
-            budget: old.budget,
-            triggers,
-            sizes: old.sizes.largest,
-            start: old.sizes.start.map(|largest| Start { largest, each: Vec::new() }),
-            inexact: None,
-            criterion: old.criterion,
+impl<F> From<Format<v3::Rule<F>, v4::Owned<F>>> for Stopping<F> {
+    fn from(format: Format<v3::Rule<F>, v4::Owned<F>>) -> Self {
+        match format {
+            Format::V3(rule) => rule.into(),
+            Format::V4(rule) => rule.into(),
         }
     }
 }
@@ -130,7 +50,7 @@ pub(crate) fn serialize<F: Serialize, S: Serializer>(
     }
     stored.serialize_field("last_gain", &0u64)?;
     stored.serialize_field("quiet", &TAG_FOLLOWS)?;
-    stored.serialize_field("rule", &Format::<(), _>::V4(rule))?;
+    stored.serialize_field("rule", &Format::<(), _>::V4(v4::Rule::of(rule)))?;
     stored.end()
 }
 
@@ -163,7 +83,7 @@ struct RuleVisitor<F>(PhantomData<F>);
 #[derive(Deserialize)]
 struct Named<F> {
     tolerance: F,
-    rule: Option<Format<RuleV3<F>, Stopping<F>>>,
+    rule: Option<Format<v3::Rule<F>, v4::Owned<F>>>,
 }
 
 impl<'de, F: Deserialize<'de>> Visitor<'de> for RuleVisitor<F> {
@@ -182,7 +102,7 @@ impl<'de, F: Deserialize<'de>> Visitor<'de> for RuleVisitor<F> {
         if next::<u64, _>(&mut fields)? != TAG_FOLLOWS {
             return Ok(from_tolerance(tolerance));
         }
-        Ok(next::<Format<RuleV3<F>, _>, _>(&mut fields)?.into())
+        Ok(next::<Format<v3::Rule<F>, v4::Owned<F>>, _>(&mut fields)?.into())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, fields: A) -> Result<Self::Value, A::Error> {
