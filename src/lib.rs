@@ -58,7 +58,8 @@
 //! A problem that has a [`DualityGap`] can do better: [`Certified`] stops a solver by it, under a separable penalty.
 //!
 //! Observers get the accepted `step`, this iteration's `trials`, and the `restarts` so far. [`WorkingSet`] gives
-//! its `working_set` and the `gap` in place of the last. The line
+//! its `working_set` and the `gap` in place of the last. An iteration that tests for convergence adds the `gain` that it has
+//! measured, whether that `is_complete`, and its `finding`. The line
 //! search reports the same when an executor runs it directly, counting a fall-back to −∇F as a
 //! restart. It skips the report where it looks nested in one of argmin's solvers, which would drop it:
 //! as a clone of a search that still exists, with the cost and the gradient given.

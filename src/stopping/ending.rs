@@ -127,6 +127,7 @@ impl Ending {
     /// and for bad input.
     pub fn of_error(error: &Error) -> Option<Self> {
         let ArgminError::ConditionViolated { text } = error.downcast_ref()? else { return None };
+        // The text of an open gap is a single word, which a problem may use too, and it is never an error.
         Self::of_text(text).filter(|&ending| ending != Self::Stalled(Stall::OpenGap))
     }
 
