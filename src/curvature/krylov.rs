@@ -56,15 +56,9 @@ fn conjugate_gradients(
     [usual, most]: [usize; 2],
 ) -> Result<Quadratic, Error> {
     let Probe { site, negligible, .. } = *probe;
-    // A variable on a bound stays out unless its slope leads away from it.
-    let (takes_part, mut residual): (Vec<bool>, Vec<f64>) = site
-        .variables()
-        .map(|own| {
-            let takes_part =
-                (own.lower < own.x || own.slope < 0.0) && (own.x < own.upper || own.slope > 0.0);
-            (takes_part, if takes_part { -own.slope } else { 0.0 })
-        })
-        .unzip();
+    let mut residual = Vec::from_iter(
+        site.variables().map(|own| if site.may_descend(own.index) { -own.slope } else { 0.0 }),
+    );
     let mut direction = Vec::from_iter(residual.iter().zip(scales).map(|(r, scale)| r * scale));
     let mut squared = slice_dot(&residual, &direction);
     let reduced = squared * RESIDUAL_REDUCTION;
@@ -94,7 +88,7 @@ fn conjugate_gradients(
 
         let mut preconditioned = product.entries;
         for (at, entry) in preconditioned.iter_mut().enumerate() {
-            residual[at] -= if takes_part[at] { length * *entry } else { 0.0 };
+            residual[at] -= if site.may_descend(at) { length * *entry } else { 0.0 };
             *entry = residual[at] * scales[at];
         }
         let next = slice_dot(&residual, &preconditioned);

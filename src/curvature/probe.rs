@@ -121,7 +121,7 @@ impl<'a> Probe<'a> {
         let per_step = step.recip();
         let mut is_finite = true;
         for (at, (entry, before)) in slopes.iter_mut().zip(site.smooth_slopes()).enumerate() {
-            let change = |after: f64| (after - before) * per_step + site.term(at).l2 * rates[at];
+            let change = |after: f64| (after - before) * per_step + site.l2(at) * rates[at];
             *entry = if site.is_free(at) { change(*entry) } else { 0.0 };
             is_finite &= entry.is_finite();
         }

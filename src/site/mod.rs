@@ -32,6 +32,8 @@ use std::rc::Rc;
 /// A bound holds a variable only loosely if a move by the variable's size would raise the cost by less
 /// than this share. The point may then be a maximum, so the variable counts as free.
 const LOOSE_HOLD: f64 = 1e-6;
+/// The bits of an f32 that follow its exponent.
+const FRACTION_BITS: u32 = f32::MANTISSA_DIGITS - 1;
 
 /// One variable at the point. It is *held* if a bound, or the kink of an L1 penalty, keeps it there.
 #[derive(Clone, Copy)]
@@ -109,6 +111,10 @@ pub(crate) struct Site<'a> {
     has_terms: bool,
     /// The rest of a variable is worked out when it is needed, which spares three times the memory of x.
     holds: Rc<[Hold]>,
+    /// For each variable, the exponent of an f32 that is under its distance from the nearest limit, if there
+    /// are terms. Most moves are shorter, and need not ask for the limits.
+    clearances: Rc<[u8]>,
+    has_l2: bool,
 }
 
 impl<'a> Site<'a> {
@@ -120,10 +126,20 @@ impl<'a> Site<'a> {
         guess: Guess<'a>,
         precision: Precision,
     ) -> Self {
-        let holds = Rc::default();
-        let mut site =
-            Self { x, cost, gradient, geometry, guess, precision, has_terms: false, holds };
-        let mut has_terms = false;
+        let (holds, clearances, has_terms, has_l2) = Default::default();
+        let mut site = Self {
+            x,
+            cost,
+            gradient,
+            geometry,
+            guess,
+            precision,
+            has_terms,
+            holds,
+            clearances,
+            has_l2,
+        };
+        let (mut has_terms, mut has_l2) = (false, false);
         let hold = |index: usize| match geometry {
             Geometry::Proximal { mapping, .. } if x[index] == 0.0 && mapping[index] == 0.0 => {
                 Hold::Fixed
@@ -132,11 +148,20 @@ impl<'a> Site<'a> {
             Geometry::Separable(terms) => {
                 let term = terms.term(index);
                 has_terms |= term != Term::default();
+                has_l2 |= term.l2 != 0.0;
                 site.hold(index, &term)
             }
         };
         site.holds = (0..x.len()).map(hold).collect();
-        Self { has_terms, ..site }
+        (site.has_terms, site.has_l2) = (has_terms, has_l2);
+        if has_terms {
+            let clearance = |own: Variable| {
+                let half = 0.5 * (own.x - own.lower).min(own.upper - own.x);
+                ((half as f32).to_bits() >> FRACTION_BITS) as u8
+            };
+            site.clearances = site.variables().map(clearance).collect();
+        }
+        site
     }
 
     fn hold(&self, index: usize, term: &Term<f64>) -> Hold {
@@ -159,12 +184,23 @@ impl<'a> Site<'a> {
         let freed = |&hold: &Hold| {
             if let Hold::Held { is_up } = hold { Hold::Free { is_up } } else { hold }
         };
-        Self { holds: self.holds.iter().map(freed).collect(), ..*self }
+        Self { holds: self.holds.iter().map(freed).collect(), ..self.clone() }
     }
 
     #[inline]
     pub fn is_free(&self, index: usize) -> bool {
         matches!(self.holds[index], Hold::Free { .. })
+    }
+
+    /// Whether a variable is free, and if it lies on a bound, its slope leads away from that.
+    #[inline]
+    pub fn may_descend(&self, index: usize) -> bool {
+        let leads_away = |own: Variable| {
+            (own.lower < own.x || own.slope < 0.0) && (own.x < own.upper || own.slope > 0.0)
+        };
+        (!self.has_terms && self.is_free(index))
+            || self.is_clear(index, 0.0)
+            || leads_away(self.variable(index))
     }
 
     /// The variables that lie on a bound or a kink at a `point`, and have room to leave it.
@@ -195,6 +231,20 @@ impl<'a> Site<'a> {
             Geometry::Separable(terms) if self.has_terms => terms.term(index),
             _ => Term::default(),
         }
+    }
+
+    /// The curvature that the penalty adds to a variable.
+    #[inline]
+    pub fn l2(&self, index: usize) -> f64 {
+        if self.has_l2 { self.term(index).l2 } else { 0.0 }
+    }
+
+    /// Whether a move by this `distance` surely keeps a variable in its range.
+    #[inline]
+    fn is_clear(&self, index: usize, distance: f64) -> bool {
+        self.clearances.get(index).is_some_and(|&own| {
+            distance < f64::from(f32::from_bits(u32::from(own) << FRACTION_BITS))
+        })
     }
 
     #[inline(always)]
@@ -253,6 +303,9 @@ impl<'a> Site<'a> {
     pub fn room(&self, rates: &[f64]) -> [f64; 2] {
         let mut room = [f64::INFINITY; 2];
         for (index, rate) in moving(if self.has_terms { rates } else { &[] }) {
+            if self.is_clear(index, (room[0] + room[1]) * rate.abs()) {
+                continue;
+            }
             let Variable { x, lower, upper, .. } = self.variable(index);
             let (ahead, behind) =
                 if rate > 0.0 { (upper - x, x - lower) } else { (x - lower, upper - x) };
@@ -297,11 +350,12 @@ impl<'a> Site<'a> {
     /// x + `step`·`rates`, with each variable kept in its range.
     pub fn moved(&self, rates: &[f64], step: f64) -> Vec<f64> {
         let entry = |(index, (&x, &rate)): (usize, (&f64, &f64))| {
-            if rate == 0.0 {
-                return x;
+            let to = if rate == 0.0 { x } else { self.precision.round(x + step * rate) };
+            if to == x || self.is_clear(index, (to - x).abs()) {
+                return to;
             }
             let Variable { lower, upper, .. } = self.variable(index);
-            self.precision.round(x + step * rate).max(lower).min(upper)
+            to.max(lower).min(upper)
         };
         self.x.iter().zip(rates).enumerate().map(entry).collect()
     }

@@ -222,33 +222,21 @@ impl Test<'_> {
         if is_negligible && site.cost - end.cost > FLATTER * model.gain + self.noise() {
             return Ok(self.undecided(last));
         }
-        // A gain that the cost's rounding hides is taken on trust.
-        if model.gain <= rounding && !is_negligible && !run.is_final {
-            let mut trusted = end.clone();
-            for share in RETREATS {
-                if trusted.cost > site.cost + rounding {
-                    trusted = site.visit(self.oracle, &model.newton_step, share)?;
-                }
-            }
-            if trusted.cost <= site.cost + rounding && trusted.x != site.x {
-                return Ok(Finding::Lower(trusted));
-            }
+        if model.gain <= rounding
+            && !is_negligible
+            && !run.is_final
+            && let Some(trusted) = self.on_trust(end.clone())?
+        {
+            return Ok(Finding::Lower(trusted));
         }
-        let mut slope = site.slope_along(&model.newton_step);
-        if self.oracle.is_by_differences() {
-            // The model has its own slopes, and noise is more likely to have made the steeper of the two.
-            slope = slope.max(-2.0 * model.gain);
-        }
-        let curvature = -2.0 * (slope + model.gain);
-        let newton =
-            Direction { rates: model.newton_step.clone(), slope, curvature, rounding: 0.0 };
+        let newton = self.newton_direction();
         // Where a gain is left, even a slight fall may lead off a wall.
         let slight = self.noise().max(model.gain * site.precision.two_thirds());
         let clear =
             if is_negligible || run.is_final { slight.max(self.clear * share) } else { slight };
         let shows =
             model.gain > site.precision.rounding(site.cost) || (end.cost - site.cost).abs() > clear;
-        let first = if shows || curvature <= 0.0 {
+        let first = if shows || newton.curvature <= 0.0 {
             (1.0, Some(end))
         } else {
             (newton.telling_step(clear), None)
@@ -277,6 +265,34 @@ impl Test<'_> {
             Some(criterion) => Finding::Ends(Ending::Converged(criterion), last),
             None => Finding::Ends(Ending::Stalled(Stall::Noise), None),
         })
+    }
+
+    /// The `end` of a Newton step whose gain the cost's rounding hides, or a point on the way there, unless
+    /// the cost rises.
+    fn on_trust(&mut self, mut end: Point) -> Result<Option<Point>, Error> {
+        let Self { site, model, rounding, .. } = *self;
+        for share in RETREATS {
+            if end.cost > site.cost + rounding {
+                end = site.visit(self.oracle, &model.newton_step, share)?;
+            }
+        }
+        Ok((end.cost <= site.cost + rounding && end.x != site.x).then_some(end))
+    }
+
+    /// The Newton step, with the parabola that gains what the model says.
+    fn newton_direction(&mut self) -> Direction {
+        let Quadratic { newton_step, gain, .. } = self.model;
+        let mut slope = self.site.slope_along(newton_step);
+        if self.oracle.is_by_differences() {
+            // The model has its own slopes, and noise is more likely to have made the steeper of the two.
+            slope = slope.max(-2.0 * gain);
+        }
+        Direction {
+            rates: newton_step.clone(),
+            slope,
+            curvature: -2.0 * (slope + gain),
+            rounding: 0.0,
+        }
     }
 
     /// The run goes on, from the `last` Newton step if there is one, unless that has long been of no use.

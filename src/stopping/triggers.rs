@@ -4,7 +4,7 @@
 //! |---|---|---|
 //! | the solver's own model predicts a negligible gain | `Stopping::expected_verdict` | `SeemsOver` |
 //! | the search finds no step | `advance` | `SeemsOver` |
-//! | the gradient is small, in a solver that goes by no model | `after_move` | `SeemsOver` |
+//! | the gradient or a step's gain is small, in a solver that goes by no model | `after_move` | `SeemsOver` |
 //! | the cost has barely fallen over a window of iterations | `stagnation` | `SeemsOver` |
 //! | the gradient meets the user's tolerance | `after_move` | `ToleranceMet` |
 //! | the run's length has doubled, or a window did less than the last Newton step | `overdue`, `stagnation` | `Routine` |
@@ -13,7 +13,7 @@
 use super::Method;
 use super::tolerances::{Goal, Tolerances};
 use super::window::Window;
-use crate::base::check::float;
+use crate::base::check::{float, to_f64};
 use crate::base::vector::norm;
 use crate::evaluator::{SolverState, prefer_if_level};
 use crate::{Condition, Trial, Vector};
@@ -21,6 +21,8 @@ use argmin::core::ArgminFloat;
 
 /// A gain that has shrunk by this factor shows progress, where a smaller change may be noise.
 const CLEAR_SHRINKING: f64 = 2.0;
+/// A first-order step gains far less than is left, so it must expect under this share of a negligible gain.
+const SLIGHT_STEP: f64 = 1e-2;
 /// After so many tests in a row without a gain, only a clear fall in cost keeps the run going.
 const MAX_FRUITLESS: u32 = 2;
 
@@ -121,6 +123,11 @@ impl<F: ArgminFloat> Triggers<F> {
         self.note_improvement(state, gradient_norm);
 
         let is_eager = method.search.settings.is_auto && !goal.waits_for_gradient();
+        let awaits_first_test = is_eager && !method.has_model() && self.fruitful.is_none();
+        if awaits_first_test && to_f64(trial.expected) <= tolerances.negligible_gain() * SLIGHT_STEP
+        {
+            return Some(Trigger::SeemsOver);
+        }
         let patience = if is_eager { &EAGER } else { &PATIENT };
         let best_cost = state.best_cost.min(state.cost);
         self.overdue(state.iter, patience)

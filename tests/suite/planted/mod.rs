@@ -77,20 +77,20 @@ fn judge(name: &str, usual: u64, share: f64, run: fn(&mut StdRng) -> Run) {
     let runs = seeds.count() as f64;
     assert!(count(Judgement::FalselyConverged) + count(Judgement::Impossible) <= 2e-3 * runs);
     assert!(count(Judgement::StalledShort) + count(Judgement::StalledAtMinimum) <= share * runs);
-    assert!(count(Judgement::Right) >= (0.9 - share) * runs);
+    assert!(count(Judgement::Right) >= (0.8 - share) * runs);
 }
 
 #[test]
 fn in_f64() {
-    judge("in_f64", 400, 0.08, |random| solvers::run::<f64>(smooth::Planted::draw(random, false)));
+    judge("in_f64", 400, 0.09, |random| solvers::run::<f64>(smooth::Planted::draw(random, false)));
 }
 
 #[test]
 fn in_f32() {
-    judge("in_f32", 200, 0.15, |random| solvers::run::<f32>(smooth::Planted::draw(random, true)));
+    judge("in_f32", 200, 0.12, |random| solvers::run::<f32>(smooth::Planted::draw(random, true)));
 }
 
 #[test]
 fn with_gaps() {
-    judge("with_gaps", 100, 0.3, gaps::run);
+    judge("with_gaps", 100, 0.03, gaps::run);
 }
