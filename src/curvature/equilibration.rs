@@ -65,7 +65,7 @@ impl Sample {
     }
 
     /// Whether no variable with a slope has a far smaller share than the mean. Its steps would be too
-    /// short, and conjugate gradients would overlook its gain.
+    /// short, and conjugate gradients would overlook its gain. Shares that are all 0 show nothing.
     pub fn is_even(&self, site: &Site) -> bool {
         let mut count = 0.0;
         let mut total = 0.0;
@@ -77,7 +77,7 @@ impl Sample {
                 least = least.min(share);
             }
         }
-        count == 0.0 || least >= UNEVEN * total / count
+        count == 0.0 || least > UNEVEN * total / count
     }
 }
 
