@@ -52,8 +52,8 @@
 //!   which point that is, so `best_cost` can rise by as much.
 //! - At noise, a kink or the edge of the domain, and on a cost that is unbounded below, they return
 //!   their best point with a `SolverExit`.
-//! - They fail if the cost contradicts the gradient, or is so small that the gradient's square underflows.
-//!   [`BestPoint`] gets the best point from the first of those errors.
+//! - They fail if the cost contradicts the gradient, if the gradient contradicts a given Hessian, or if the cost is so small that the gradient's square underflows.
+//!   [`BestPoint`] gets the best point from the first two of those errors.
 //!
 //! A problem that has a [`DualityGap`] can do better: [`Certified`] stops a solver by it, under a separable penalty.
 //!
@@ -139,7 +139,7 @@ pub use search::{
 pub use solver::{
     AcceleratedGradient, Adagrad, Certified, Curvature, Fista, Inverse, JacobianMatrix,
     LevenbergMarquardt, Preconditioned, ProximalGradient, QuasiNewton, StochasticLineSearch,
-    Subproblem, WorkingSet,
+    Subproblem, WithHessian, WorkingSet,
 };
 pub use stopping::{Criterion, DualityGap, Ending, Limit, ReportsCriterion, Stall};
 

@@ -122,7 +122,7 @@ fn downward_part(site: &Site, rates: &[f64], product: &[f64]) -> Option<Directio
 /// they may come free.
 pub(super) fn equilibrate(probe: &mut Probe, scales: &mut [f64]) -> Result<bool, Error> {
     let site = &probe.site.with_all_free();
-    let probe = &mut Probe { site, oracle: probe.oracle, ..*probe };
+    let probe = &mut Probe { site, oracle: probe.oracle, given: None, ..*probe };
     for round in 1..=MAX_ROUNDS {
         let Some(sample) = Sample::take(probe, scales, round, PRODUCTS_PER_ROUND)? else { break };
         let typical = quantile(&sample.shares, 0.5).unwrap_or(1.0);

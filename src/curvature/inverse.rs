@@ -29,6 +29,16 @@ impl InverseHessian {
         self.is_whole().then_some(step)
     }
 
+    /// The matrix on all variables, if the whole Hessian was measured. Those that were held have their diagonal.
+    pub fn whole(&self) -> Option<DMatrix<f64>> {
+        let of_free = self.is_whole().then(|| &self.root * self.root.transpose())?;
+        let mut whole = DMatrix::from_diagonal(&DVector::from_row_slice(&self.diagonal));
+        for (column, &index) in of_free.column_iter().zip(&self.free) {
+            self.free.iter().zip(&column).for_each(|(&row, &entry)| whole[(row, index)] = entry);
+        }
+        Some(whole)
+    }
+
     /// At `most` so many conjugate directions s, each with Hs. They are the flattest, since the
     /// diagonal misses those by most, and come in that order.
     pub fn pairs(&self, most: usize) -> Vec<(Vec<f64>, Vec<f64>)> {

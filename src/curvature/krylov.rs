@@ -7,7 +7,7 @@
 use super::equilibration::{SAME_SCALE, Sample, equilibrate, unify};
 use super::{InverseHessian, Probe, Quadratic};
 use crate::base::vector::slice_dot;
-use crate::site::Direction;
+use crate::site::{Direction, Site};
 use argmin::core::Error;
 use std::borrow::Cow;
 
@@ -17,8 +17,13 @@ const RESIDUAL_REDUCTION: f64 = 1e-6;
 const LEAST_STEPS: usize = 20;
 /// They may take this many times as long while the gain is negligible, since only their end can show that.
 const TO_FINISH: usize = 4;
+/// This share of the scales is added to a solver's model, which may remember a wall that the run has left.
+const BY_SCALES: f64 = 1e-2;
+/// They look for directions down to √ε of the largest curvature. A solver's model has already evened out those
+/// that the run has met, so this share is enough there.
+const FLATTEST_UNDER_MODEL: f64 = 1e-6;
 
-/// The solver's own diagonal preconditions the steps, if a product with the Hessian bears it out.
+/// The solver's own model preconditions the steps, with its diagonal if a product with the Hessian bears that out.
 /// The result is `None` if no such product is finite.
 pub(super) fn measure(
     probe: &mut Probe,
@@ -49,6 +54,21 @@ pub(super) fn measure(
     Ok(Some(model))
 }
 
+/// The solver's model, or else the `scales`, times a `residual`. The result may take the place of `spare`.
+fn precondition(site: &Site, scales: &[f64], residual: &[f64], mut spare: Vec<f64>) -> Vec<f64> {
+    let by_scales = residual.iter().zip(scales).map(|(entry, scale)| entry * scale);
+    let Some(model) = site.guess.preconditioner else {
+        spare.clear();
+        spare.extend(by_scales);
+        return spare;
+    };
+    let mut product = model.times(residual, spare);
+    for (at, (entry, own)) in product.iter_mut().zip(by_scales).enumerate() {
+        *entry = if site.may_descend(at) { *entry + BY_SCALES * own } else { 0.0 };
+    }
+    product
+}
+
 /// It takes at most the `usual` steps once it has found a gain, and the `most` before.
 fn conjugate_gradients(
     probe: &mut Probe,
@@ -59,7 +79,7 @@ fn conjugate_gradients(
     let mut residual = Vec::from_iter(
         site.variables().map(|own| if site.may_descend(own.index) { -own.slope } else { 0.0 }),
     );
-    let mut direction = Vec::from_iter(residual.iter().zip(scales).map(|(r, scale)| r * scale));
+    let mut direction = precondition(site, scales, &residual, Vec::new());
     let mut squared = slice_dot(&residual, &direction);
     let reduced = squared * RESIDUAL_REDUCTION;
 
@@ -67,9 +87,12 @@ fn conjugate_gradients(
     let mut length = 1.0;
     // The inverse of the largest curvature that the steps have met.
     let mut least_length = f64::INFINITY;
+    let flattest = site.precision.epsilon.sqrt();
+    let flattest =
+        site.guess.preconditioner.map_or(flattest, |_| flattest.max(FLATTEST_UNDER_MODEL));
     for step in 0.. {
-        // What a direction √ε times as curved as that could still hold.
-        let hidden = squared * least_length / site.precision.epsilon.sqrt();
+        // What the flattest direction that is looked for could still hold.
+        let hidden = squared * least_length / flattest;
         let has_gain = model.gain > negligible;
         model.is_complete =
             hidden <= negligible || squared < f64::MIN_POSITIVE || (has_gain && squared <= reduced);
@@ -86,11 +109,10 @@ fn conjugate_gradients(
         least_length = least_length.min(length);
         model.gain += 0.5 * length * squared;
 
-        let mut preconditioned = product.entries;
-        for (at, entry) in preconditioned.iter_mut().enumerate() {
-            residual[at] -= if site.may_descend(at) { length * *entry } else { 0.0 };
-            *entry = residual[at] * scales[at];
+        for (at, entry) in product.entries.iter().enumerate() {
+            residual[at] -= if site.may_descend(at) { length * entry } else { 0.0 };
         }
+        let preconditioned = precondition(site, scales, &residual, product.entries);
         let next = slice_dot(&residual, &preconditioned);
         let kept = next / squared;
         for ((rate, step), own) in

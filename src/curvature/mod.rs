@@ -6,12 +6,14 @@
 //! | `legs` | second differences along chosen steps, which the standard errors use too |
 //! | `hessian` | the Newton step from the whole Hessian |
 //! | `krylov`, `equilibration` | the Newton step by conjugate gradients, where that is too dear |
+//! | `given` | the user's Hessian, which takes the place of differences once one of them has borne it out |
 //! | `inverse` | what a quasi-Newton solver takes over from `hessian` or `krylov` |
 //! | `reach` | how far each variable can move before the cost stops looking like a parabola |
 //!
 //! It decides nothing, and nothing here is generic. It may use `site`, `differences` and `linalg`.
 
 mod equilibration;
+mod given;
 mod hessian;
 mod inverse;
 mod krylov;
@@ -19,11 +21,13 @@ pub(crate) mod legs;
 mod probe;
 pub(crate) mod reach;
 
+pub(crate) use given::{damped_step, newton_step};
 pub(crate) use inverse::InverseHessian;
 pub(crate) use probe::Probe;
 
 use crate::site::{Direction, Oracle, Site, Variable};
 use argmin::core::Error;
+use given::Check;
 
 /// Up to this many variables, a gradient for each is a small part of any run.
 pub(crate) const FEW_VARIABLES: usize = 30;
@@ -51,6 +55,8 @@ pub(crate) struct Quadratic {
     pub is_complete: bool,
     /// Whether differences of the gradient have contradicted each other.
     pub has_disagreed: bool,
+    /// Whether they have contradicted the user's Hessian, which was then not used.
+    pub is_hessian_wrong: bool,
     /// Directions along which the model cannot bound the gain: they curve down, or too little to trust.
     pub open_directions: Vec<Direction>,
     /// A direction that mixes all others, where differences may have misled in a way that only costs show.
@@ -67,6 +73,7 @@ impl Quadratic {
             gain,
             is_complete,
             has_disagreed,
+            is_hessian_wrong: false,
             open_directions,
             mixed_direction,
             inverse,
@@ -95,9 +102,6 @@ impl Quadratic {
 }
 
 /// Measures the curvature in the free variables, for about as many gradients as the run has taken.
-///
-/// If that buys the whole Hessian, it takes that, and otherwise conjugate gradients. Where those find no
-/// gain and cannot finish, it takes the whole Hessian after all.
 pub(crate) fn measure(
     oracle: &mut dyn Oracle,
     site: &Site,
@@ -107,20 +111,43 @@ pub(crate) fn measure(
     if free == 0 {
         return Ok(Quadratic::new(vec![0.0; site.x.len()], 0.0, true));
     }
-    // The n²/2 costs of a whole Hessian are those of n/4 gradients by central differences.
-    let price =
-        if oracle.is_by_differences() && effort.gradients.is_some() { free / 4 } else { free };
     let probe = &mut Probe::new(oracle, site, effort.rise, effort.negligible);
-    if price > effort.gradients.unwrap_or(0).max(FEW_VARIABLES) || free > MOST_DENSE_VARIABLES {
+    let check = given::check(probe)?;
+    let is_hessian_wrong = matches!(check, Check::Failed);
+    if let Check::Passed(checked) = check {
+        probe.given = Some(checked);
+    }
+    let model = by_cheapest_means(probe, free, effort)?;
+    Ok(Quadratic {
+        is_hessian_wrong,
+        ..model.unwrap_or_else(|| Quadratic::without_curvature(site))
+    })
+}
+
+/// It takes the whole Hessian of the `free` variables if that is given, or if it is cheap and no model makes conjugate
+/// gradients cheaper still. Where those find no gain and cannot finish, it takes the whole Hessian after all.
+fn by_cheapest_means(
+    probe: &mut Probe,
+    free: usize,
+    effort: Effort,
+) -> Result<Option<Quadratic>, Error> {
+    // The n²/2 costs of a whole Hessian are those of n/4 gradients by central differences.
+    let price = if probe.oracle.is_by_differences() && effort.gradients.is_some() {
+        free / 4
+    } else {
+        free
+    };
+    let affordable = effort.gradients.filter(|_| probe.site.guess.preconditioner.is_none());
+    let is_dear = price > affordable.unwrap_or(0).max(FEW_VARIABLES) || free > MOST_DENSE_VARIABLES;
+    if is_dear && probe.given.is_none() {
         let model = krylov::measure(probe, effort.gradients)?;
-        let model = model.unwrap_or_else(|| Quadratic::without_curvature(site));
-        let is_of_use = model.is_complete || model.gain > effort.negligible;
+        let is_of_use =
+            model.as_ref().is_some_and(|own| own.is_complete || own.gain > effort.negligible);
         if is_of_use || effort.gradients.is_none() || free > MOST_DENSE_VARIABLES {
             return Ok(model);
         }
     }
-    let model = hessian::measure(probe, effort.rise_by_costs)?;
-    Ok(model.unwrap_or_else(|| Quadratic::without_curvature(site)))
+    hessian::measure(probe, effort.rise_by_costs)
 }
 
 #[cfg(test)]
@@ -168,7 +195,7 @@ mod tests {
 
     /// The differences cross the wall at x + y = 0, and (x − y − 1)²/4 is left to gain along it.
     #[test]
-    fn a_wall_does_not_hide_the_gain_along_it() {
+    fn a_wall_puts_the_model_in_doubt() {
         fn over(x: &[f64]) -> f64 {
             (x[0] + x[1] + 1e-13).max(0.0)
         }
@@ -176,7 +203,6 @@ mod tests {
             |x| 0.5e13 * over(x).powi(2) - x[0] - x[1] + 0.25 * (x[0] - x[1] - 1.0).powi(2),
             |x| [0.5, -0.5].map(|side| 1e13 * over(x) - 1.0 + side * (x[0] - x[1] - 1.0)).to_vec(),
         );
-        let gain = measured(&mut wall, &[0.0, 0.0], Some(5)).gain;
-        assert!(gain > 1e-3, "{gain:e}");
+        assert!(measured(&mut wall, &[0.0, 0.0], Some(5)).is_irregular());
     }
 }

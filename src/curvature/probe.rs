@@ -1,6 +1,7 @@
 //! The Hessian times a direction, from a difference of the gradient over a step of the right length.
 
 use super::FEW_VARIABLES;
+use super::given::Checked;
 use crate::base::step_search::StepSearch;
 use crate::base::vector::slice_dot;
 use crate::site::{self, Geometry, Oracle, Site, gradient_mapping};
@@ -22,7 +23,8 @@ pub(super) struct Product {
     pub curvature: f64,
     /// Whether even the longest step showed next to no curvature.
     pub is_flat: bool,
-    pub length: f64,
+    /// The step along u, which is negative if only that side has room.
+    pub step: f64,
 }
 
 /// Takes differences of the gradient around a site.
@@ -35,11 +37,13 @@ pub(crate) struct Probe<'a> {
     pub(super) least_move: f64,
     /// The gain that is of no interest.
     pub(super) negligible: f64,
+    /// The user's Hessian, for as long as it takes the place of differences.
+    pub(super) given: Option<Checked>,
 }
 
 impl<'a> Probe<'a> {
     pub fn new(oracle: &'a mut dyn Oracle, site: &'a Site<'a>, aim: f64, negligible: f64) -> Self {
-        Self { site, oracle, aim, least_move: site.precision.two_thirds(), negligible }
+        Self { site, oracle, aim, least_move: site.precision.two_thirds(), negligible, given: None }
     }
 
     /// The longest step along `rates` that is worth a difference. That is a local one, or else one over
@@ -75,8 +79,8 @@ impl<'a> Probe<'a> {
         let mut product = None;
         while length.is_normal() {
             let is_ahead = ahead >= length.min(behind);
-            let Some(entries) = self.difference(rates, if is_ahead { length } else { -length })?
-            else {
+            let step = if is_ahead { length } else { -length };
+            let Some(entries) = self.difference(rates, step)? else {
                 // The other side may lie inside the domain.
                 *(if is_ahead { &mut ahead } else { &mut behind }) = length / RISE_TOLERANCE;
                 search.longest = ahead.max(behind);
@@ -91,7 +95,7 @@ impl<'a> Probe<'a> {
             }
             let next =
                 search.towards(length, share, RISE_TOLERANCE).filter(|_| aim > 0.0 || is_flat);
-            product = Some(Product { entries, curvature, is_flat, length });
+            product = Some(Product { entries, curvature, is_flat, step });
             length = next.unwrap_or(0.0);
         }
         Ok(product)
@@ -104,7 +108,10 @@ impl<'a> Probe<'a> {
         rates: &[f64],
         step: f64,
     ) -> Result<Option<Vec<f64>>, Error> {
-        let Self { site, oracle, .. } = self;
+        let Self { site, oracle, given, .. } = self;
+        if let Some(given) = given {
+            return Ok(Some(given.times(site, rates)));
+        }
         let point = site.moved(rates, step);
         // The step of a single variable is known exactly, as rounding has left it.
         let step = site::axis(rates).map_or(step, |at| (point[at] - site.x[at]) / rates[at]);

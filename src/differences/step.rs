@@ -143,7 +143,7 @@ impl StencilSearch<'_, '_> {
     /// The best stencil that a search from `step` finds, or `None` if the function has no values near x.
     pub fn run(&mut self, mut step: f64) -> Result<Option<Stencil>, Error> {
         let x = self.axis.x.abs();
-        let longest = (LONGEST_STEP * x.max(self.axis.unit.recip())).min(0.5 * self.axis.room());
+        let longest = self.longest_local().min(0.5 * self.axis.room());
         let shortest = (SHORTEST_STEP * self.noise.precision.epsilon * x).min(longest);
         let mut search = StepSearch::new(shortest, longest, LEAST_CHANGE);
         step = search.allowed(step);
@@ -178,6 +178,10 @@ impl StencilSearch<'_, '_> {
         }
         // Noise errs less than a step that has passed over a feature.
         Ok(short_stencil.or(long_stencil))
+    }
+
+    fn longest_local(&self) -> f64 {
+        LONGEST_STEP * self.axis.x.abs().max(self.axis.unit.recip())
     }
 
     /// Whether the function has changed, and has shown no curvature beyond its rounding.
@@ -252,8 +256,12 @@ impl StencilSearch<'_, '_> {
         if short.change() == 0.0
             && self.changes_by_less(short.step(), step, PERSISTENT_MISFIT * misfit)?
         {
-            // The bottom is flat, and no other step would do better.
-            return Ok(Judgement::Good);
+            // The bottom is flat, and this step has reached its walls. A local one has shown its true slope.
+            return Ok(if step > self.longest_local() {
+                Judgement::Shorten(f64::NAN)
+            } else {
+                Judgement::Good
+            });
         }
         self.noise.measured = misfit.max(short_misfit);
         self.noise.is_checked = true;

@@ -59,7 +59,7 @@ pub(crate) struct Ledger<P, F> {
     pub budget: Budget,
     /// The calls for the cost or the residuals since it was opened.
     pub costs: u64,
-    /// The calls for the gradient or the Jacobian.
+    /// The calls for the gradient, the Jacobian or the Hessian.
     pub derivatives: u64,
     /// The lowest point so far. It takes a copy, and so is kept only where a limit may cut an iteration short.
     lowest: Option<Evaluated<P, F>>,

@@ -19,9 +19,13 @@ pub(crate) use ledger::{Budget, Ledger, is_out_of_evaluations};
 pub(crate) use slices::{OnSlices, Slices, Terms};
 pub(crate) use state::{Evaluated, SolverState, is_level, move_to, prefer_if_level};
 
+use crate::Vector;
+use crate::base::vector::in_f64;
 use crate::differences::Differences;
 use crate::prox::Penalty;
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem};
+use nalgebra::DMatrix;
+use std::rc::Rc;
 
 /// What a call has given at a point that only a check visits, or `None` if it has failed there.
 ///
@@ -55,6 +59,15 @@ pub(crate) trait Source<P, F> {
 
     fn gradient(&mut self, point: &P, ledger: &mut Ledger<P, F>) -> Result<P, Error>;
 
+    /// The Hessian of f, if the user gives it.
+    fn hessian(
+        &mut self,
+        _point: &P,
+        _ledger: &mut Ledger<P, F>,
+    ) -> Result<Option<DMatrix<f64>>, Error> {
+        Ok(None)
+    }
+
     /// The differences that give the gradient, if the crate itself takes them.
     fn differences(&mut self) -> Option<&mut Differences> {
         None
@@ -83,11 +96,13 @@ impl<O: Smooth<P, F>, P, F> Source<P, F> for Problem<O> {
 pub(crate) struct Objective<'a, P, F> {
     pub source: &'a mut dyn Source<P, F>,
     pub ledger: &'a mut Ledger<P, F>,
+    /// The last Hessian and its point. The test for convergence mostly asks for that of the last step.
+    hessian: Option<(Vec<f64>, Rc<DMatrix<f64>>)>,
 }
 
 impl<'a, P: Clone, F: ArgminFloat> Objective<'a, P, F> {
     pub fn new(source: &'a mut dyn Source<P, F>, ledger: &'a mut Ledger<P, F>) -> Self {
-        Self { source, ledger }
+        Self { source, ledger, hessian: None }
     }
 
     /// f at `point`. The `penalty` only serves to rank the points.
@@ -104,6 +119,19 @@ impl<'a, P: Clone, F: ArgminFloat> Objective<'a, P, F> {
 
     pub fn gradient(&mut self, point: &P) -> Result<P, Error> {
         self.source.gradient(point, self.ledger)
+    }
+
+    /// The user's Hessian at a `point`, if there is one.
+    pub fn hessian(&mut self, point: &P) -> Result<Option<Rc<DMatrix<f64>>>, Error>
+    where
+        P: Vector<F>,
+    {
+        self.hessian.take_if(|(known, _)| *known != in_f64(point));
+        if self.hessian.is_none() {
+            let given = self.source.hessian(point, self.ledger)?;
+            self.hessian = given.map(|matrix| (in_f64(point), Rc::new(matrix)));
+        }
+        Ok(self.hessian.as_ref().map(|(_, matrix)| matrix.clone()))
     }
 
     /// f + ψ at a `point` that only a check visits, or ∞ if that lies outside the problem's domain.

@@ -7,6 +7,8 @@ use crate::base::vector::{in_f64, shaped_like};
 use crate::prox::{Penalty, Separable, Term};
 use crate::site::Oracle;
 use argmin::core::{ArgminFloat, Error};
+use nalgebra::DMatrix;
+use std::rc::Rc;
 
 /// A separable penalty with its terms in f64.
 pub(crate) struct Terms<'a, F>(pub &'a dyn Separable<F>);
@@ -55,6 +57,10 @@ impl<P: Vector<F>, F: ArgminFloat> Oracle for OnSlices<'_, '_, P, F> {
         let gradient = gradient.map(|gradient| in_f64(&gradient));
         check_slopes(gradient.as_ref().map_or(count, Vec::len), count)?;
         Ok(gradient)
+    }
+
+    fn hessian(&mut self, point: &[f64]) -> Result<Option<Rc<DMatrix<f64>>>, Error> {
+        self.0.hessian(&shaped_like(self.1.x, point))
     }
 
     fn is_by_differences(&mut self) -> bool {

@@ -36,7 +36,8 @@ pub(crate) fn move_to<P, F>(state: &mut SolverState<P, F>, to: Evaluated<P, F>) 
     state.prev_cost = std::mem::replace(&mut state.cost, to.cost);
 }
 
-/// The best point of a run that has failed with [`Ending::WrongGradient`](crate::Ending::WrongGradient).
+/// The best point of a run that has failed with [`Ending::WrongGradient`](crate::Ending::WrongGradient) or
+/// [`WrongHessian`](crate::Ending::WrongHessian).
 ///
 /// An `Executor` drops its state on an error, so the error carries the point.
 ///

@@ -49,13 +49,15 @@ pub(crate) fn symmetric_eigen(matrix: &DMatrix<f64>) -> Option<Eigen> {
 fn by_rotations(matrix: &DMatrix<f64>, mut right: DMatrix<f64>) -> Eigen {
     let size = matrix.ncols();
     let shift = 2.0 * matrix.norm();
+    // The rounding of a product of two columns, under which no rotation makes it smaller.
+    let orthogonal = f64::EPSILON * (size as f64).sqrt();
     let mut left = matrix * &right + &right * shift;
     for _ in 0..MAX_SWEEPS {
         let mut has_turned = false;
         for (i, j) in (0..size).flat_map(|j| (0..j).map(move |i| (i, j))) {
             let (one, other) = (left.column(i).norm_squared(), left.column(j).norm_squared());
             let product = left.column(i).dot(&left.column(j));
-            if product.abs() <= f64::EPSILON * one.sqrt() * other.sqrt() {
+            if product.abs() <= orthogonal * one.sqrt() * other.sqrt() {
                 continue;
             }
             let cotangent = (other - one) / (2.0 * product);

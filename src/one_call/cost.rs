@@ -2,17 +2,20 @@
 
 use super::cost_run::CostOnSlices;
 use super::run::ClosureError;
-use super::{Closure, CostValue, Minimization, Minimum, VectorValue, erased};
+use super::{Closure, CostValue, JacobianValue, Minimization, Minimum, VectorValue, erased};
 use crate::Vector;
 use crate::base::check::to_f64;
 use crate::base::vector::in_f64;
+use crate::solver::jacobian::square;
 use argmin::core::{ArgminFloat, Error};
+use nalgebra::DMatrix;
 use std::marker::PhantomData;
 
 /// The closures of [`minimize`].
 pub struct Cost<'a, P, F> {
     cost: Closure<'a, P, (f64, Option<Vec<f64>>)>,
     gradient: Option<Closure<'a, P, Vec<f64>>>,
+    hessian: Option<Closure<'a, P, DMatrix<f64>>>,
     float: PhantomData<F>,
 }
 
@@ -49,7 +52,8 @@ where
         let (cost, gradient) = cost(x).into_cost().map_err(ClosureError)?;
         Ok((to_f64(cost), gradient.as_ref().map(in_f64)))
     });
-    Minimization::new(Cost { cost, gradient: None, float: PhantomData }, start)
+    let model = Cost { cost, gradient: None, hessian: None, float: PhantomData };
+    Minimization::new(model, start)
 }
 
 impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'a, P, F>, P, F> {
@@ -63,16 +67,54 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
         self
     }
 
+    /// Gives the cost's Hessian with both of its halves, as a `Vec` of rows or another
+    /// [`JacobianMatrix`](crate::JacobianMatrix), or that in a `Result`.
+    ///
+    /// The run then takes [Newton's steps](crate::WithHessian), and counts each Hessian among its `gradient_calls`.
+    /// The test for convergence and the standard errors use it too, after a check against the gradient. One that
+    /// fails the check ends the run with [`Ending::WrongHessian`](crate::Ending::WrongHessian). Without a given
+    /// gradient it only serves the steps.
+    ///
+    /// ```
+    /// let found = argmin_abls::minimize(|x: &Vec<f64>| x[0].exp() - 4.0 * x[0], vec![0.0])
+    ///     .gradient(|x: &Vec<f64>| vec![x[0].exp() - 4.0])
+    ///     .hessian(|x: &Vec<f64>| vec![vec![x[0].exp()]])
+    ///     .run()?;
+    /// assert!(found.converged() && (found.param[0] - 4f64.ln()).abs() < 1e-8);
+    /// assert!((found.standard_errors()?[0] - 0.5).abs() < 1e-8);
+    /// # Ok::<(), argmin::core::Error>(())
+    /// ```
+    pub fn hessian<T, Kind>(mut self, mut hessian: impl FnMut(&P) -> T + 'a) -> Self
+    where
+        T: JacobianValue<F, Kind>,
+    {
+        let hessian = move |x: &P| {
+            square(x.entries().count(), || Ok(hessian(x).into_jacobian().map_err(ClosureError)?))
+        };
+        self.model.hessian = Some(Box::new(hessian));
+        self
+    }
+
+    /// Lets the run end on its own model's prediction, with no test for convergence.
+    /// [`QuasiNewton::unchecked`](crate::QuasiNewton::unchecked) says what that can miss. The standard errors are
+    /// checked as always.
+    pub fn unchecked(mut self) -> Self {
+        self.options.is_unchecked = true;
+        self
+    }
+
     /// Runs to the solver's own end. The result has the best point, whatever that end is.
     ///
     /// # Errors
     ///
     /// Bad arguments, a start with no finite cost, and the closures' own errors.
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
-        let (Cost { cost, gradient, .. }, start) = (self.model, self.options.start());
+        let Cost { cost, gradient, hessian, .. } = self.model;
+        let start = self.options.start();
         let closures = CostOnSlices {
             cost: erased(cost, start),
             gradient: gradient.map(|own| erased(own, start)),
+            hessian: hessian.map(|own| erased(own, start)),
         };
         self.options.run(Box::new(closures))
     }

@@ -13,6 +13,7 @@ use crate::prox::BoxConstraint;
 use crate::solver::start_from;
 use crate::{Auto, Criterion, QuasiNewton, ReportsCriterion};
 use argmin::core::{ArgminFloat, Error, KV};
+use nalgebra::DMatrix;
 
 /// A cost, and its gradient if the closure computes both.
 type Value = (f64, Option<Vec<f64>>);
@@ -20,6 +21,7 @@ type Value = (f64, Option<Vec<f64>>);
 pub(super) struct CostOnSlices<'a> {
     pub cost: OnSlices<'a, Value>,
     pub gradient: Option<OnSlices<'a, Vec<f64>>>,
+    pub hessian: Option<OnSlices<'a, DMatrix<f64>>>,
 }
 
 struct CostFit<'r, 'a, F> {
@@ -86,6 +88,9 @@ impl CostOnSlices<'_> {
         if let Some(tolerance) = settings.tolerance {
             solver = solver.with_tolerance_cost(float(tolerance))?;
         }
+        if settings.is_unchecked {
+            solver = solver.unchecked();
+        }
         let calls = Calls { closures: self, bounds, recent: [None, None], differences: None };
         settings.run(start, CostFit { solver, calls })
     }
@@ -123,6 +128,17 @@ impl<F: ArgminFloat> Source<Vec<F>, F> for Calls<'_, '_> {
         Ok(columns.iter().map(|column| float(column.slopes[0])).collect())
     }
 
+    fn hessian(
+        &mut self,
+        x: &Vec<F>,
+        ledger: &mut Ledger<Vec<F>, F>,
+    ) -> Result<Option<DMatrix<f64>>, Error> {
+        if self.closures.hessian.is_some() {
+            ledger.spend_on_derivative()?;
+        }
+        self.closures.hessian(&in_f64(x))
+    }
+
     fn differences(&mut self) -> Option<&mut Differences> {
         self.differences.as_mut()
     }
@@ -152,6 +168,10 @@ impl Closures for CostOnSlices<'_> {
         gradient
             .map(|own| check_slopes(own.len(), x.len()).map(|()| Values::from_vec(own)))
             .transpose()
+    }
+
+    fn hessian(&self, x: &[f64]) -> Result<Option<DMatrix<f64>>, Error> {
+        self.hessian.as_ref().map(|given| given.borrow_mut()(x)).transpose()
     }
 
     fn spread(&self, _: &Values) -> Spread {

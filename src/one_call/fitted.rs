@@ -12,7 +12,7 @@ use crate::site::Point;
 use crate::{Ending, Stall};
 use argmin::core::Error;
 use argmin::core::observers::Observers;
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 /// The user's closures. Their errors come as `ClosureError`s.
 pub(super) trait Closures {
@@ -26,6 +26,11 @@ pub(super) trait Closures {
 
     /// The user's gradient, if there is one.
     fn gradient(&self, _x: &[f64]) -> Result<Option<Values>, Error> {
+        Ok(None)
+    }
+
+    /// The user's Hessian, if there is one.
+    fn hessian(&self, _x: &[f64]) -> Result<Option<DMatrix<f64>>, Error> {
         Ok(None)
     }
 
@@ -121,6 +126,7 @@ impl Fitted<'_> {
             precision,
             bounds,
             tolerance,
+            is_unchecked: false,
             max_evaluations: None,
             observers: Observers::new(),
         };

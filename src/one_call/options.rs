@@ -20,6 +20,7 @@ pub(super) struct Options<P, F> {
     /// Each takes the place of one parameter's bounds. Without a pair it holds it at its start.
     single_bounds: Vec<(usize, Option<(F, F)>)>,
     tolerance: Option<F>,
+    pub is_unchecked: bool,
     max_evaluations: Option<u64>,
     observers: Observers<SolverState<P, F>>,
 }
@@ -32,6 +33,7 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
             bounds: None,
             single_bounds: Vec::new(),
             tolerance: None,
+            is_unchecked: false,
             max_evaluations: None,
             observers: Observers::new(),
         };
@@ -98,8 +100,9 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
 
     /// Runs the `closures`.
     pub fn run<'a>(self, closures: Box<dyn Closures + 'a>) -> Result<Minimum<'a, P, F>, Error> {
-        let Self { start, names, bounds, single_bounds, tolerance, max_evaluations, observers } =
-            self;
+        let Self {
+            start, names, bounds, single_bounds, tolerance, max_evaluations, observers, ..
+        } = self;
         let widened = |(index, pair): (usize, Option<(F, F)>)| {
             (index, pair.map(|own| (to_f64(own.0), to_f64(own.1))))
         };
@@ -109,6 +112,7 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
             precision: Precision::of::<F>(),
             bounds: all_bounds(&entries, bounds.map(|own| own.converted()), single_bounds)?,
             tolerance: tolerance.map(to_f64),
+            is_unchecked: self.is_unchecked,
             max_evaluations,
             observers: observers::converted(observers, &start),
         };

@@ -81,13 +81,12 @@ impl<S: Fit<P, F>, P: Clone, F: ArgminFloat> Solver<(), SolverState<P, F>> for R
             Ok(kv) => return Ok((state, kv)),
             Err(error) => error,
         };
-        let is_contradicted = Ending::of_error(&error) == Some(Ending::WrongGradient);
-        let ending = match (self.fit.is_by_differences(), is_contradicted) {
+        let ending = match (self.fit.is_by_differences(), Ending::of_error(&error)) {
             // Differences cannot be wrong, but the cost can be too rough for them, or have no values.
-            (true, true) => Ending::Stalled(Stall::Noise),
-            (true, false) if check::is_no_gradient(&error) => Ending::Stalled(Stall::DomainEdge),
-            (false, true) => Ending::WrongGradient,
-            (_, false) => return self.fail(error, state),
+            (true, Some(Ending::WrongGradient)) => Ending::Stalled(Stall::Noise),
+            (true, _) if check::is_no_gradient(&error) => Ending::Stalled(Stall::DomainEdge),
+            (_, Some(ending @ (Ending::WrongGradient | Ending::WrongHessian))) => ending,
+            _ => return self.fail(error, state),
         };
         Ok((state.terminate_with(ending.reason()), None))
     }
@@ -114,6 +113,7 @@ pub(super) struct Settings {
     pub bounds: BoxConstraint<f64>,
     /// The user's tolerance on the gain.
     pub tolerance: Option<f64>,
+    pub is_unchecked: bool,
     pub max_evaluations: Option<u64>,
     pub observers: Observers<SolverState<Vec<f64>, f64>>,
 }

@@ -156,11 +156,7 @@ pub(crate) fn follow(
             search.shorter(step, shown.telling_step(clear)).filter(|_| !has_just_begun)
         } else {
             if -linear > RISE * clear && matches!(line, Line::Level) {
-                // The step may have passed over a minimum, or else the slope is not the cost's.
-                let halfway = site.visit(oracle, rates, 0.5 * step)?;
-                if halfway.cost < site.cost - clear {
-                    return Ok(Line::Lower(halfway));
-                }
+                // The slope is not the cost's, or the step has passed over a minimum.
                 line = Line::Rises;
             }
             level_step = step;

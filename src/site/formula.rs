@@ -24,7 +24,7 @@ impl Formula {
         job: impl FnOnce(&mut Self, &Site) -> Result<T, Error>,
     ) -> T {
         let (cost, gradient, sizes) = ((self.cost)(x), (self.gradient)(x), Sizes::default());
-        let known = Guess { sizes: &sizes, each: &[], common: 1.0 };
+        let known = Guess { sizes: &sizes, each: &[], common: 1.0, preconditioner: None };
         let geometry = Geometry::Separable(&NoPenalty);
         job(self, &Site::new(x, cost, &gradient, geometry, known, Precision::of::<f64>())).unwrap()
     }

@@ -21,7 +21,7 @@ mod sizes;
 pub(crate) use follow::{Direction, Line, follow};
 pub(crate) use noise::noise_at;
 pub(crate) use oracle::{Oracle, Point};
-pub(crate) use sizes::{Guess, Sizes};
+pub(crate) use sizes::{Guess, Preconditioner, Sizes};
 
 use crate::base::noise::Precision;
 use crate::base::vector::sum;
@@ -273,7 +273,7 @@ impl<'a> Site<'a> {
     /// is the distance over which the variable would double the cost, but no more than it has been.
     #[inline]
     pub fn size(&self, index: usize) -> f64 {
-        let (x, Guess { sizes, each, common }) = (self.x[index], self.guess);
+        let (x, Guess { sizes, each, common, .. }) = (self.x[index], self.guess);
         let (largest, inverse) =
             (sizes.largest(index, x), each.get(index).copied().unwrap_or(common));
         let size = x.abs().max((self.cost.abs() * inverse).sqrt().min(largest));

@@ -1,6 +1,8 @@
 //! The problem as the test for convergence sees it: on slices of f64, whatever its own types are.
 
 use argmin::core::Error;
+use nalgebra::DMatrix;
+use std::rc::Rc;
 
 /// A point, and f + ψ there.
 #[derive(Clone, Debug)]
@@ -16,6 +18,11 @@ pub(crate) trait Oracle {
 
     /// ∇f, or `None` outside the domain. It takes x, so that a large one is freed early.
     fn gradient(&mut self, x: Vec<f64>) -> Result<Option<Vec<f64>>, Error>;
+
+    /// The user's Hessian of f at a point that has a gradient, if there is one.
+    fn hessian(&mut self, _x: &[f64]) -> Result<Option<Rc<DMatrix<f64>>>, Error> {
+        Ok(None)
+    }
 
     /// Whether the gradient is itself a difference of costs.
     fn is_by_differences(&mut self) -> bool;

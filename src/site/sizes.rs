@@ -13,6 +13,13 @@ pub(crate) struct Guess<'a> {
     pub each: &'a [f64],
     /// The inverse curvature along the solver's last step, which serves where `each` is empty.
     pub common: f64,
+    pub preconditioner: Option<&'a dyn Preconditioner>,
+}
+
+/// A solver's model of the whole inverse Hessian. It may be 0 on the variables that the solver holds.
+pub(crate) trait Preconditioner {
+    /// The product with a `vector`, which may take the memory of `spare`.
+    fn times(&self, vector: &[f64], spare: Vec<f64>) -> Vec<f64>;
 }
 
 /// Each variable's largest absolute value. It need only be rough, and so takes half the memory.

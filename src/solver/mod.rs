@@ -24,7 +24,7 @@ pub use certified::Certified;
 pub use fista::Fista;
 pub use levenberg_marquardt::{JacobianMatrix, LevenbergMarquardt};
 pub use proximal_gradient::ProximalGradient;
-pub use quasi_newton::{Curvature, Inverse, Preconditioned, QuasiNewton};
+pub use quasi_newton::{Curvature, Inverse, Preconditioned, QuasiNewton, WithHessian};
 pub use stochastic::StochasticLineSearch;
 pub use working_set::{Subproblem, WorkingSet};
 

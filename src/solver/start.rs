@@ -8,13 +8,14 @@ use crate::prox::{Penalty, feasible};
 use argmin::core::{ArgminFloat, CostFunction, Error, Problem};
 
 /// The counts that this crate's solvers add to.
-const COUNTS: [&str; 6] = [
+const COUNTS: [&str; 7] = [
     "cost_count",
     "gradient_count",
     "batch_cost_count",
     "batch_gradient_count",
     "operator_count",
     "jacobian_count",
+    "hessian_count",
 ];
 
 /// Moves the start into the constraint set, and evaluates f + ψ there.

@@ -1,6 +1,7 @@
 //! The close of a solver's iteration: the move, the test for convergence if it is due, and the ending.
 
-use super::examine::{Finding, LastMove, Report, Run, examine};
+use super::examine::examine;
+use super::report::{Finding, LastMove, Report, Run};
 use super::runaway::Start;
 use super::triggers::{Tested, Trigger};
 use super::{
@@ -67,7 +68,7 @@ impl<F: ArgminFloat> Stopping<F> {
         self.budget = objective.ledger.budget;
 
         match ending {
-            Some(ending @ Ending::WrongGradient) => {
+            Some(ending @ (Ending::WrongGradient | Ending::WrongHessian)) => {
                 return Err(BestPoint::error(last_error::appended_to(ending.text()), state));
             }
             Some(Ending::Unbounded) if is_in_finite_box(state, &method) => {
@@ -112,7 +113,8 @@ impl<F: ArgminFloat> Stopping<F> {
                     let is_small = x.entries().count() <= MOST_DENSE_VARIABLES;
                     let each = x.entries().filter(|_| is_small).map(|x| x.abs()).collect();
                     self.start = Some(Start { largest: largest_entry(x), each });
-                    let inverse_diagonal = method.inverse_diagonal.map_or(&[][..], Vec::as_slice);
+                    let inverse_diagonal =
+                        method.model.map_or(&[][..], |own| own.inverse_diagonal());
                     self.sizes.note_first_move(&point, trial.expected, inverse_diagonal);
                 }
                 move_to(state, Evaluated { point, cost: trial.cost });
@@ -137,6 +139,10 @@ impl<F: ArgminFloat> Stopping<F> {
             }
             Some(Outcome::Unbounded) => return Ok(Some(Ending::Unbounded)),
             Some(Outcome::Failed(fault)) => return Err(fault.into()),
+            None if self.is_unchecked && is_level(state) => {
+                next.gradient = Some(gradient);
+                return Ok(Some(Ending::Converged(Criterion::Predicted)));
+            }
             _ => (Trigger::SeemsOver, Some(gradient)),
         };
 
@@ -202,9 +208,10 @@ impl<F: ArgminFloat> Stopping<F> {
         method: &mut Method<P, C, F>,
         next: &mut Advanced<P>,
     ) -> Result<Option<Ending>, Error> {
-        // The measurement needs the memory that this takes.
+        // The measurement needs the memory that these points take.
         state.prev_best_param = None;
-        let last_move = take_last_move(state);
+        let last_move = last_move(state);
+        state.prev_param = None;
         let Some(gradient) =
             gradient_at(objective, state, gradient, method)?.map(|own| in_f64(&own))
         else {
@@ -280,11 +287,15 @@ impl<F: ArgminFloat> Stopping<F> {
                 Geometry::Proximal { penalty: slices, step, mapping }
             }
         };
-        let each = &method.inverse_diagonal.map(viewed_in_f64).unwrap_or_default();
+        let each =
+            &method.model.map(|own| viewed_in_f64(own.inverse_diagonal())).unwrap_or_default();
+        // A model that has led a test to nothing is not used in the next.
+        let model = method.model.filter(|_| self.triggers.fruitless == 0);
         let guess = Guess {
             sizes: &self.sizes,
             each,
             common: steps.inverse_curvature().map_or(1.0, to_f64),
+            preconditioner: model.and_then(|own| own.as_preconditioner()),
         };
         let site = Site::new(x, to_f64(state.cost), gradient, geometry, guess, precision);
         job(&mut OnSlices(objective, slices), &site)
@@ -307,10 +318,12 @@ fn gradient_at<P: Vector<F>, C, F: ArgminFloat>(
     Ok(Some(gradient).filter(is_finite))
 }
 
-/// The move that has led to the state's point, in place of the point before.
-fn take_last_move<P: Vector<F>, F: ArgminFloat>(state: &mut SolverState<P, F>) -> Option<LastMove> {
-    let before = state.prev_param.take()?;
-    let rates = pairs(state.param.as_ref()?, &before).map(|(to, from)| to_f64(to - from)).collect();
+/// The move that has led to the state's point.
+pub(super) fn last_move<P: Vector<F>, F: ArgminFloat>(
+    state: &SolverState<P, F>,
+) -> Option<LastMove> {
+    let ends = pairs(state.param.as_ref()?, state.prev_param.as_ref()?);
+    let rates = ends.map(|(to, from)| to_f64(to - from)).collect();
     Some(LastMove { rates, fall: to_f64(state.prev_cost - state.cost) })
 }
 

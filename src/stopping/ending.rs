@@ -20,7 +20,8 @@ use std::fmt;
 /// ```
 ///
 /// An `Executor` returns `Ok` with the best point for every ending but
-/// [`WrongGradient`](Self::WrongGradient), which [`of_error`](Self::of_error) recognises.
+/// [`WrongGradient`](Self::WrongGradient) and [`WrongHessian`](Self::WrongHessian), which
+/// [`of_error`](Self::of_error) recognises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 #[non_exhaustive]
@@ -39,6 +40,8 @@ pub enum Ending {
     Unbounded,
     /// A solver from another crate gave a reason of its own, which the state has.
     Other,
+    /// The gradient is smooth, and does not change as the given Hessian says.
+    WrongHessian,
 }
 
 /// The test that a converged run has passed.
@@ -59,6 +62,9 @@ pub enum Criterion {
     /// Under an [inexact prox](crate::prox::InexactProx), the cost's fall over the last quarter of the run
     /// and the error of the last prox are together negligible beside the cost.
     Fall,
+    /// The solver's own model predicts a negligible gain, and nothing has checked that. Only a run that is
+    /// [`unchecked`](crate::QuasiNewton::unchecked) ends so.
+    Predicted,
 }
 
 /// The limit that stopped a run.
@@ -102,7 +108,7 @@ pub trait ReportsCriterion {
 }
 
 /// The endings for which argmin has no reason of its own, and so carries as text.
-const AS_TEXT: [Ending; 9] = [
+const AS_TEXT: [Ending; 10] = [
     Ending::Stalled(Stall::Asymptote),
     Ending::Limit(Limit::Evaluations),
     Ending::Stalled(Stall::Noise),
@@ -111,6 +117,7 @@ const AS_TEXT: [Ending; 9] = [
     Ending::Stalled(Stall::NoProgress),
     Ending::Stalled(Stall::OpenGap),
     Ending::WrongGradient,
+    Ending::WrongHessian,
     Ending::Unbounded,
 ];
 
@@ -175,6 +182,9 @@ impl Ending {
                 "converged: the duality gap meets the tolerance"
             }
             Self::Converged(Criterion::Fall) => "converged: the cost has all but stopped falling",
+            Self::Converged(Criterion::Predicted) => {
+                "converged: the model predicts a negligible gain, which was not checked"
+            }
             Self::TargetCost => "the target cost is reached",
             Self::Limit(Limit::Iterations) => "the limit on iterations is reached",
             Self::Limit(Limit::Evaluations) => "the limit on evaluations is reached",
@@ -204,6 +214,10 @@ impl Ending {
             Self::WrongGradient => {
                 "no step lowers the cost as the gradient predicts; check the gradient against \
                  differences of the cost, and that the cost is smooth"
+            }
+            Self::WrongHessian => {
+                "the gradient does not change as the Hessian says; check the Hessian against \
+                 differences of the gradient, and that it fills both of its halves"
             }
             Self::Unbounded => "the cost seems unbounded below",
             Self::Other => "the solver has a reason of its own",

@@ -1,6 +1,6 @@
 //! The end of a run by the user's tolerance on the gradient.
 
-use super::examine::Finding;
+use super::report::Finding;
 use super::{Criterion, Ending};
 use crate::site::{Oracle, Site};
 use argmin::core::Error;

@@ -4,15 +4,15 @@
 //! kink makes it do, and when a weak penalty fills a gap very slowly. Two costs along −∇f rule out the first,
 //! and a search along the run's last move the second.
 
-use super::advance::move_to_point;
-use super::examine::Finding;
+use super::advance::{last_move, move_to_point};
 use super::fall::{Inexact, Reached};
+use super::report::Finding;
 use super::window::Window;
 use super::{Advanced, Criterion, Ending, Method, Move, Stall, Step, Stopping};
 use crate::base::check::{float, missing_param, same_length, to_f64};
 use crate::base::noise::Precision;
 use crate::base::step_search::StepSearch;
-use crate::base::vector::{in_f64, largest_entry, pairs, slice_dot};
+use crate::base::vector::{in_f64, largest_entry, slice_dot};
 use crate::evaluator::{Evaluated, Objective, OnSlices, Slices, SolverState, move_to};
 use crate::prox::Penalty;
 use crate::search::{Outcome, TrialPoint};
@@ -97,7 +97,7 @@ impl<F: ArgminFloat> Stopping<F> {
             step,
             mapping: &vec![f64::MIN_POSITIVE; x.len()],
         };
-        let guess = Guess { sizes: &self.sizes, each: &[], common: step };
+        let guess = Guess { sizes: &self.sizes, each: &[], common: step, preconditioner: None };
         let site =
             &Site::new(x, to_f64(state.cost), gradient, geometry, guess, Precision::of::<F>());
         let oracle = &mut OnSlices(objective, slices);
@@ -111,8 +111,7 @@ impl<F: ArgminFloat> Stopping<F> {
             method.search.steps.previous = None;
             return Ok(inexact.begin_anew(mark).then_some(Ending::Stalled(Stall::NoProgress)));
         }
-        let last_move = state.prev_param.iter().flat_map(|from| pairs(slices.x, from));
-        let last_move = Vec::from_iter(last_move.map(|(to, from)| to_f64(to - from)));
+        let last_move = last_move(state).map(|own| own.rates).unwrap_or_default();
         let clear = to_f64(Inexact::<F>::negligible(&tolerances).1 + (state.cost - best_cost));
         let lower = if is_tolerance_met {
             None
@@ -146,10 +145,7 @@ fn lower_point(
         )
     };
     let pull = if site.gradient.contains(&0.0) { pull(site, penalty)? } else { Vec::new() };
-    for rates in [flat_part(&last_move), flat_part(&pull), last_move]
-        .into_iter()
-        .filter(|rates| !rates.is_empty())
-    {
+    for rates in [flat_part(&last_move), flat_part(&pull), last_move] {
         if let Some(lower) =
             Finding::of(follow(oracle, site, &Direction::at(site, rates), (1.0, None), clear)?)
         {

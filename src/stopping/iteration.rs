@@ -3,6 +3,7 @@
 use crate::curvature::InverseHessian;
 use crate::prox::{Penalty, Separable};
 use crate::search::{Backtracking, SearchResult};
+use crate::site::Preconditioner;
 use argmin::core::KV;
 
 /// What a solver's own step has come to.
@@ -15,14 +16,30 @@ pub(crate) struct Step<P, F> {
     pub gradient: P,
 }
 
+/// What a solver has learnt of the inverse Hessian.
+pub(crate) trait CurvatureModel<F> {
+    /// The inverse of each variable's curvature. It may be empty.
+    fn inverse_diagonal(&self) -> &Vec<F>;
+
+    /// The whole model, if it knows much more than that.
+    fn as_preconditioner(&self) -> Option<&dyn Preconditioner> {
+        None
+    }
+}
+
+impl<F> CurvatureModel<F> for Vec<F> {
+    fn inverse_diagonal(&self) -> &Self {
+        self
+    }
+}
+
 /// The parts of a solver that the rule works with.
 pub(crate) struct Method<'a, P, C, F> {
     pub search: &'a mut Backtracking<C, F>,
     pub penalty: &'a dyn Penalty<P, F>,
     /// The penalty, if it acts entry by entry.
     pub terms: Option<&'a dyn Separable<F>>,
-    /// The inverse of each variable's curvature, if the solver keeps a model. It may be empty.
-    pub inverse_diagonal: Option<&'a Vec<F>>,
+    pub model: Option<&'a dyn CurvatureModel<F>>,
     pub restarts: u64,
 }
 
@@ -33,12 +50,12 @@ impl<'a, P, C, F> Method<'a, P, C, F> {
         penalty: &'a dyn Penalty<P, F>,
         restarts: u64,
     ) -> Self {
-        Self { search, penalty, terms: penalty.as_separable(), inverse_diagonal: None, restarts }
+        Self { search, penalty, terms: penalty.as_separable(), model: None, restarts }
     }
 
     /// Whether the solver keeps a model of the curvature.
     pub fn has_model(&self) -> bool {
-        self.inverse_diagonal.is_some()
+        self.model.is_some()
     }
 }
 

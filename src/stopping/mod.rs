@@ -8,7 +8,7 @@
 //! |---|---|
 //! | to close an iteration | `advance`, `iteration` |
 //! | to say when it is time to test | `triggers`, `window` |
-//! | **to test** a point, with `curvature::measure` and `site::follow` | `examine`, `runaway` |
+//! | **to test** a point, with `curvature::measure` and `site::follow` | `examine`, `runaway`, `report` |
 //! | **to decide**; only this says that the gain has converged | `verdict`, `tolerances` |
 //! | to name a failure | `diagnosis` |
 //!
@@ -28,6 +28,7 @@ mod fall;
 mod gradient_norm;
 mod inexact;
 mod iteration;
+mod report;
 mod runaway;
 #[cfg(feature = "serde1")]
 pub(crate) mod stored;
@@ -41,7 +42,7 @@ pub use ending::{Criterion, Ending, Limit, ReportsCriterion, Stall};
 
 pub(crate) use certificate::Certificate;
 pub(crate) use fall::Inexact;
-pub(crate) use iteration::{Advanced, Method, Move, Step};
+pub(crate) use iteration::{Advanced, CurvatureModel, Method, Move, Step};
 pub(crate) use tolerances::Tolerances;
 
 use crate::Vector;
@@ -63,6 +64,8 @@ pub(crate) struct Stopping<F> {
     /// A norm of the gradient. It ends the run if it is the user's, and only triggers the test otherwise.
     small_gradient: F,
     pub budget: Budget,
+    /// Whether the solver's own prediction ends the run. Only `QuasiNewton` sets that, and stores it.
+    pub is_unchecked: bool,
     triggers: Triggers<F>,
     sizes: Sizes,
     /// `None` until the solver has first moved.
@@ -78,6 +81,7 @@ impl<F> Stopping<F> {
             goal,
             small_gradient,
             budget: Budget::default(),
+            is_unchecked: false,
             triggers: Triggers::NONE,
             sizes: Sizes::default(),
             start: None,
@@ -110,7 +114,8 @@ impl<F: ArgminFloat> Stopping<F> {
 
     /// Begins a run, and keeps the settings.
     pub fn restart(&mut self) {
-        *self = Self { budget: self.budget, ..Self::with(self.goal, self.small_gradient) };
+        let Self { budget, is_unchecked, .. } = *self;
+        *self = Self { budget, is_unchecked, ..Self::with(self.goal, self.small_gradient) };
         self.budget.restart();
     }
 

@@ -1,7 +1,7 @@
 //! Runs that have no minimum to reach. Rounding or a negligible gain stops them in the end, and that
 //! must not pass for convergence.
 
-use super::examine::Finding;
+use super::report::Finding;
 use super::tolerances::Tolerances;
 use super::{Ending, Stall};
 use crate::site::{Direction, Oracle, Point, Site, Variable, follow};
@@ -62,6 +62,17 @@ impl Start<f64> {
         }
     }
 
+    fn has_trend(&self, site: &Site, trend: i32) -> bool {
+        site.variables().any(|variable| self.trend(&variable) == trend)
+    }
+
+    /// Whether some variables have grown far while others have shrunk far without reaching 0, as along a hyperbola.
+    pub fn may_follow_a_curve(&self, site: &Site, tolerances: &Tolerances) -> bool {
+        !tolerances.has_vanished()
+            && self.has_trend(site, 1)
+            && site.variables().any(|own| own.x != 0.0 && self.trend(&own) < 0)
+    }
+
     /// What doubling the variables shows that have grown far. Differences that far out can lose the slope
     /// along a valley in the rounding of its walls.
     pub fn outwards(
@@ -70,8 +81,7 @@ impl Start<f64> {
         site: &Site,
         tolerances: &Tolerances,
     ) -> Result<Option<Finding>, Error> {
-        let has = |trend| site.variables().any(|variable| self.trend(&variable) == trend);
-        if tolerances.has_vanished() || !has(1) {
+        if tolerances.has_vanished() || !self.has_trend(site, 1) {
             return Ok(None);
         }
         // The point misses the valley's floor by its rounding, and doubling doubles that miss.
@@ -80,7 +90,7 @@ impl Start<f64> {
         let clear_back = Tolerances { noise: 0.0, ..*tolerances }.clear_gain();
         // A straight valley keeps the ratios of those variables. A curved one may keep their products
         // with those that have shrunk.
-        for least_trend in [0, -1].into_iter().take(1 + usize::from(has(-1))) {
+        for least_trend in [0, -1].into_iter().take(1 + usize::from(self.has_trend(site, -1))) {
             let moves = |factor: f64| {
                 let change =
                     |own: Variable| own.x * (factor.powi(self.trend(&own).max(least_trend)) - 1.0);

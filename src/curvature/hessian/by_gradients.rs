@@ -19,13 +19,19 @@ pub(super) fn measure(
     steep: &[Axis],
     pending: &[Axis],
 ) -> Result<Round, Error> {
-    let usual = round(probe, free, steep, pending)?;
+    let mut usual = round(probe, free, steep, pending)?;
+    // What the user's Hessian leaves unsettled may be its own error, so the later rounds take differences.
+    if let Some(given) = probe.given.take() {
+        usual.error = usual.error.max(given.error);
+        return Ok(usual);
+    }
     if free.units.is_some() || ERROR_MARGIN * usual.error <= ALWAYS_SETTLED {
         return Ok(usual);
     }
     let aim = probe.aim * SHORTER_RISE;
     let short = &mut Probe {
         oracle: probe.oracle,
+        given: None,
         aim,
         least_move: probe.site.precision.rounding(1.0),
         ..*probe
@@ -47,7 +53,7 @@ fn round(probe: &mut Probe, free: &Free, steep: &[Axis], pending: &[Axis]) -> Re
             probe.hessian_times(&free.spread(&axis.rates), axis.curvature.abs(), furthest)?;
         let curvature = product.as_ref().map_or(0.0, |product| product.curvature);
         let length =
-            product.as_ref().filter(|product| !product.is_flat).map(|product| product.length);
+            product.as_ref().filter(|product| !product.is_flat).map(|product| product.step.abs());
         let factor = round.enter(free, at, &Axis { curvature, ..axis.clone() }, length);
         if let Some(product) = product {
             images.set_column(at, &(free.gather(&product.entries) * factor));

@@ -7,7 +7,7 @@ use crate::linalg::{BoxStep, Range, minimise_in_box, safe_norm};
 use crate::site::{Direction, Site, Variable};
 use nalgebra::{DMatrix, DVector};
 
-pub(super) struct Free<'a> {
+pub(crate) struct Free<'a> {
     pub site: &'a Site<'a>,
     pub variables: Vec<Variable>,
     /// For each variable, the move that has a curvature of 1, once that is measured. It is ∞ for a flat one.
@@ -23,7 +23,7 @@ impl<'a> Free<'a> {
     }
 
     /// A step of each variable's size, with the solver's guess of its curvature.
-    pub fn axes(&self) -> Vec<Axis> {
+    pub(super) fn axes(&self) -> Vec<Axis> {
         let axis = |(place, variable): (usize, &Variable)| {
             let size = self.site.size(variable.index);
             let inverse = self.site.guess.each.get(variable.index).unwrap_or(&f64::NAN);
@@ -46,13 +46,17 @@ impl<'a> Free<'a> {
         DVector::from_fn(self.variables.len(), |at, _| all[self.variables[at].index])
     }
 
-    pub fn direction(&self, &Axis { ref rates, slope, curvature }: &Axis) -> Direction {
+    pub(super) fn direction(&self, &Axis { ref rates, slope, curvature }: &Axis) -> Direction {
         Direction {
             rates: self.spread(rates),
             slope,
             curvature,
             rounding: self.site.precision.assumed(self.terms(rates)),
         }
+    }
+
+    pub fn slopes(&self) -> DVector<f64> {
+        DVector::from_fn(self.variables.len(), |at, _| self.variables[at].slope)
     }
 
     pub fn frame(&self) -> Frame {
@@ -88,14 +92,14 @@ impl<'a> Free<'a> {
     }
 
     /// Whether the Newton step along an `axis` would move a variable by its size, for a negligible gain.
-    pub fn leads_far_for_nothing(&self, Axis { rates, slope, curvature }: &Axis) -> bool {
+    pub(super) fn leads_far_for_nothing(&self, Axis { rates, slope, curvature }: &Axis) -> bool {
         let step = slope.abs() / curvature;
         step > self.whole_step(rates) && step * slope.abs() <= self.negligible
     }
 
     /// Gives a flat direction enough curvature to keep the Newton step within the variables' sizes.
     /// The gain along it is then negligible only if its slope is.
-    pub fn bounded(&self, axis: &Axis) -> Axis {
+    pub(super) fn bounded(&self, axis: &Axis) -> Axis {
         let whole = self.whole_step(&axis.rates);
         let least = (axis.slope.abs() / whole).max(self.negligible / whole / whole);
         let curvature = axis.curvature.abs().max(least).max(f64::MIN_POSITIVE.sqrt());
@@ -104,7 +108,7 @@ impl<'a> Free<'a> {
 
     /// A sum of the `flat` directions that descends, and that the `steep` ones keep within the variables'
     /// ranges. Each of them alone may lead straight into a limit.
-    pub fn descent_within_limits(&self, steep: &[Axis], flat: &[Axis]) -> Option<Direction> {
+    pub(super) fn descent_within_limits(&self, steep: &[Axis], flat: &[Axis]) -> Option<Direction> {
         let slopes =
             |axis: &&Axis| axis.slope.abs() > self.site.precision.assumed(self.terms(&axis.rates));
         let lengthened =

@@ -11,12 +11,13 @@ mod by_costs;
 mod by_gradients;
 mod free;
 
+pub(super) use free::Free;
+
 use super::probe::LOCAL_MOVE;
 use super::{InverseHessian, Probe, Quadratic};
 use crate::base::random::Random;
 use crate::linalg::{inverse_root, symmetric_eigen};
 use argmin::core::Error;
-use free::Free;
 use nalgebra::{DMatrix, DVector};
 
 /// A round resolves five orders of magnitude of curvature or more, and a float can hold about thirty.
@@ -176,22 +177,6 @@ fn mixed(axes: &[Axis]) -> Option<Axis> {
     })
 }
 
-/// The symmetric matrix to go by, of a `matrix` that has the change in the slopes over each difference.
-///
-/// Differences across a wall disagree on how steep it is, and the mean of the matrix and its transpose then
-/// curves along the wall too. But they agree on its normal, so the left singular vectors are conjugate.
-fn symmetric(matrix: &DMatrix<f64>, is_consistent: bool) -> Option<DMatrix<f64>> {
-    let transposed = matrix.transpose();
-    if is_consistent || *matrix == transposed {
-        return Some((matrix + transposed) * 0.5);
-    }
-    let mut polar = symmetric_eigen(&(matrix * transposed))?;
-    for (value, vector) in polar.eigenvalues.iter_mut().zip(polar.eigenvectors.column_iter()) {
-        *value = value.abs().sqrt().copysign(vector.dot(&(matrix * vector)));
-    }
-    Some(polar.recompose())
-}
-
 impl Round {
     /// Room for so many `directions` of so many `variables`, beside so many `steep` ones.
     fn new(variables: usize, directions: usize, steep: usize) -> Self {
@@ -255,7 +240,7 @@ impl Round {
     fn conjugate_directions(&self, number: usize) -> Option<Vec<(Axis, Finding)>> {
         let always = if number == 1 { ALWAYS_SETTLED } else { ALWAYS_SETTLED_LATER };
         let settled = (ERROR_MARGIN * self.error).clamp(LEAST_SETTLED, always);
-        let matrix = &symmetric(&self.matrix, ERROR_MARGIN * self.error <= always)?;
+        let matrix = &((&self.matrix + self.matrix.transpose()) * 0.5);
         // If all directions are settled, any conjugate ones will do. Cholesky's are the cheapest.
         let root = if self.is_flat.contains(&true) { None } else { inverse_root(matrix, settled) };
         let (vectors, curvatures) = match root {

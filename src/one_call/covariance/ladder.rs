@@ -9,11 +9,12 @@ use super::{
     AGREEMENT, CLOSE, Doubt, FIRST_EFFECT, InverseCurvature, OVER_NOISE, Outcome, SUSPICIOUS,
     differences,
 };
+use crate::base::random::Random;
 use crate::curvature::legs::{Function, Leg, Legs};
 use crate::one_call::fitted::Fitted;
 use crate::one_call::local::Local;
 use argmin::core::Error;
-use nalgebra::DVector;
+use nalgebra::{DMatrix, DVector};
 
 /// The effect grows by this factor from rung to rung. Its root is no simple fraction, so that the
 /// steps do not meet the grid of a rounded function alike.
@@ -34,9 +35,12 @@ pub(super) fn climb(
 ) -> Result<Result<Outcome, Doubt>, Error> {
     let ladder = Ladder { fitted, local, free, known };
     if local.gradient.is_some() {
+        if let Some(rung) = ladder.by_hessian()? {
+            return Ok(Ok(Top::Rung(rung).into()));
+        }
         // The gradient may be at fault and not the data, as when it lacks a factor.
         match ladder.by(Function::Gradient)? {
-            Ok(Top::Rung(rung)) if !ladder.cost_bears_out(&rung)? => {}
+            Ok(Top::Rung(rung)) if !ladder.cost_bears_out(&rung.root)? => {}
             Ok(top) => return Ok(Ok(top.into())),
             Err(_) => {}
         }
@@ -79,15 +83,9 @@ impl Ladder<'_, '_> {
         let mut legs = Legs { frame: &frame, function, change, is_exact: true };
         let slope = |leg: &Leg| local.slope_along(leg, function, free);
 
-        let first = (FIRST_EFFECT * local.unit).max(OVER_NOISE * local.noise);
-        let mut basis = Basis {
-            directions: local.first_directions(free, first),
-            units: None,
-            furthest: local.furthest(frame.precision.epsilon),
-        };
+        let (mut basis, mut effect) = self.first_basis();
         let mut rungs = Vec::<Option<Rung>>::new();
         let mut doubt = Doubt::Outside;
-        let mut effect = first;
         while effect <= local.top() || rungs.len() < LEAST_RUNGS {
             // Steps that a bound or rounding limits must differ from rung to rung too.
             let margin = if rungs.len().is_multiple_of(2) { 1.0 } else { RUNG_RATIO.sqrt() };
@@ -131,14 +129,54 @@ impl Ladder<'_, '_> {
         exact.filter(|exact| difference(Some(exact), Some(rung)) <= AGREEMENT)
     }
 
-    /// Whether the cost curves along each direction as a `rung` from the gradient says.
-    fn cost_bears_out(&self, rung: &Rung) -> Result<bool, Error> {
+    /// The rung that the user's Hessian gives, if both the gradient and the cost bear it out along a direction
+    /// that mixes all of its own.
+    fn by_hessian(&self) -> Result<Option<Rung>, Error> {
+        let Self { fitted, local, free, .. } = *self;
+        let Some(hessian) = fitted.closures.hessian(&fitted.best.x)? else { return Ok(None) };
+        let (hessian, frame) =
+            (hessian.select_rows(free).select_columns(free), &fitted.frame(free));
+        let (function, (mut basis, effect)) = (Function::Gradient, self.first_basis());
+        let change = &mut |step: &DVector<f64>| Ok(&hessian * step);
+        let given = &mut Legs { frame, function, change, is_exact: true };
+        let slope = |leg: &Leg| local.slope_along(leg, function, free);
+        let Measured::Curved(rung) = basis.measure(given, effect, 1.0, &slope)? else {
+            return Ok(None);
+        };
+
+        let mut random = Random::new(0, 0);
+        let weights = DVector::from_fn(free.len(), |_, _| random.signed_near_one());
+        let mixed = &rung.root * &weights;
+        let change = &mut |step: &DVector<f64>| fitted.change(local, function, free, step);
+        let leg = Legs { frame, function, change, is_exact: true }.along(&mixed, effect.sqrt())?;
+        let miss = |leg: Leg| {
+            rung.root.tr_mul(&(leg.first - &hessian * leg.step)).norm() / leg.length.abs()
+        };
+        let of_unit_curvature = DMatrix::from_columns(&[mixed / weights.norm()]);
+        let is_borne_out = leg.is_some_and(|leg| miss(leg) <= AGREEMENT)
+            && self.cost_bears_out(&of_unit_curvature)?;
+        Ok(is_borne_out.then_some(rung))
+    }
+
+    /// The axes, and the effect of the lowest rung.
+    fn first_basis(&self) -> (Basis, f64) {
+        let Self { fitted, local, free, .. } = *self;
+        let effect = (FIRST_EFFECT * local.unit).max(OVER_NOISE * local.noise);
+        let directions = local.first_directions(free, effect);
+        (
+            Basis { directions, units: None, furthest: local.furthest(fitted.precision.epsilon) },
+            effect,
+        )
+    }
+
+    /// Whether the cost has a curvature of 1 along each of some `directions`.
+    fn cost_bears_out(&self, directions: &DMatrix<f64>) -> Result<bool, Error> {
         let Self { fitted, local, free, .. } = *self;
         let change = &mut |step: &DVector<f64>| fitted.change(local, Function::Cost, free, step);
         let mut costs =
             Legs { frame: &fitted.frame(free), function: Function::Cost, change, is_exact: true };
         let effect = (CHECKED_EFFECT * local.unit).max(OVER_NOISE * local.noise);
-        for direction in rung.root.column_iter() {
+        for direction in directions.column_iter() {
             let leg = costs.along(&direction.into(), effect.sqrt())?;
             let share = leg.map_or(0.0, |leg| leg.curvature / leg.length / leg.length);
             if (share - 1.0).abs() > 2.0 * AGREEMENT {

@@ -104,12 +104,13 @@ where
             Ok(Proposal::Step(step, residuals)) => (Ok(step), residuals),
             Err(error) => (Err(error), None),
         };
-        let inverse_diagonal = converted(self.scales.inverse_diagonal(Precision::of::<F>()));
+        let inverse_diagonal: Vec<F> =
+            converted(self.scales.inverse_diagonal(Precision::of::<F>()));
         let method = Method {
             search: &mut self.search,
             penalty: &self.bounds,
             terms: Some(&self.bounds),
-            inverse_diagonal: Some(&inverse_diagonal),
+            model: Some(&inverse_diagonal),
             restarts: self.restarts,
         };
         let objective = &mut Objective::new(squares, ledger);

@@ -13,7 +13,7 @@ use nalgebra::DMatrix;
 const JACOBIANS: f64 = 2.0;
 const SQUARE_ARRAYS: f64 = 5.0;
 
-/// A Jacobian, with a row for each residual and a column for each parameter.
+/// A Jacobian, with a row for each residual and a column for each parameter, or a Hessian.
 ///
 /// It is implemented for a `Vec` of rows and for nalgebra 0.33's matrices. Features add others:
 ///
@@ -140,6 +140,31 @@ pub(crate) fn check_dense_size(rows: usize, columns: usize) -> Result<(), Error>
              `least_squares` a `sparsity` or a `sparse_jacobian`, or an `Executor` a sparse matrix"
         ))
     })
+}
+
+/// A copy in f64 of the Hessian that a call gives, if that has a row and a column for each of so many `variables`.
+pub(crate) fn square<J: JacobianMatrix<F>, F: ArgminFloat>(
+    variables: usize,
+    call: impl FnOnce() -> Result<J, Error>,
+) -> Result<DMatrix<f64>, Error> {
+    memory::check((JACOBIANS + SQUARE_ARRAYS) * (variables as f64).powi(2)).map_err(|lack| {
+        violated(format!("a Hessian of {variables} variables {lack}; run without it"))
+    })?;
+    let hessian = call()?;
+    let misfit = |what: String| invalid(format!("{what}, but there are {variables} parameters"));
+    if hessian.row_count() != variables {
+        return Err(misfit(format!("the Hessian has {} rows", hessian.row_count())));
+    }
+    let mut entries = Vec::with_capacity(variables * variables);
+    for row in 0..variables {
+        entries.extend(hessian.row_entries(row).map(to_f64));
+        let count = entries.len() - row * variables;
+        if count != variables {
+            return Err(misfit(format!("row {row} of the Hessian has {count} entries")));
+        }
+    }
+    // The rows become columns, which is the same for a Hessian that is right.
+    Ok(DMatrix::from_vec(variables, variables, entries))
 }
 
 impl Blank {

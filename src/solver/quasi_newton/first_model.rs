@@ -44,11 +44,11 @@ pub(super) fn inverse_diagonal(oracle: &mut dyn Oracle, site: &Site) -> Result<V
         (&Vec::from_iter(slopes.map(Option::unwrap_or_default)), site.precision);
     let aim = site.cost.abs() * precision.two_thirds();
     let site = &site.with_all_free();
+    // Differences of a gradient that is itself a difference are mostly noise, and take more costs too.
+    let by_costs = slopes.len() <= FEW_VARIABLES || oracle.is_by_differences();
     let probe = &mut Probe::new(oracle, site, aim, 0.0);
-    let (mut squares, step) = match slopes.len() {
-        ..=FEW_VARIABLES => one_by_one(probe, slopes)?,
-        _ => all_at_once(probe, slopes)?,
-    };
+    let (mut squares, step) =
+        if by_costs { one_by_one(probe, slopes) } else { all_at_once(probe, slopes) }?;
     for square in &mut squares {
         *square = (*square * step).max(precision.least).min(precision.most);
     }

@@ -1,20 +1,16 @@
 //! One iteration: the model's direction, the search along it, and the stopping rule.
 
-use super::preconditioned::Factor;
+use super::QuasiNewton;
+use super::direction::Heading;
+use super::model::{Base, Model};
 use super::region::{Origin, Region};
-use super::secants::Secants;
-use super::{QuasiNewton, first_model};
 use crate::base::check::{float, missing_param, same_length, to_f64};
-use crate::base::noise::Precision;
-use crate::base::vector::{converted, dot, in_f64, same};
-use crate::evaluator::{
-    Objective, OnSlices, Slices, Smooth, Terms, UsableGradient, usable_gradient,
-};
+use crate::base::vector::{converted, dot, same};
+use crate::evaluator::{Objective, Smooth, UsableGradient, usable_gradient};
 use crate::prox::{Penalty, Separable};
 use crate::search::{
     Directions, Exactness, Fault, Norms, Outcome, Path, SearchResult, TrialPoint, WithSlope,
 };
-use crate::site::{Geometry, Guess, Site, Sizes};
 use crate::solver::start::resume_counts;
 use crate::solver::{Iteration, SolverState};
 use crate::stopping::{Advanced, Method, Move, Step};
@@ -25,7 +21,7 @@ use std::cell::{Cell, RefCell};
 /// The longest first trial along −∇F, in moves of unit length, and in multiples of ‖x‖.
 const MAX_UNIT_MOVES: f64 = 100.0;
 const MAX_SIZES: f64 = 10.0;
-/// A step from a model with no pair must gain this share of what the slope predicts. One that gains
+/// A step whose length no move has borne out must gain this share of what the slope predicts. One that gains
 /// less may have leapt onto a plateau.
 const FIRST_SHARE: f64 = 0.2;
 /// A step that leaves over this share of the slope is lengthened.
@@ -40,16 +36,16 @@ where
     C: Condition<F>,
     F: ArgminFloat,
 {
-    /// One iteration in an `Executor`, on top of the `factor` of a Hessian if there is one.
+    /// One iteration in an `Executor`, on top of the `base` that a Hessian gives if there is one.
     pub(super) fn iterate_on<O: Smooth<P, F>>(
         &mut self,
         problem: &mut Problem<O>,
         mut state: SolverState<P, F>,
-        factor: Option<&Factor<F>>,
+        base: Option<&dyn Base<F>>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
         let mut ledger = self.stopping.ledger();
-        let kv = self.iterate(&mut Objective::new(problem, &mut ledger), &mut state, factor)?;
+        let kv = self.iterate(&mut Objective::new(problem, &mut ledger), &mut state, base)?;
         Ok((state, kv))
     }
 
@@ -58,10 +54,10 @@ where
         &mut self,
         objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
-        factor: Option<&Factor<F>>,
+        base: Option<&dyn Base<F>>,
     ) -> Result<Option<KV>, Error> {
         let measured = &Cell::new(None);
-        let step = self.step(objective, state, factor, measured);
+        let step = self.step(objective, state, base, measured);
         if self.open.is_none() {
             // The stopping rule will measure the curvature, and needs the memory.
             self.region = Region::default();
@@ -71,7 +67,7 @@ where
             search: &mut self.search,
             penalty: &self.penalty,
             terms: Some(&self.penalty),
-            inverse_diagonal: Some(&self.secants.diagonal),
+            model: Some(&self.model),
             restarts: self.restarts,
         };
         let Advanced { kv, moved, measured: curvature, gradient } =
@@ -79,9 +75,12 @@ where
         match curvature {
             // Only a continued run could use the pairs, which take a factorization.
             Some(curvature) if state.terminated() => {
-                self.secants.diagonal = converted(curvature.diagonal)
+                self.model.set_diagonal(converted(curvature.diagonal))
             }
-            Some(curvature) => self.take_over(curvature),
+            Some(curvature) => {
+                let capacity = self.capacity(curvature.diagonal.len());
+                self.model.take_over(curvature, capacity)
+            }
             None => {}
         }
         if !matches!(moved, Move::Searched(_)) {
@@ -91,7 +90,7 @@ where
         }
         match (moved, &state.prev_param, &state.param) {
             (Move::Redirected(gradient), Some(from), Some(to)) => {
-                self.open_pair(from, to, &gradient, None)
+                self.open_pair(from, to, &gradient, None, base.is_some())
             }
             (Move::Searched(_), _, Some(to)) => {
                 state.grad = measured.take().filter(|(point, _)| same(point, to)).map(|at| at.1);
@@ -124,7 +123,7 @@ where
         &mut self,
         objective: &mut Objective<P, F>,
         state: &mut SolverState<P, F>,
-        factor: Option<&Factor<F>>,
+        base: Option<&dyn Base<F>>,
         measured: &Cell<Option<(P, P)>>,
     ) -> Result<Step<P, F>, Error> {
         // The last search has left the gradient in the state, if its condition asked for the slope.
@@ -136,52 +135,22 @@ where
         };
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let gradient_norm = self.region.enter(x, &gradient, &self.penalty);
-        self.close_pair(&gradient, kept);
-        self.secants.leave_out(&self.region.newly_held);
         self.search.begin_along(state.cost, false);
+        let origin = Origin { x, cost: state.cost, gradient: &gradient, gradient_norm, measured };
+        let last = self.close_pair(&gradient, kept);
+        let heading = self.direct(objective, &origin, last, state.iter == 0, base)?;
 
         let found = if gradient_norm == F::zero() {
             Some(SearchResult { outcome: Outcome::Stationary, step: F::one(), trials: 0 })
         } else {
-            if state.iter == 0 {
-                self.measure_scales(objective, x, state.cost, &gradient)?;
-            }
-            let origin = Origin { x, cost: state.cost, gradient_norm, measured };
-            self.search_unless_over(objective, state, origin, factor)?
+            self.search_unless_over(objective, state, origin, heading)?
         };
         if let Some(SearchResult { outcome: Outcome::Moved(TrialPoint { point, trial }), .. }) =
             &found
         {
-            self.open_pair(x, point, &gradient, Some(trial));
+            self.open_pair(x, point, &gradient, Some(trial), base.is_some());
         }
         Ok(Step { found, gradient_norm, gradient })
-    }
-
-    /// Whether the user has set steps, which are multiples of −∇F in the problem's own units.
-    fn has_given_steps(&self) -> bool {
-        self.search.settings.initial_step.is_some() || self.search.extensions.bounds.is_some()
-    }
-
-    /// Gives the model its first diagonal, if that is called for.
-    fn measure_scales(
-        &mut self,
-        objective: &mut Objective<P, F>,
-        x: &P,
-        cost: F,
-        gradient: &P,
-    ) -> Result<(), Error> {
-        let is_known = !self.secants.diagonal.is_empty() || self.has_given_steps();
-        if is_known || first_model::share_a_unit(x, &self.region.slopes) {
-            return Ok(());
-        }
-        let (entries, gradient, terms) = (in_f64(x), in_f64(gradient), Terms(&self.penalty));
-        let guess = Guess { sizes: &Sizes::default(), each: &[], common: 0.0 };
-        let geometry = Geometry::Separable(&terms);
-        let site =
-            Site::new(&entries, to_f64(cost), &gradient, geometry, guess, Precision::of::<F>());
-        let oracle = &mut OnSlices(objective, &Slices { x, penalty: &self.penalty });
-        self.secants.diagonal = converted(first_model::inverse_diagonal(oracle, &site)?);
-        Ok(())
     }
 
     /// The search along the model's direction, or `None` if the model predicts no gain from it.
@@ -190,12 +159,11 @@ where
         objective: &mut Objective<P, F>,
         state: &SolverState<P, F>,
         origin: Origin<P, F>,
-        factor: Option<&Factor<F>>,
+        heading: Heading<F>,
     ) -> Result<Option<SearchResult<P, F>>, Error> {
-        let slope = self.direct(factor);
         let tolerances = self.stopping.tolerances(&self.search, state.cost);
         let (gain, newton_step) =
-            (-0.5 * to_f64(slope), self.region.direction.iter().map(|&own| to_f64(own)));
+            (-0.5 * to_f64(heading.slope), self.region.direction.iter().map(|&own| to_f64(own)));
         let has_learnt = state.iter > 0 && gain > 0.0;
         if has_learnt
             && self.stopping.expected_verdict(&tolerances, origin.x, gain, newton_step).is_some()
@@ -204,12 +172,12 @@ where
         }
 
         let negligible = float(tolerances.least_gain_sought());
-        let found = self.search_from(objective, &origin, slope, negligible)?;
+        let found = self.search_from(objective, &origin, heading, negligible)?;
         let is_useless = matches!(
             found.outcome,
             Outcome::Stalled | Outcome::Inconclusive(_) | Outcome::Failed(Fault::Trials)
         );
-        if !is_useless || self.secants.diagonal.is_empty() {
+        if !is_useless || self.model.is_blank() {
             return Ok(Some(found));
         }
         if objective.rough_differences().is_some() {
@@ -218,21 +186,12 @@ where
         }
         self.restarts += 1;
         if !self.has_given_steps() {
-            self.secants.pairs.clear();
+            self.model.forget_moves();
             return Ok(Some(SearchResult { outcome: Outcome::Stalled, ..found }));
         }
-        self.secants = Secants::new();
-        let slope = self.direct(None);
-        Ok(Some(self.search_from(objective, &origin, slope, negligible)?.after(found.trials)))
-    }
-
-    /// Sets the region's direction, which without a model is the steepest, and returns the slope.
-    fn direct(&mut self, factor: Option<&Factor<F>>) -> F {
-        let steepest = self.secants.diagonal.is_empty();
-        self.secants.direct(&mut self.region, |vector, diagonal| match factor {
-            Some(factor) if !steepest => factor.apply(vector, diagonal, self.secants.pairs.front()),
-            _ => vector.iter_mut().zip(diagonal).for_each(|(entry, &d)| *entry = *entry * d),
-        })
+        self.model = Model::blank();
+        let heading = self.direct_by_model(None, None);
+        Ok(Some(self.search_from(objective, &origin, heading, negligible)?.after(found.trials)))
     }
 
     /// Searches along the region's direction, down to steps that expect a `negligible` gain.
@@ -240,13 +199,13 @@ where
         &mut self,
         objective: &mut Objective<P, F>,
         origin: &Origin<P, F>,
-        slope: F,
+        Heading { slope, is_tried }: Heading<F>,
         negligible: F,
     ) -> Result<SearchResult<P, F>, Error> {
         if !(slope < F::zero() && slope.is_finite()) {
             return Ok(SearchResult { outcome: Outcome::Stalled, step: F::zero(), trials: 0 });
         }
-        let steepest = self.secants.diagonal.is_empty();
+        let steepest = self.model.is_blank();
         let (objective, region, penalty) = (RefCell::new(objective), &self.region, &self.penalty);
         let cost = |point: &P| objective.borrow_mut().cost(point, penalty);
         let slope_at = |point: &P| {
@@ -257,7 +216,7 @@ where
             Ok(slope)
         };
         let mut path = WithSlope(region.path(origin, steepest, penalty, cost), slope_at);
-        if steepest || self.secants.pairs.len() <= 1 {
+        if steepest || !self.model.has_seen(2) {
             // Steps along −∇F and along the model's direction say nothing of each other.
             self.search.forget_steps();
         }
@@ -279,7 +238,7 @@ where
         }
         // The next pair corrects an inexact step for free, so only one that is far too short is redone.
         let exactness = Exactness::under(SLOPE_LEFT, MAX_GROWTH);
-        if !self.secants.pairs.is_empty() {
+        if is_tried {
             return self.search.search_for(negligible, first, exactness, &mut path);
         }
         let mut cautious = self.search.with_condition(Auto::demanding(FIRST_SHARE));

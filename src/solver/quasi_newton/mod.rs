@@ -1,37 +1,45 @@
 //! L-BFGS with bounds and an L1 penalty. Start reading at `iteration`.
 //!
-//! `secants` is the model of the inverse Hessian, which starts from `first_model` and learns from each
-//! move through `pairs`. `region` finds the variables that a bound or a kink holds, and the path that
-//! the others follow.
+//! `model` is the inverse Hessian, which starts from `first_model` and learns from the run's `moves`.
+//! `direction` chooses between that and the user's Hessian. `region` finds the variables that a bound or a kink
+//! holds, and the path that the others follow.
 
+mod direction;
 mod first_model;
 mod iteration;
-mod pairs;
+mod model;
+mod moves;
 mod preconditioned;
 mod region;
-mod secants;
+#[cfg(feature = "serde1")]
+mod stored;
+mod with_hessian;
 
 pub use preconditioned::{Curvature, Inverse, Preconditioned};
+pub use with_hessian::WithHessian;
 
 use super::start::start;
 use super::{Iteration, SolverState};
-use crate::base::check::{at_least_one, float};
+use crate::base::check::{at_least_one, float, violated};
+use crate::base::memory;
+use crate::linalg::Symmetric;
 use crate::prox::{Penalty, Separable};
 use crate::search::Backtracking;
 use crate::solver::setters::stopping_setters;
 use crate::stopping::{Criterion, ReportsCriterion, Stopping};
 use crate::{AdaptiveBacktracking, Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Problem, Solver};
-use pairs::OpenPair;
+use model::{Model, Secant};
 use region::Region;
-use secants::Secants;
 use std::marker::PhantomData;
 
 /// The least factor by which `auto()` shrinks a rejected step. After a steep wall, interpolation would
 /// otherwise leave a step too short to teach the model anything.
 const LEAST_FACTOR: f64 = 0.2;
+/// Up to so many variables, an iteration with a whole matrix takes a fraction of a millisecond.
+const DENSE_LIMIT: usize = 600;
 
-/// A limited-memory quasi-Newton method for f + ψ, with f smooth and ψ bounds, an L1 penalty or none.
+/// A quasi-Newton method for f + ψ, with f smooth and ψ bounds, an L1 penalty or none.
 ///
 /// ```
 /// use argmin::core::Executor;
@@ -59,14 +67,15 @@ const LEAST_FACTOR: f64 = 0.2;
 /// The direction is that of L-BFGS on the entries that no bound or kink holds, starting from a
 /// diagonal that learns the entries' scales. Each entry stops at its bound, or under L1 at 0, and the
 /// search backtracks along that bent path. A pair without positive curvature is skipped. If a
-/// direction is of no use the pairs are dropped, which observers see as a restart.
+/// direction is of no use the pairs are dropped, which observers see as a restart. A run that has outgrown its pairs
+/// [may go over](Self::with_dense_limit) to a matrix, which is enlarged before each BFGS update where it has proved too small.
 ///
 /// The variables may be in any units. Unless the start suggests that they share one, the run first
 /// measures how each curves and how far it can move safely. That takes about two costs for each of
 /// up to 30 variables, and about 15 gradients for more. A search with an initial step or bounds on
 /// the step starts along −∇F, since those are in the problem's units.
 ///
-/// It keeps twice its [memory](Self::with_memory) in vectors, and at most a dozen more. See the
+/// It keeps twice its [memory](Self::with_memory) in vectors or that matrix, and at most a dozen more vectors. See the
 /// [crate's page](crate#stopping-and-observing) for when it stops and what observers get. The final
 /// state has the gradient of f at its point, unless the target cost was met, or the time or the
 /// evaluations ran out.
@@ -80,22 +89,19 @@ const LEAST_FACTOR: f64 = 0.2;
 /// J. C. Gilbert and C. Lemaréchal, "Some numerical experiments with variable-storage quasi-Newton
 /// algorithms", Mathematical Programming 45, 1989.
 #[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct QuasiNewton<P, R, C, F> {
     search: Backtracking<C, F>,
     penalty: R,
-    #[cfg_attr(feature = "serde1", serde(rename = "progress", with = "crate::stopping::stored"))]
     stopping: Stopping<F>,
     memory: Option<usize>,
+    dense_limit: usize,
     restarts: u64,
-    secants: Secants<F>,
-    open: Option<OpenPair<F>>,
-    #[cfg_attr(feature = "serde1", serde(skip, default = "Region::default"))]
+    model: Model<F>,
+    /// The last move, whose y still holds the gradient at its start.
+    open: Option<Secant<F>>,
     region: Region<F>,
     /// Whether the next run starts with the model of the last.
-    #[cfg_attr(feature = "serde1", serde(skip))]
     is_continued: bool,
-    #[cfg_attr(feature = "serde1", serde(skip))]
     param: PhantomData<fn() -> P>,
 }
 
@@ -107,7 +113,7 @@ impl<P, R: Separable<F>, F: ArgminFloat> QuasiNewton<P, R, Auto<F>, F> {
     pub fn auto(penalty: R) -> Self {
         let mut solver = Self::new(penalty, AdaptiveBacktracking::auto());
         solver.search.settings.epsilon = float(LEAST_FACTOR);
-        solver
+        solver.with_dense_limit(DENSE_LIMIT)
     }
 }
 
@@ -120,8 +126,9 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
             penalty,
             stopping: Stopping::new(),
             memory: None,
+            dense_limit: 0,
             restarts: 0,
-            secants: Secants::new(),
+            model: Model::blank(),
             open: None,
             region: Region::default(),
             is_continued: false,
@@ -135,9 +142,20 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
     }
 
     /// Sets how many pairs of vectors it keeps, at least 1. The default is 25 up to 5,000
-    /// variables, 10 from 13,000, and falls on from 420,000 to 5 at 700,000.
+    /// variables, 10 from 13,000, and falls on from 420,000 to 5 at 700,000. With this set, it keeps no matrix.
     pub fn with_memory(self, pairs: usize) -> Result<Self, Error> {
         Ok(Self { memory: Some(at_least_one("the memory", pairs)?), ..self })
+    }
+
+    /// Sets the most `variables` on which a run goes over to a whole matrix, once it has outgrown its pairs.
+    /// The default is 600 for [`auto`](Self::auto), and otherwise 0, which switches that off.
+    ///
+    /// The matrix takes 4n² bytes, and each iteration reads it once. So raise the limit where one evaluation
+    /// takes longer than that. A run whose matrix cannot fit in memory is refused at its start. A solver that
+    /// was given [`with_memory`](Self::with_memory) keeps to its pairs, whatever this limit is.
+    #[must_use]
+    pub fn with_dense_limit(self, variables: usize) -> Self {
+        Self { dense_limit: variables, ..self }
     }
 
     stopping_setters!(stopping);
@@ -164,6 +182,23 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
         Self { is_continued: true, ..self }
     }
 
+    /// Lets the run end as soon as its own model predicts a negligible gain, with
+    /// [`Criterion::Predicted`]. That spares the test for convergence, in loops of many similar problems.
+    ///
+    /// Nothing then checks the prediction. The run can end short of the minimum along a flat direction that it has
+    /// not explored, on a plateau or at a saddle, and with a wrong gradient. So run a few of the problems without this
+    /// first. A run that stops gaining for any other reason is still tested.
+    #[must_use]
+    pub fn unchecked(mut self) -> Self {
+        self.stopping.is_unchecked = true;
+        self
+    }
+
+    /// Takes Newton's steps where they serve, on a problem that has argmin's `Hessian`.
+    pub fn with_hessian(self) -> WithHessian<P, R, C, F> {
+        WithHessian(self)
+    }
+
     /// Lets a problem that knows its [`Curvature`] provide it. The final state then holds no gradient.
     pub fn preconditioned(self) -> Preconditioned<P, R, C, F> {
         Preconditioned::new(self)
@@ -183,17 +218,7 @@ where
     }
 
     fn init(&mut self, problem: &mut Problem<O>, state: SolverState<P, F>) -> Iteration<P, F> {
-        let length = state.param.as_ref().map(|x| x.entries().count());
-        let keeps_model =
-            std::mem::take(&mut self.is_continued) && length == Some(self.secants.diagonal.len());
-        if !keeps_model {
-            self.secants = Secants::new();
-        }
-        self.open = None;
-        self.region = Region::default();
-        self.restarts = 0;
-        self.stopping.restart();
-        self.search.reset();
+        self.begin(&state)?;
         start(problem, state, &self.penalty)
     }
 
@@ -201,6 +226,31 @@ where
         let (mut state, kv) = self.iterate_on(problem, state, None)?;
         self.add_last_gradient(problem, &mut state)?;
         Ok((state, kv))
+    }
+}
+
+impl<P: Vector<F>, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F> {
+    /// Begins a run from the state's point.
+    fn begin(&mut self, state: &SolverState<P, F>) -> Result<(), Error> {
+        let variables = state.param.as_ref().map_or(0, |x| x.entries().count());
+        let capacity = self.capacity(variables);
+        if capacity.has_room_for_matrix {
+            memory::check(Symmetric::numbers(variables)).map_err(|lack| {
+                violated(format!(
+                    "a matrix for {variables} variables {lack}; lower `with_dense_limit`"
+                ))
+            })?;
+        }
+        if !(std::mem::take(&mut self.is_continued) && variables == self.model.variables()) {
+            self.model = Model::blank();
+        }
+        self.model.keep_to(capacity);
+        self.open = None;
+        self.region = Region::default();
+        self.restarts = 0;
+        self.stopping.restart();
+        self.search.reset();
+        Ok(())
     }
 }
 

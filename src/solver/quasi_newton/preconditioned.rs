@@ -1,5 +1,5 @@
 use super::QuasiNewton;
-use super::secants::Pair;
+use super::model::{Base, Pair};
 use crate::base::check::{invalid, missing_param};
 use crate::base::vector::slice_dot;
 use crate::prox::{Penalty, Separable};
@@ -16,7 +16,8 @@ pub type Inverse<F> = Arc<dyn Fn(&mut [F]) + Send + Sync>;
 ///
 /// Nothing here need be exact: it changes how fast the solver gets there, and not where.
 pub trait Curvature<P, F> {
-    /// About the Hessian's diagonal at `param`. An entry that is not positive means "unknown".
+    /// About the Hessian's diagonal at `param`. An entry of 0 means "unknown", and a diagonal with a
+    /// negative entry is not used.
     fn diagonal(&self, param: &P) -> Result<P, Error>;
 
     /// How many evaluations of cost and gradient take as long as [`inverse`](Self::inverse) on so
@@ -38,7 +39,8 @@ pub trait Curvature<P, F> {
 /// last have cost as much as that will, so Hessians never take much more than half of the time.
 /// Where they are cheap this is nearly Newton's method, and where they are dear, L-BFGS.
 ///
-/// Its last digits are cheap, so by default it goes on for as long as its gradient shrinks, down to ε^⅔.
+/// Once it has an inverse its last digits are cheap, so by default it then goes on for as long as its gradient
+/// shrinks, down to ε^⅔.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 pub struct Preconditioned<P, R, C, F> {
@@ -54,7 +56,7 @@ pub struct Preconditioned<P, R, C, F> {
 
 /// The inverse Hessian on some `entries`, each with the penalty's curvature.
 #[derive(Clone)]
-pub(crate) struct Factor<F> {
+struct Factor<F> {
     entries: Vec<(usize, F)>,
     inverse: Inverse<F>,
 }
@@ -65,9 +67,9 @@ impl<F> fmt::Debug for Factor<F> {
     }
 }
 
-impl<F: ArgminFloat> Factor<F> {
+impl<F: ArgminFloat> Base<F> for Factor<F> {
     /// The inverse, scaled to the `newest` pair, on its own entries, and the diagonal on the rest.
-    pub(super) fn apply(&self, vector: &mut [F], diagonal: &[F], newest: Option<&Pair<F>>) {
+    fn apply(&self, vector: &mut [F], diagonal: &[F], newest: Option<&Pair<F>>) {
         let gather = |from: &[F]| Vec::from_iter(self.entries.iter().map(|&(at, _)| from[at]));
         let solved = |mut free: Vec<F>| {
             (self.inverse)(&mut free);
@@ -86,8 +88,7 @@ impl<F: ArgminFloat> Factor<F> {
 }
 
 impl<P, R, C, F> Preconditioned<P, R, C, F> {
-    pub(super) fn new(mut solver: QuasiNewton<P, R, C, F>) -> Self {
-        solver.stopping.want_last_digits();
+    pub(super) fn new(solver: QuasiNewton<P, R, C, F>) -> Self {
         Self { solver, since_renewal: 0, factored_at: None, factor: None }
     }
 }
@@ -120,6 +121,10 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> Preconditioned<P, R, C, F
         if diagonal.entries().count() != x.entries().count() {
             return Err(invalid("the curvature's diagonal is not as long as the parameter vector"));
         }
+        // Where the cost curves down, the other entries are sums that have nearly cancelled, and are no scales.
+        if diagonal.entries().any(|entry| *entry < F::zero()) {
+            return Ok(());
+        }
         let is_known = |entry: &F| entry.is_normal() && *entry > F::zero();
         let curvatures = || {
             diagonal
@@ -130,7 +135,8 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> Preconditioned<P, R, C, F
         // An unknown entry gets the largest, which is the most cautious.
         let Some(largest) = curvatures().filter(is_known).reduce(F::max) else { return Ok(()) };
         let inverse = |entry: F| Some(entry).filter(is_known).unwrap_or(largest).recip();
-        self.solver.secants.diagonal = curvatures().map(inverse).collect();
+        let inverses = curvatures().map(inverse).collect();
+        self.solver.model.set_diagonal(inverses);
         Ok(())
     }
 }
@@ -171,8 +177,9 @@ where
                 self.factored_at = Some(x.clone());
                 self.factor = Some(factor);
                 self.solver.open = None;
-                self.solver.secants.pairs.clear();
-                if self.solver.secants.diagonal.is_empty() {
+                self.solver.stopping.want_last_digits();
+                self.solver.model.forget_moves();
+                if self.solver.model.is_blank() {
                     self.start_from_diagonal(curvature, x)?;
                 }
             }
@@ -180,7 +187,7 @@ where
         if let (Some(point), None) = (&self.factored_at, &self.factor) {
             self.factor = self.factor_at(curvature, point)?;
         }
-        self.solver.iterate_on(problem, state, self.factor.as_ref())
+        self.solver.iterate_on(problem, state, self.factor.as_ref().map(|own| own as _))
     }
 }
 

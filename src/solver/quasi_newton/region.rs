@@ -11,6 +11,7 @@ use std::cell::Cell;
 pub(super) struct Origin<'a, P, F> {
     pub x: &'a P,
     pub cost: F,
+    pub gradient: &'a P,
     pub gradient_norm: F,
     /// The last point on the path at which a condition has asked for the slope, and the gradient there.
     pub measured: &'a Cell<Option<(P, P)>>,

@@ -17,7 +17,7 @@ use std::{fmt, marker::PhantomData};
 const NAME: &str = "Progress";
 const FIELDS: &[&str] =
     &["tolerance", "first", "least_residual", "last_step", "last_gain", "quiet", "rule"];
-const TAG_FOLLOWS: u64 = u64::MAX;
+pub(crate) const TAG_FOLLOWS: u64 = u64::MAX;
 
 #[derive(Serialize, Deserialize)]
 enum Format<Old, New> {
@@ -113,6 +113,9 @@ impl<'de, F: Deserialize<'de>> Visitor<'de> for RuleVisitor<F> {
     }
 }
 
-fn next<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(fields: &mut A) -> Result<T, A::Error> {
-    fields.next_element()?.ok_or_else(|| de::Error::custom("the stopping rule is cut short"))
+/// The next of a struct's positional fields.
+pub(crate) fn next<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
+    fields: &mut A,
+) -> Result<T, A::Error> {
+    fields.next_element()?.ok_or_else(|| de::Error::custom("the solver is cut short"))
 }

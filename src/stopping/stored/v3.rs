@@ -83,6 +83,7 @@ impl<F> From<Rule<F>> for Stopping<F> {
             goal,
             small_gradient: old.tolerance,
             budget: old.budget.into(),
+            is_unchecked: false,
             triggers,
             sizes: Sizes(old.sizes.largest),
             start: old.sizes.start.map(|largest| Start { largest, each: Vec::new() }),

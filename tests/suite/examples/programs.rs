@@ -288,3 +288,20 @@ fn mlp_learns_mnist() {
     let report = json("mlp", &[&data_file(""), "--epochs", "3", "--target-cost", "0.4"], "");
     assert!(report["rows"] == 60_000 && float(&report, "test_accuracy") > 0.85);
 }
+
+#[test]
+fn pinn_solves_its_equation_better_than_argmins_solvers() {
+    let folder = tempfile::tempdir().unwrap();
+    let plot = folder.path().join("loss.svg");
+    let table =
+        printed("pinn", &["--max-evaluations", "2000", "--plot", plot.to_str().unwrap()], "");
+    let error_of = |solver: &str| -> f64 {
+        let row = table.lines().find(|line| line.contains(solver)).unwrap();
+        row.split('|').nth(4).unwrap().trim().parse().unwrap()
+    };
+    assert!(
+        error_of("QuasiNewton") < error_of("'s BFGS").min(error_of("LBFGS")).min(1e-4),
+        "{table}"
+    );
+    assert!(std::fs::read_to_string(plot).unwrap().contains("argmin"));
+}

@@ -13,8 +13,8 @@ mod solvers;
 
 use crate::support::common::seeds;
 use argmin_abls::{Ending, Stall};
-use rand::SeedableRng;
 use rand::rngs::StdRng;
+use rand::{Rng, SeedableRng};
 use std::collections::BTreeMap;
 
 const BUDGET: u64 = 20_000;
@@ -32,7 +32,7 @@ pub struct Run {
 enum Judgement {
     Right,
     FalselyConverged,
-    /// The problem has a minimum, its gradient is right, and its start is valid.
+    /// The problem has a minimum, its derivatives are right, and its start is valid.
     Impossible,
     StalledShort,
     StalledAtMinimum,
@@ -88,6 +88,14 @@ fn in_f64() {
 #[test]
 fn in_f32() {
     judge("in_f32", 200, 0.12, |random| solvers::run::<f32>(smooth::Planted::draw(random, true)));
+}
+
+#[test]
+fn with_a_hessian() {
+    judge("with_a_hessian", 300, 0.09, |random| match random.random_bool(0.25) {
+        true => solvers::run::<f32>(smooth::Planted::draw_with_hessian(random, true)),
+        false => solvers::run::<f64>(smooth::Planted::draw_with_hessian(random, false)),
+    });
 }
 
 #[test]

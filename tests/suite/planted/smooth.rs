@@ -67,6 +67,7 @@ pub enum Solver {
 pub struct Choices {
     pub solver: Solver,
     pub has_derivatives: bool,
+    pub has_hessian: bool,
     /// In units of the gap.
     pub tolerance: Option<f64>,
     pub shape: Shape,
@@ -133,6 +134,20 @@ impl Shape {
         }
     }
 
+    /// φ″(t).
+    fn curvature(self, t: f64) -> f64 {
+        match self {
+            Self::Square => 2.0,
+            Self::LogCosh | Self::SoftMaximum => t.cosh().powi(-2),
+            Self::Hyperbola => t.hypot(1.0).powi(-3),
+            Self::Exponential => t.exp(),
+            Self::Quartic => 12.0 * t * t,
+            Self::Huber => 2.0 * f64::from(t.abs() <= 1.0),
+            Self::Barrier => (1.0 + t).powi(-2),
+            Self::DeadZone => 2.0 * f64::from(t.abs() > 1.0),
+        }
+    }
+
     /// The residual whose square is φ(t), and its slope.
     fn root(self, t: f64) -> (f64, f64) {
         let (value, slope) = self.at(t);
@@ -186,6 +201,7 @@ impl Choices {
         let mut choices = Self {
             solver,
             has_derivatives: random.random(),
+            has_hessian: false,
             tolerance: Some(one_of(random, &[1e-2, 1e-4])).filter(|_| random.random_bool(0.2)),
             shape: one_of(random, shapes),
             coupling: one_of(random, &couplings),
@@ -300,6 +316,17 @@ impl Planted {
         }
     }
 
+    /// One for `minimize`, with its gradient and its Hessian.
+    pub fn draw_with_hessian(random: &mut StdRng, is_single: bool) -> Self {
+        loop {
+            let mut planted = Self::draw(random, is_single);
+            if planted.choices.solver == Solver::Minimize && planted.choices.size <= 80 {
+                (planted.choices.has_derivatives, planted.choices.has_hessian) = (true, true);
+                return planted;
+            }
+        }
+    }
+
     fn w(&self, x: &[f64]) -> V {
         (0..x.len()).map(|at| (x[at] - self.answer[at]) / self.units[at]).collect()
     }
@@ -361,6 +388,33 @@ impl Planted {
         let parts = self.losses(&w).1.into_iter().zip(&self.rows);
         let slopes = self.combined(parts.chain([(wall, &self.normal), (1.0, &linear)]));
         slopes.iter().map(|slope| self.choices.gain * slope).collect()
+    }
+
+    pub fn hessian(&self, x: &[f64]) -> Vec<V> {
+        let Choices { shape, gain, wall, .. } = self.choices;
+        let (w, mut hessian) = (self.w(x), vec![vec![0.0; x.len()]; x.len()]);
+        let mut add_square = |weight: f64, slopes: V| {
+            for (row, slope) in hessian.iter_mut().zip(&slopes).filter(|(_, slope)| **slope != 0.0)
+            {
+                row.iter_mut()
+                    .zip(&slopes)
+                    .for_each(|(sum, own)| *sum += gain * weight * slope * own);
+            }
+        };
+        let (loss, slopes) = self.losses(&w);
+        for row in &self.rows {
+            let t = times(row, &w);
+            let share = || (shape.at(t).0 - loss).exp() / self.rows.len() as f64;
+            let weight = if shape == Shape::SoftMaximum { share() } else { shape.curvature(t) };
+            add_square(weight, self.combined([(1.0, row)]));
+        }
+        if shape == Shape::SoftMaximum {
+            add_square(-1.0, self.combined(slopes.into_iter().zip(&self.rows)));
+        }
+        if let Some(steep) = wall.filter(|steep| times(&self.normal, &w) + 0.5 / steep > 0.0) {
+            add_square(2.0 * steep, self.combined([(1.0, &self.normal)]));
+        }
+        hessian
     }
 
     /// Each residual, with its row of the Jacobian if that is wanted. A linear term c·t becomes (c/2 + t)².

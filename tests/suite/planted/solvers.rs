@@ -55,7 +55,11 @@ fn solve<F: ArgminFloat>(planted: &Planted) -> Result<(Ending, Vec<F>, u64), Err
     Ok(match choices.solver {
         Solver::Minimize => {
             let fit = minimize(cost, start);
-            in_one_call!(if choices.has_derivatives { fit.gradient(gradient) } else { fit })
+            let fit = if choices.has_derivatives { fit.gradient(gradient) } else { fit };
+            let hessian = |x: &Vec<F>| {
+                Vec::from_iter(planted.hessian(&widen(x)).iter().map(|row| narrow::<F>(row)))
+            };
+            in_one_call!(if choices.has_hessian { fit.hessian(hessian) } else { fit })
         }
         Solver::LeastSquares | Solver::Robust(_) => {
             let residuals = |x: &Vec<F>| narrow::<F>(&planted.residuals(&widen(x), false).0);

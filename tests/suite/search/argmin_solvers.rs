@@ -1,9 +1,7 @@
 //! The search inside each of argmin's solvers, and on each kind of vector.
 
 use crate::support::common::*;
-use argmin::core::{
-    CostFunction, Error, Executor, Gradient, Hessian, IterState, Jacobian, Operator,
-};
+use argmin::core::{CostFunction, Error, Executor, Gradient, IterState, Jacobian, Operator};
 use argmin::solver::conjugategradient::{NonlinearConjugateGradient, beta::PolakRibiere};
 use argmin::solver::gaussnewton::GaussNewtonLS;
 use argmin::solver::gradientdescent::SteepestDescent;
@@ -12,15 +10,6 @@ use argmin::solver::quasinewton::{BFGS, DFP, LBFGS, SR1};
 use argmin_abls::prox::{BoxConstraint, L1, NoPenalty};
 use argmin_abls::*;
 use nalgebra::{DMatrix, DVector, dmatrix, dvector};
-
-impl Hessian for Recorded {
-    type Param = V;
-    type Hessian = Vec<V>;
-
-    fn hessian(&self, x: &V) -> Result<Vec<V>, Error> {
-        finitediff::vec::central_hessian(&|x| Ok((self.g)(x)))(x)
-    }
-}
 
 /// A test that `$solver`, around both forms of the search, finds Rosenbrock's minimum.
 macro_rules! solves_rosenbrock {

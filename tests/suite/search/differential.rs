@@ -188,7 +188,8 @@ fn descent(problem: &Recorded) -> V {
 #[test]
 fn long_runs_take_about_the_points_of_more_thuente() -> Result<(), Error> {
     let mut logs = [V::new(), V::new()];
-    for long_runs::LongRun { name, problem, start } in seeds(100..101).flat_map(long_runs::problems)
+    for long_runs::LongRun { name, problem, start, .. } in
+        seeds(100..101).flat_map(long_runs::problems)
     {
         macro_rules! descent {
             ($search:expr) => {{

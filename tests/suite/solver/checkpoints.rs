@@ -5,6 +5,7 @@ use crate::solver::stochastic::Equations;
 use crate::support::common::*;
 use crate::support::dual::Squares;
 use crate::support::large::scattered;
+use crate::support::long_runs::{LongRun, pendulum};
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::observers::{Observe, ObserverMode};
 use argmin::core::{Error, Executor, KV, Solver};
@@ -14,22 +15,35 @@ use argmin_abls::prox::*;
 use argmin_abls::*;
 use argmin_checkpointing_file::FileCheckpoint;
 use serde::{Serialize, de::DeserializeOwned};
+use std::path::{Path, PathBuf};
 
 const FORMATS: [&str; 5] = ["v1", "v2", "v3", "v4", "v5"];
 const CRASH: u64 = 2;
 
-struct Crash;
+/// Fails after this iteration.
+struct Crash(u64);
 
 impl Observe<State> for Crash {
     fn observe_iter(&mut self, state: &State, _: &KV) -> Result<(), Error> {
-        if state.iter == CRASH { Err(Error::msg("crash")) } else { Ok(()) }
+        if state.iter == self.0 { Err(Error::msg("crash")) } else { Ok(()) }
     }
 }
 
-/// Checks a resume from a fresh checkpoint, and from each format's fixture `name`.
-///
-/// A fixture is what users have stored, so it is never rewritten. To add one, run this with
+fn fixtures_of(format: &str) -> PathBuf {
+    [env!("CARGO_MANIFEST_DIR"), "tests/checkpoints", format].iter().collect()
+}
+
+/// A `fixture` is what users have stored, so it is never rewritten. To add one, run the tests with
 /// `ABLS_ADD_FIXTURES` set.
+fn add_fixture(fresh: &Path, fixture: &Path) -> Result<(), Error> {
+    if std::env::var_os("ABLS_ADD_FIXTURES").is_some() && !fixture.exists() {
+        std::fs::copy(fresh, fixture)?;
+    }
+    assert!(fixture.exists(), "{} is missing", fixture.display());
+    Ok(())
+}
+
+/// Checks a resume from a fresh checkpoint, and from each format's fixture `name`.
 fn resumes<O: Clone, S>(
     name: &str,
     problem: O,
@@ -48,21 +62,21 @@ where
         })
     };
     assert_refused(
-        executor(0.2).checkpointing(fresh.clone()).add_observer(Crash, ObserverMode::Always).run(),
+        executor(0.2)
+            .checkpointing(fresh.clone())
+            .add_observer(Crash(CRASH), ObserverMode::Always)
+            .run(),
         "crash",
     );
 
     let fixtures = FORMATS.map(|format| FileCheckpoint {
-        directory: [env!("CARGO_MANIFEST_DIR"), "tests/checkpoints", format].iter().collect(),
+        directory: fixtures_of(format),
         frequency: CheckpointingFrequency::Never,
         ..fresh.clone()
     });
     let path = |checkpoint: &FileCheckpoint| checkpoint.directory.join(&checkpoint.filename);
     let [.., newest] = &fixtures;
-    if std::env::var_os("ABLS_ADD_FIXTURES").is_some() && !path(newest).exists() {
-        std::fs::copy(path(&fresh), path(newest))?;
-    }
-    assert!(path(newest).exists(), "no fixture for {name}");
+    add_fixture(&path(&fresh), &path(newest))?;
 
     // A run that ignored its checkpoint would fail on this start.
     let resumed = executor(f64::NAN).checkpointing(fresh).run()?.state;
@@ -86,6 +100,13 @@ where
 
 fn bowl() -> Recorded {
     Recorded::quadratic(&[1.0, 4.0, 10.0], &[1.0; 3])
+}
+
+fn sum_of_cosh() -> Recorded {
+    Recorded::new(
+        |x| x.iter().map(|x| (x - 1.0).cosh()).sum(),
+        |x| x.iter().map(|x| (x - 1.0).sinh()).collect(),
+    )
 }
 
 impl DualityGap<V, f64> for Recorded {}
@@ -144,6 +165,13 @@ fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
     let preconditioned = QuasiNewton::auto(NonNegative).preconditioned();
     check!("preconditioned", preconditioned, Lender([1.0, 2.0, 3.0]), [1.0; 3]);
 
+    check!(
+        "hessian",
+        QuasiNewton::auto(NonNegative).unchecked().with_hessian(),
+        sum_of_cosh(),
+        [1.0; 3]
+    );
+
     let shifts = Squares::new(|x| x.iter().map(|&x| (x * 2.0).exp() - 2f64.exp()).collect());
     check!("levenberg-marquardt", LevenbergMarquardt::auto(NoPenalty), shifts, [1.0; 3]);
 
@@ -178,6 +206,51 @@ fn solvers_resume_bit_for_bit_with_their_counts() -> Result<(), Error> {
     Ok(())
 }
 
+/// The fixture is from iteration 30, when the run has its matrix.
+#[test]
+fn a_long_run_resumes_bit_for_bit_on_either_side_of_its_matrix() -> Result<(), Error> {
+    let (folder, LongRun { problem, start, .. }) =
+        (tempfile::tempdir()?, pendulum(40, 1.3, 0.0, [0.5, 0.0]));
+    let solver = QuasiNewton::auto(BoxConstraint::uniform(-1.5, 1.5)?);
+    let executor = |start: &V| {
+        Executor::new(problem.clone(), solver.clone()).configure(|state| state.param(start.clone()))
+    };
+    let unbroken = executor(&start).run()?.state;
+    assert!(unbroken.iter > 35);
+    for crash in 20..unbroken.iter {
+        let file = AtomicCheckpoint::new(
+            &folder,
+            &crash.to_string(),
+            CheckpointingFrequency::Every(crash),
+        );
+        let crashing = executor(&start).add_observer(Crash(crash), ObserverMode::Always);
+        assert_refused(crashing.checkpointing(file.clone()).run(), "crash");
+        let resumed = executor(&Vec::new()).checkpointing(file).run()?.state;
+        assert_eq!((&resumed.param, resumed.iter), (&unbroken.param, unbroken.iter), "{crash}");
+    }
+
+    let fixture = AtomicCheckpoint::new(fixtures_of("v5"), "matrix", CheckpointingFrequency::Never);
+    add_fixture(&folder.path().join("30.arg"), &fixtures_of("v5").join("matrix.arg"))?;
+    let resumed = executor(&Vec::new()).checkpointing(fixture).run()?.state;
+    assert_near(&resumed, &unbroken.best_param.unwrap(), 1e-3, "matrix");
+    Ok(())
+}
+
+#[test]
+fn quasi_newton_stored_as_json_opens_with_or_without_its_tag() -> Result<(), Error> {
+    let new: QuasiNewton<V, _, _, f64> = QuasiNewton::auto(NoPenalty).with_dense_limit(0);
+    let mut stored = serde_json::to_value(&new)?;
+    let again = serde_json::from_value(stored.clone())?;
+    stored.as_object_mut().unwrap().remove("format").unwrap();
+    stored["restarts"] = 0.into();
+    for solver in
+        [again, serde_json::from_value::<QuasiNewton<V, NoPenalty, Auto<f64>, f64>>(stored)?]
+    {
+        assert_eq!(serde_json::to_string(&solver)?, serde_json::to_string(&new)?);
+    }
+    Ok(())
+}
+
 #[test]
 fn a_pictures_prox_resumes_with_its_warm_start() -> Result<(), Error> {
     let folder = tempfile::tempdir()?;
@@ -189,7 +262,7 @@ fn a_pictures_prox_resumes_with_its_warm_start() -> Result<(), Error> {
         Executor::new(problem.clone(), solver.clone())
             .configure(|state| state.param(vec![start; 120]))
     };
-    let crashing = executor(0.0).add_observer(Crash, ObserverMode::Always);
+    let crashing = executor(0.0).add_observer(Crash(CRASH), ObserverMode::Always);
     assert_refused(crashing.checkpointing(checkpoint.clone()).run(), "crash");
     let resumed = executor(f64::NAN).checkpointing(checkpoint).run()?.state;
     let unbroken = executor(0.0).run()?.state;
@@ -265,7 +338,7 @@ fn the_limit_on_evaluations_holds_across_a_resume() -> Result<(), Error> {
                 let executor = Executor::new(problem.clone(), $solver.with_max_evaluations(12)?);
                 Ok(executor.configure(|state: State| state.param(vec![0.2, -0.5, 0.1])).checkpointing(file.clone()))
             };
-            assert_refused(executor()?.add_observer(Crash, ObserverMode::Always).run(), "crash");
+            assert_refused(executor()?.add_observer(Crash(CRASH), ObserverMode::Always).run(), "crash");
             let result = executor()?.run()?;
             assert_eq!(Ending::of(&result), Ending::Limit(Limit::Evaluations));
 

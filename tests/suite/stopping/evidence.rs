@@ -84,7 +84,7 @@ fn a_flat_direction_with_a_slope_is_followed() -> Result<(), Error> {
 fn differences_do_not_crawl_where_most_slopes_vanish() -> Result<(), Error> {
     let cost = |x: &V| x.iter().map(|x| x.cosh()).sum::<f64>().ln();
     let found =
-        minimize(cost, V::from_iter((1..=50).map(f64::from))).max_evaluations(40_000).run()?;
+        minimize(cost, V::from_iter((1..=50).map(f64::from))).max_evaluations(20_000).run()?;
     assert!(
         found.converged() && found.cost < 50f64.ln() + 1e-6,
         "{:?} at {}",

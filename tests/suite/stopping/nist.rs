@@ -45,7 +45,7 @@ fn quasi_newton_finds_the_certified_sums() -> Result<(), Error> {
 #[test]
 #[ignore = "needs ABLS_DATA"]
 fn it_does_so_in_other_units() -> Result<(), Error> {
-    // From its first start, MGH17 can enter a curved valley to infinity, as `docs/stopping.md` says.
+    // From its first start, MGH17 can stall in a curved valley to infinity, or converge where its two rates are equal.
     for draw in 0..5 {
         let mut tally = tally("NIST in other units", in_other_units(draw), Fit::by_quasi_newton)?;
         if tally.wrong.iter().any(|name| name.starts_with("MGH17 1")) {
@@ -53,6 +53,14 @@ fn it_does_so_in_other_units() -> Result<(), Error> {
         }
         tally.assert_right_but(&["MGH09 1", "MGH17 1"], 140.0);
     }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs ABLS_DATA"]
+fn a_hessian_saves_a_quarter_of_the_calls() -> Result<(), Error> {
+    let tally = tally("with a Hessian", fits(), Fit::by_newton)?;
+    assert!(tally.right >= 53 && tally.calls <= 75.0, "{tally:?}");
     Ok(())
 }
 

@@ -8,6 +8,7 @@ use argmin_abls::prox::NoPenalty;
 use argmin_abls::*;
 use proptest::test_runner::{Config, RngSeed};
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::rc::Rc;
 use std::sync::{Arc, Mutex};
 
@@ -63,6 +64,13 @@ impl Recorded {
 
     pub fn counts(&self) -> (usize, usize) {
         (self.costs.borrow().len(), self.gradients.borrow().len())
+    }
+
+    /// The places at which the cost, the gradient or both were asked for.
+    pub fn points(&self) -> usize {
+        let (costs, gradients) = (self.costs.borrow(), self.gradients.borrow());
+        let bits = |x: &V| Vec::from_iter(x.iter().map(|entry| entry.to_bits()));
+        costs.iter().chain(gradients.iter()).map(bits).collect::<HashSet<_>>().len()
     }
 }
 
@@ -227,6 +235,10 @@ pub fn run_all(problem: &Recorded, start: &[f64], iterations: u64) -> Vec<Run> {
     add!("lbfgs auto", LBFGS::new(AdaptiveBacktracking::auto(), 7));
     add!("lbfgs wolfe", LBFGS::new(AdaptiveLineSearch::new().with_wolfe(), 7));
     runs
+}
+
+pub fn geometric_mean(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value.ln()).sum::<f64>() / values.len() as f64).exp()
 }
 
 pub fn distance(a: &[f64], b: &[f64]) -> f64 {

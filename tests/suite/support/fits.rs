@@ -155,6 +155,11 @@ impl Fit {
         Ok(whole_run(&self.problem, solver, &self.start))
     }
 
+    pub fn by_newton(&self) -> Result<WholeRun, Error> {
+        let solver = QuasiNewton::auto(self.bounds()).with_max_evaluations(BUDGET)?;
+        Ok(whole_run(&self.problem, solver.with_hessian(), &self.start))
+    }
+
     pub fn by_finite_diff(&self) -> Result<WholeRun, Error> {
         let problem = self.problem.fresh();
         let differences = FiniteDiff(problem.clone()).within(self.bounds());

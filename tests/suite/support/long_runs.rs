@@ -2,6 +2,7 @@
 
 use crate::support::clusters;
 use crate::support::common::{Recorded, V};
+use argmin_abls::prox::BoxConstraint;
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use std::rc::Rc;
@@ -10,6 +11,14 @@ pub struct LongRun {
     pub name: String,
     pub problem: Recorded,
     pub start: V,
+    /// No variable may be further from 0.
+    pub limit: f64,
+}
+
+impl LongRun {
+    pub fn bounds(&self) -> BoxConstraint<f64> {
+        BoxConstraint::uniform(-self.limit, self.limit).unwrap()
+    }
 }
 
 /// `joint` returns the cost, and adds the gradient to a vector of zeros.
@@ -22,7 +31,7 @@ fn long_run(name: &str, start: V, joint: impl Fn(&[f64], &mut [f64]) -> f64 + 's
         gradient
     };
     let problem = Recorded::new(move |x| joint(x, &mut vec![0.0; x.len()]), gradient);
-    LongRun { name: format!("{name} of {}", start.len()), problem, start }
+    LongRun { name: format!("{name} of {}", start.len()), problem, start, limit: f64::INFINITY }
 }
 
 fn uniform(random: &mut StdRng, count: usize) -> V {
@@ -104,12 +113,17 @@ fn beam(random: &mut StdRng, size: usize) -> LongRun {
     })
 }
 
-/// The torques that make a pendulum follow a wave. The gradient is by the adjoint.
 fn control(random: &mut StdRng, size: usize) -> LongRun {
-    let (tick, rate) = (8.0 / size as f64, random.random_range(0.5..2.0));
-    let wanted = move |at: usize| (rate * tick * at as f64).sin();
+    pendulum(size, random.random_range(0.5..2.0), 0.0, [0.5, 0.0])
+}
+
+/// The torques that make a pendulum follow a wave of this `rate` for 8 s, from a `time` at which it has an `angle`
+/// and a `speed`. The gradient is by the adjoint.
+pub fn pendulum(size: usize, rate: f64, time: f64, [angle, speed]: [f64; 2]) -> LongRun {
+    let tick = 8.0 / size as f64;
+    let wanted = move |at: usize| (rate * tick * at as f64 + rate * time).sin();
     long_run("a control", vec![0.0; size], move |torques, gradient| {
-        let (mut angles, mut speed) = (vec![0.5f64], 0.0);
+        let (mut angles, mut speed) = (vec![angle], speed);
         for (at, torque) in torques.iter().enumerate() {
             speed += tick * (torque - angles[at].sin());
             angles.push(angles[at] + tick * speed);
@@ -226,7 +240,64 @@ fn surface(random: &mut StdRng, side: usize) -> LongRun {
 
 fn cluster(seed: u64, atoms: usize) -> LongRun {
     let fit = clusters::shaken(crate::support::rough::Set::Tuning, 3 * seed, atoms);
-    LongRun { name: format!("a cluster of {}", 3 * atoms), problem: fit.problem, start: fit.start }
+    LongRun {
+        name: format!("a cluster of {}", 3 * atoms),
+        problem: fit.problem,
+        start: fit.start,
+        limit: f64::INFINITY,
+    }
+}
+
+/// A network with two hidden layers of tanh units, which fits a smooth curve without noise.
+fn network(random: &mut StdRng, width: usize) -> LongRun {
+    let (rate, bend) = (random.random_range(3.0..6.0), random.random_range(-1.0..1.0));
+    let curve = move |t: f64| (t, (rate * t).sin() + bend * t * t);
+    let points = Vec::from_iter((0..50).map(|at| curve(f64::from(at) / 24.5 - 1.0)));
+    let layers = [(1, width), (width, width), (width, 1)];
+    let count = layers.iter().map(|(from, to)| (from + 1) * to).sum();
+    long_run("a network", uniform(random, count), move |weights, gradient| {
+        let mut cost = 0.0;
+        for &(t, y) in &points {
+            let (mut values, mut first) = (vec![vec![t]], 0);
+            for (from, to) in layers {
+                let rows = weights[first..].chunks(from + 1).take(to);
+                let sums = rows.map(|row| dot(row, values.last().unwrap()) + row[from]);
+                values.push(sums.map(|sum| if to == 1 { sum } else { sum.tanh() }).collect());
+                first += (from + 1) * to;
+            }
+            let miss = values.pop().unwrap()[0] - y;
+            cost += miss * miss / 50.0;
+            let mut slopes = vec![miss / 25.0];
+            for ((from, to), inputs) in layers.into_iter().zip(values).rev() {
+                first -= (from + 1) * to;
+                let mut before = vec![0.0; from];
+                for (row, slope) in (first..).step_by(from + 1).zip(slopes) {
+                    add(&mut gradient[row..], slope, &inputs);
+                    gradient[row + from] += slope;
+                    add(&mut before, slope, &weights[row..]);
+                }
+                slopes = before.iter().zip(inputs).map(|(own, a)| own * (1.0 - a * a)).collect();
+            }
+        }
+        cost
+    })
+}
+
+/// Four costs that fall on for thousands of iterations.
+pub fn networks(seed: u64) -> Vec<LongRun> {
+    let random = &mut StdRng::seed_from_u64(seed);
+    [7, 10, 14, 20].map(|width| network(random, width)).into()
+}
+
+/// The `problems`, and two controls whose torques are limited.
+pub fn with_bounded(seed: u64) -> Vec<LongRun> {
+    let random = &mut StdRng::seed_from_u64(seed);
+    let bounded = [(120, 1.0), (300, 0.6)].map(|(size, limit)| LongRun {
+        name: format!("a bounded control of {size}"),
+        limit,
+        ..control(random, size)
+    });
+    problems(seed).into_iter().chain(bounded).collect()
 }
 
 /// Eighteen problems that have a minimum.

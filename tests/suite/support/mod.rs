@@ -13,3 +13,4 @@ pub mod long_runs;
 pub mod nist_data;
 pub mod physical;
 pub mod rough;
+pub mod second_order;

@@ -1,11 +1,9 @@
 //! How a move becomes a pair of the model, once the gradient at its end is known.
 
 use super::QuasiNewton;
-use super::secants::Pair;
+use super::model::{Capacity, Secant};
 use crate::base::check::float;
 use crate::base::noise;
-use crate::base::vector::converted;
-use crate::curvature::InverseHessian;
 use crate::prox::Separable;
 use crate::{Trial, Vector};
 use argmin::core::ArgminFloat;
@@ -27,40 +25,28 @@ fn default_memory(variables: usize) -> usize {
     usual.min(STORED_ENTRIES / variables).max(FEWEST_PAIRS)
 }
 
-/// The last move, whose y still holds the gradient at its start; see `Secants::learn` for the rest.
-#[derive(Clone, Debug)]
-#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct OpenPair<F> {
-    pair: Pair<F>,
-    expected: F,
-    excess: Option<F>,
-}
-
 impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> QuasiNewton<P, R, C, F> {
-    fn most_pairs(&self, variables: usize) -> usize {
-        self.memory.unwrap_or_else(|| default_memory(variables))
-    }
-
-    /// Replaces the model by the curvature that the test for convergence has `measured`. A model that
-    /// stayed blind to the gain which that has found would call for another test at once.
-    pub(super) fn take_over(&mut self, measured: InverseHessian) {
-        let pairs = measured.pairs(self.most_pairs(measured.diagonal.len()));
-        if !pairs.is_empty() {
-            self.secants.pairs = pairs
-                .into_iter()
-                .map(|(s, y)| Pair { s: converted(s), y: converted(y), sy: F::one() })
-                .collect();
-        }
-        self.secants.diagonal = converted(measured.diagonal);
+    pub(super) fn capacity(&self, variables: usize) -> Capacity {
+        let pairs = self.memory.unwrap_or_else(|| default_memory(variables));
+        // With a pair for each variable, next to nothing is forgotten.
+        let is_outgrown = variables > pairs;
+        let has_room_for_matrix =
+            is_outgrown && self.memory.is_none() && variables <= self.dense_limit;
+        Capacity { pairs, has_room_for_matrix }
     }
 
     /// Notes a move from `x`, which has this `gradient`. A move of the search has a `trial`.
-    pub(super) fn open_pair(&mut self, x: &P, point: &P, gradient: &P, trial: Option<&Trial<F>>) {
-        let memory = self.most_pairs(x.entries().count());
-        let pairs = &mut self.secants.pairs;
-        pairs.truncate(memory);
-        let oldest = if pairs.len() == memory { pairs.pop_back() } else { None };
-        let mut pair = oldest.unwrap_or(Pair { s: Vec::new(), y: Vec::new(), sy: F::zero() });
+    pub(super) fn open_pair(
+        &mut self,
+        x: &P,
+        point: &P,
+        gradient: &P,
+        trial: Option<&Trial<F>>,
+        has_base: bool,
+    ) {
+        let mut capacity = self.capacity(x.entries().count());
+        capacity.has_room_for_matrix &= !has_base;
+        let mut pair = self.model.make_room(capacity);
         pair.s.clear();
         pair.s.extend(point.entries().zip(x.entries()).map(|(&to, &from)| to - from));
         pair.y.clear();
@@ -72,12 +58,12 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> QuasiNewton<P, R, C, F> {
         };
         let expected = trial.map_or(F::zero(), |trial| trial.expected);
         self.open =
-            Some(OpenPair { pair, expected, excess: trial.filter(is_clear).map(Trial::excess) });
+            Some(Secant { pair, expected, excess: trial.filter(is_clear).map(Trial::excess) });
     }
 
     /// Completes the pair with the `gradient` where the move has ended, of which a share was `kept`.
-    pub(super) fn close_pair(&mut self, gradient: &P, kept: F) {
-        let Some(OpenPair { mut pair, expected, mut excess }) = self.open.take() else { return };
+    pub(super) fn close_pair(&mut self, gradient: &P, kept: F) -> Option<Secant<F>> {
+        let Secant { mut pair, expected, mut excess } = self.open.take()?;
         if kept < F::one() {
             pair.s.iter_mut().for_each(|s| *s = *s * kept);
             excess = None;
@@ -91,6 +77,6 @@ impl<P: Vector<F>, R: Separable<F>, C, F: ArgminFloat> QuasiNewton<P, R, C, F> {
         for &at in self.region.held.iter().filter(|&&at| pair.s[at] == F::zero()) {
             pair.y[at] = F::zero();
         }
-        self.secants.learn(pair, expected, excess);
+        Some(Secant { pair, expected, excess })
     }
 }

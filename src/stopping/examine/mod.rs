@@ -4,98 +4,24 @@
 //! 2. Only a complete measurement can say that it has converged.
 //! 3. What was not measured is searched: each open direction, and the run's own moves.
 
+mod newton_step;
+
 use super::diagnosis::{Diagnosis, diagnose, is_left_out};
-use super::runaway::Start;
-use super::tolerances::{CONTRACTION, Tolerances};
-use super::verdict::{Evidence, verdict};
+use super::report::{Finding, LastMove, Report, Run};
+use super::tolerances::Tolerances;
 use super::{Criterion, Ending, Stall};
 use crate::base::vector::slice_dot;
-use crate::curvature::{InverseHessian, Quadratic, measure};
+use crate::curvature::{Quadratic, measure};
 use crate::site::{Direction, Line, Oracle, Point, Site, follow, noise_at};
 use argmin::core::Error;
 
 /// A variable that has no effect is also tried at these shares of itself. If it is far too large, its
 /// effect can underflow, and come back only very near 0.
 const TOWARDS_ZERO: [f64; 6] = [1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6];
-/// If the Newton step gains over this multiple of its prediction, the cost is far flatter than the model.
-const FLATTER: f64 = 1.8;
 /// A run crawls if the gain has shrunk by less than this factor since the last test.
 const CRAWLING: f64 = 10.0;
 /// Where the model is in doubt, its gain must be under this share of a negligible one.
 const IN_DOUBT: f64 = 1e-2;
-/// The shares of a Newton step that are tried in turn, where it is taken on trust and the cost rises.
-const RETREATS: [f64; 2] = [0.25, 0.0625];
-
-/// What the test needs to know of the run.
-pub(super) struct Run {
-    /// Its iterations, or `None` if its own model still sees a gain, so that only the scales need a check.
-    pub iterations: Option<usize>,
-    /// Whether earlier tests have led to nothing, so that this one must end the run or clearly gain.
-    pub is_final: bool,
-    /// The gain at the last of those that showed progress, or ∞.
-    pub last_gain: f64,
-    pub start: Option<Start<f64>>,
-    pub last_move: Option<LastMove>,
-}
-
-/// The move that has led to the point, and how far it has lowered the cost.
-pub(super) struct LastMove {
-    pub rates: Vec<f64>,
-    pub fall: f64,
-}
-
-#[derive(Debug)]
-pub(super) enum Finding {
-    /// The run goes on from this point.
-    Lower(Point),
-    /// Nothing shows a gain or a fault, as in a curved valley. The solver may do better.
-    Undecided,
-    /// With the end of the last Newton step, if the run takes that.
-    Ends(Ending, Option<Point>),
-}
-
-impl Finding {
-    /// What a `line` means, if the cost falls along it.
-    pub fn of(line: Line) -> Option<Self> {
-        match line {
-            Line::Lower(lower) => Some(Self::Lower(lower)),
-            Line::Endless(far) => Some(Self::Ends(Ending::Unbounded, Some(far))),
-            Line::Parabola | Line::Rises | Line::Level => None,
-        }
-    }
-
-    pub fn ending(&self) -> Option<Ending> {
-        if let Self::Ends(ending, _) = self { Some(*ending) } else { None }
-    }
-
-    /// For observers.
-    pub fn text(&self) -> &'static str {
-        match self {
-            Self::Lower(_) => "the run goes on from another point",
-            Self::Undecided => "the run goes on",
-            Self::Ends(ending, _) => ending.text(),
-        }
-    }
-
-    pub fn point(&self) -> Option<&Point> {
-        match self {
-            Self::Lower(point) | Self::Ends(_, Some(point)) => Some(point),
-            _ => None,
-        }
-    }
-}
-
-pub(super) struct Report {
-    pub finding: Finding,
-    /// The gradient at the finding's point, if that was taken.
-    pub gradient: Option<Vec<f64>>,
-    /// The gain that was measured, and whether that bounds what is left.
-    pub gain: f64,
-    pub is_complete: bool,
-    /// Those that were given, with the noise that was found.
-    pub tolerances: Tolerances,
-    pub inverse: Option<InverseHessian>,
-}
 
 pub(super) fn examine(
     oracle: &mut dyn Oracle,
@@ -110,7 +36,15 @@ pub(super) fn examine(
     let clear = tolerances.clear_gain().max(rounding);
     let mut test =
         Test { oracle, site, tolerances, run, model: &model, rounding, clear, gradient: None };
-    let finding = test.conclude()?;
+    let finding = match test.conclude()? {
+        // Only at the end, since rounding can spoil a right Hessian far from the minimum.
+        Finding::Ends(Ending::Converged(_) | Ending::Stalled(_), last)
+            if model.is_hessian_wrong =>
+        {
+            Finding::Ends(Ending::WrongHessian, last)
+        }
+        finding => finding,
+    };
     let is_there = |x: &Vec<f64>| finding.point().is_some_and(|point| point.x == *x);
     let gradient = test.gradient.filter(|(x, _)| is_there(x)).map(|(_, gradient)| gradient);
     let Quadratic { gain, is_complete, inverse, .. } = model;
@@ -141,16 +75,14 @@ impl Test<'_> {
             return Ok(unbounded);
         }
         let ending = match &by_model {
-            Finding::Lower(lower) if lower.cost < site.cost - self.clear => return Ok(by_model),
+            Finding::Lower(lower) if self.is_clearly_lower(lower) => return Ok(by_model),
             Finding::Ends(Ending::WrongGradient | Ending::Unbounded, _) => return Ok(by_model),
             Finding::Ends(ending, _) => Some(*ending),
             _ => None,
         };
         if let Some(found) = self.search(ending == Some(Ending::Converged(Criterion::Step)))? {
             return Ok(match found {
-                Finding::Lower(lower) if lower.cost >= site.cost - self.clear => {
-                    self.undecided(Some(lower))
-                }
+                Finding::Lower(lower) => self.onwards_from(lower),
                 found => found,
             });
         }
@@ -162,8 +94,13 @@ impl Test<'_> {
                 _ if !is_minimum && start.has_run_away(site, &tolerances) => {
                     return Ok(Finding::Ends(Ending::Unbounded, None));
                 }
-                Some(found) if ending.is_converged() => return Ok(found),
-                _ => {}
+                _ if !ending.is_converged() => {}
+                Some(found) => return Ok(found),
+                // No straight line stays in such a valley, so no search can show its slope.
+                None if self.is_crawling() && start.may_follow_a_curve(site, &tolerances) => {
+                    return Ok(Finding::Ends(Ending::Stalled(Stall::Noise), None));
+                }
+                None => {}
             }
         }
         match by_model {
@@ -177,121 +114,22 @@ impl Test<'_> {
         self.rounding.max(self.tolerances.clear_of_noise())
     }
 
-    /// Whether a cost that has contradicted the model by this `hidden` gain may have met a wall.
-    fn may_be_wall(&self, hidden: f64) -> bool {
-        self.model.is_irregular() && hidden > self.tolerances.negligible_gain() * IN_DOUBT
+    /// Whether the last test has left about as much to gain, or has found more than a negligible gain that it
+    /// had measured.
+    fn is_crawling(&self) -> bool {
+        self.run.last_gain < (CRAWLING * self.model.gain).max(self.tolerances.negligible_gain())
     }
 
-    /// The gradient at the end of the `last` Newton step.
-    fn gradient_at(&mut self, last: &Point) -> Result<Option<&[f64]>, Error> {
-        if self.gradient.is_none() {
-            self.gradient = self.oracle.gradient(last.x.clone())?.map(|own| (last.x.clone(), own));
-        }
-        Ok(self.gradient.as_ref().map(|(_, gradient)| &gradient[..]))
+    fn is_clearly_lower(&self, point: &Point) -> bool {
+        point.cost < self.site.cost - self.clear
     }
 
-    /// The largest share of a variable by which a `step` changes it.
-    fn share_of(&self, step: &[f64]) -> f64 {
-        let moves = self.site.x.iter().copied().zip(step.iter().copied());
-        self.tolerances.step_share(moves, self.site.guess.sizes)
-    }
-
-    /// The verdict on the model's gain, as far as the cost along the Newton step bears it out.
-    fn along_newton_step(&mut self) -> Result<Finding, Error> {
-        let Self { site, run, model, tolerances, rounding, .. } = *self;
-        let end = site.visit(self.oracle, &model.newton_step, 1.0)?;
-        // That step takes one cost, and doubles the digits that are right.
-        let is_level = end.cost <= site.cost + site.precision.assumed(site.cost) && end.x != site.x;
-        let last = is_level.then(|| end.clone());
-
-        let gain = if model.is_complete { model.gain } else { f64::INFINITY };
-        let mut evidence =
-            Evidence::of_model(gain, self.share_of(&model.newton_step) * CONTRACTION);
-        let criterion = verdict(&evidence, &tolerances);
-        if criterion == Some(Criterion::Step) {
-            if let Some(found) = self.towards_zero_cost(&evidence, &last)? {
-                return Ok(found);
-            }
-            evidence.step_share = f64::INFINITY;
-        }
-        // In a curved valley, or across a wall, the differences overstate the curvature. Its signs are a
-        // like gain at each test, irregular differences, and a fall beyond the prediction.
-        let is_in_doubt = run.last_gain < CRAWLING * model.gain || model.is_irregular();
-        let share = if is_in_doubt && criterion == Some(Criterion::Gain) { IN_DOUBT } else { 1.0 };
-        let is_negligible = gain <= tolerances.negligible_gain() * share;
-        if is_negligible && site.cost - end.cost > FLATTER * model.gain + self.noise() {
-            return Ok(self.undecided(last));
-        }
-        if model.gain <= rounding
-            && !is_negligible
-            && !run.is_final
-            && let Some(trusted) = self.on_trust(end.clone())?
-        {
-            return Ok(Finding::Lower(trusted));
-        }
-        let newton = self.newton_direction();
-        // Where a gain is left, even a slight fall may lead off a wall.
-        let slight = self.noise().max(model.gain * site.precision.two_thirds());
-        let clear =
-            if is_negligible || run.is_final { slight.max(self.clear * share) } else { slight };
-        let shows =
-            model.gain > site.precision.rounding(site.cost) || (end.cost - site.cost).abs() > clear;
-        let first = if shows || newton.curvature <= 0.0 {
-            (1.0, Some(end))
+    /// The finding for a `lower` point. One that is only slightly lower decides nothing.
+    fn onwards_from(&self, lower: Point) -> Finding {
+        if self.is_clearly_lower(&lower) {
+            Finding::Lower(lower)
         } else {
-            (newton.telling_step(clear), None)
-        };
-        let hidden = match self.check(&newton, first, clear)? {
-            Diagnosis::Lower(lower) if lower.cost < site.cost - self.clear => {
-                return Ok(Finding::Lower(lower));
-            }
-            Diagnosis::Lower(lower) => return Ok(self.undecided(Some(lower))),
-            Diagnosis::Failed(ending) => return Ok(Finding::Ends(ending, None)),
-            Diagnosis::Inexact { hidden } if model.is_complete && !self.may_be_wall(hidden) => {
-                hidden.max(gain)
-            }
-            Diagnosis::Smooth { noise } if is_negligible || gain <= noise => {
-                let is_near = site.whole_step(&model.newton_step) * tolerances.negligible_step()
-                    >= CONTRACTION;
-                evidence.noise_near_zero =
-                    if is_near || tolerances.has_vanished() { noise } else { 0.0 };
-                gain
-            }
-            _ => return Ok(self.undecided(last)),
-        };
-        evidence =
-            Evidence { gain: hidden, is_hidden: true, sensitivity: site.sensitivity(), ..evidence };
-        Ok(match verdict(&evidence, &tolerances) {
-            Some(criterion) => Finding::Ends(Ending::Converged(criterion), last),
-            None => Finding::Ends(Ending::Stalled(Stall::Noise), None),
-        })
-    }
-
-    /// The `end` of a Newton step whose gain the cost's rounding hides, or a point on the way there, unless
-    /// the cost rises.
-    fn on_trust(&mut self, mut end: Point) -> Result<Option<Point>, Error> {
-        let Self { site, model, rounding, .. } = *self;
-        for share in RETREATS {
-            if end.cost > site.cost + rounding {
-                end = site.visit(self.oracle, &model.newton_step, share)?;
-            }
-        }
-        Ok((end.cost <= site.cost + rounding && end.x != site.x).then_some(end))
-    }
-
-    /// The Newton step, with the parabola that gains what the model says.
-    fn newton_direction(&mut self) -> Direction {
-        let Quadratic { newton_step, gain, .. } = self.model;
-        let mut slope = self.site.slope_along(newton_step);
-        if self.oracle.is_by_differences() {
-            // The model has its own slopes, and noise is more likely to have made the steeper of the two.
-            slope = slope.max(-2.0 * gain);
-        }
-        Direction {
-            rates: newton_step.clone(),
-            slope,
-            curvature: -2.0 * (slope + gain),
-            rounding: 0.0,
+            self.undecided(Some(lower))
         }
     }
 
@@ -307,41 +145,6 @@ impl Test<'_> {
             Some(last) => Finding::Lower(last),
             None => Finding::Undecided,
         }
-    }
-
-    /// The finding for a cost that falls to 0, by the Newton step that would follow the `last` one. It is
-    /// `None` if the cost does not fall.
-    fn towards_zero_cost(
-        &mut self,
-        evidence: &Evidence,
-        last: &Option<Point>,
-    ) -> Result<Option<Finding>, Error> {
-        let Self { site, model, tolerances, .. } = *self;
-        let converged = Finding::Ends(Ending::Converged(Criterion::Step), last.clone());
-        let share = evidence.step_share / CONTRACTION;
-        if share <= tolerances.negligible_step() {
-            return Ok(Some(converged));
-        }
-        let Some(last) = last.as_ref().filter(|last| last.cost < site.cost) else {
-            return Ok(None);
-        };
-        let is_exact = model.is_whole() && site.has_own_units() && !self.oracle.is_by_differences();
-        let next = if is_exact { self.gradient_at(last)? } else { None }.and_then(|gradient| {
-            let there =
-                Site::new(&last.x, last.cost, gradient, site.geometry, site.guess, site.precision);
-            model
-                .inverse
-                .as_ref()?
-                .step_for(&Vec::from_iter(there.variables().map(|own| own.slope)))
-        });
-        // Without the whole Hessian and a given gradient, the step is taken to shrink as the root of the cost.
-        let next =
-            next.map_or(share * (last.cost / site.cost).abs().sqrt(), |next| self.share_of(&next));
-        Ok(Some(if next <= tolerances.negligible_step() {
-            converged
-        } else {
-            Finding::Lower(last.clone())
-        }))
     }
 
     /// Follows a `direction` that the model has a parabola for, and says why the cost departs from that.
@@ -420,9 +223,6 @@ impl Test<'_> {
             match self.check(mixed, (mixed.telling_step(self.clear), None), self.clear)? {
                 Diagnosis::Lower(lower) => return Ok(Finding::Lower(lower)),
                 Diagnosis::Failed(ending) => return Ok(Finding::Ends(ending, None)),
-                Diagnosis::Inexact { hidden } if self.may_be_wall(hidden) => {
-                    return Ok(self.undecided(last));
-                }
                 Diagnosis::Smooth { .. } | Diagnosis::Inexact { .. } => {}
             }
         }
