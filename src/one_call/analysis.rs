@@ -2,15 +2,15 @@
 
 use super::Summary;
 use super::covariance::{self, Covariance};
-use super::fitted::{Closures, Fitted, has_levelled_off};
+use super::fitted::{Closures, Fitted};
 use super::options::no_such_parameter;
 use super::profile::Profile;
 use super::run::{ClosureError, End, Settings};
-use crate::Ending;
 use crate::base::check::{invalid, violated};
 use crate::base::memory;
 use crate::curvature::FEW_VARIABLES;
 use crate::prox::Separable;
+use crate::{Ending, Stall};
 use argmin::core::{ArgminError, Error};
 use distrs::{Normal, StudentsT};
 use std::cell::OnceCell;
@@ -77,8 +77,8 @@ impl<'a> Analysis<'a> {
             Some(degrees) => StudentsT::ppf(share_below, degrees as f64),
             None => Normal::ppf(share_below, 0.0, 1.0),
         };
-        let profile = Profile { fitted: &self.fitted, covariance, index, quantile };
-        let end = |side| profile.end(side).map_err(ClosureError::unmarked);
+        let profile = |side| Profile { fitted: &self.fitted, covariance, index, quantile, side };
+        let end = |side| profile(side).end().map_err(ClosureError::unmarked);
         Ok((end(-1.0)?, end(1.0)?))
     }
 
@@ -185,4 +185,9 @@ impl<'a> Analysis<'a> {
             _ => Ok(()),
         }
     }
+}
+
+/// Whether a run has ended where the cost is as low as it gets nearby, at a minimum or on an asymptote.
+fn has_levelled_off(ending: Ending) -> bool {
+    matches!(ending, Ending::Converged(_) | Ending::Stalled(Stall::Noise | Stall::Asymptote))
 }

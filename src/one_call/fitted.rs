@@ -9,10 +9,12 @@ use crate::evaluator::unless_outside;
 use crate::linalg::{Matrix, Range};
 use crate::prox::{BoxConstraint, Separable};
 use crate::site::Point;
-use crate::{Ending, Stall};
 use argmin::core::Error;
 use argmin::core::observers::Observers;
 use nalgebra::{DMatrix, DVector};
+
+/// A refit may take so many calls for each parameter, so that one in a valley to infinity ends.
+const MOST_CALLS: u64 = 5000;
 
 /// The user's closures. Their errors come as `ClosureError`s.
 pub(super) trait Closures {
@@ -108,14 +110,14 @@ impl Fitted<'_> {
         Ok(cost.filter(|cost| cost.is_finite()).map_or(f64::INFINITY, |cost| cost - self.best.cost))
     }
 
-    /// The best point from `start` with some parameters `held`, to a `tolerance` on the cost or by the
-    /// usual rule. It is `None` if no run finds one. The start must have a finite cost.
+    /// A run from `start` with some parameters `held`, to a `tolerance` on the cost or by the usual rule. It is `None`
+    /// if that fails, as from outside the domain.
     pub fn refit(
         &self,
         start: &[f64],
         held: &[usize],
         tolerance: Option<f64>,
-    ) -> Result<Option<Point>, Error> {
+    ) -> Result<Option<End>, Error> {
         let limits = start.iter().enumerate().map(|(index, &x)| {
             let term = self.bounds.term(index);
             if held.contains(&index) { (x, x) } else { (term.lower, term.upper) }
@@ -127,11 +129,11 @@ impl Fitted<'_> {
             bounds,
             tolerance,
             is_unchecked: false,
-            max_evaluations: None,
+            max_evaluations: Some(MOST_CALLS * (start.len() as u64 + 1)),
             observers: Observers::new(),
         };
         match self.closures.solve(start.to_vec(), settings) {
-            Ok(End { best, ending, .. }) => Ok(has_levelled_off(ending).then_some(best)),
+            Ok(end) => Ok(Some(end)),
             // The run has left the domain, or started outside it, unless the user has cancelled it.
             Err(_) => self.closures.cost(&self.best.x).map(|_| None),
         }
@@ -142,9 +144,4 @@ impl Fitted<'_> {
         let spread = self.closures.spread(&self.closures.values(&self.best.x)?);
         Ok(spread.degrees_of_freedom(self.inside().len()))
     }
-}
-
-/// Whether a run has ended where the cost is as low as it gets nearby, at a minimum or on an asymptote.
-pub(super) fn has_levelled_off(ending: Ending) -> bool {
-    matches!(ending, Ending::Converged(_) | Ending::Stalled(Stall::Noise | Stall::Asymptote))
 }

@@ -5,6 +5,7 @@ use super::spread::Spread;
 use crate::curvature::legs::{Function, Leg};
 use crate::differences::{Column, Differences, Layout, Values, scalar};
 use crate::linalg::{Matrix, Range};
+use crate::prox::Separable;
 use argmin::core::Error;
 use nalgebra::DVector;
 
@@ -17,6 +18,8 @@ const NOISE_SPACING: f64 = 0.03;
 const LINEAR_VARIANCES: f64 = 100.0;
 /// A variance under this many times the noise is no scatter of the data.
 const MERE_NOISE: f64 = 100.0;
+/// A parameter rests if its slope would move it by under this share of a standard error.
+const RESTING: f64 = 1e-4;
 
 /// What is measured once at the best point.
 pub(super) struct Local {
@@ -36,6 +39,8 @@ pub(super) struct Local {
     noise_in_values: f64,
     /// For each parameter, a step that suits differences.
     pub steps: Vec<f64>,
+    /// For each, whether it has room to move and next to no slope, so that no bound holds it firmly.
+    pub rests: Vec<bool>,
 }
 
 impl Fitted<'_> {
@@ -116,7 +121,21 @@ impl Fitted<'_> {
         let is_jacobian_given = given.is_some();
         let by_differences = || layout.matrix(values.len(), &columns, Vec::new());
         let jacobian = spread.scores().map(|_| given.unwrap_or_else(by_differences));
+        let of_squares = jacobian
+            .as_ref()
+            .zip(spread.scores())
+            .map(|(own, scores)| own.transposed_times(scores));
+        let rests = |(at, column): (usize, &Column)| {
+            let term = self.bounds.term(at);
+            // For a cost alone, a difference's step is about that share, and shows the curvature if it rests.
+            let is_level = match &of_squares {
+                Some(slopes) => slopes[at].abs() <= RESTING * unit.sqrt() * column.slopes.norm(),
+                None => (column.slopes[0] * column.step).abs() <= column.change / 2.0,
+            };
+            term.lower < term.upper && is_level
+        };
         Ok(Local {
+            rests: columns.iter().enumerate().map(rests).collect(),
             x: DVector::from_row_slice(x),
             cost,
             values,

@@ -120,7 +120,8 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     ///
     /// # Errors
     ///
-    /// Those of [`standard_errors`](Self::standard_errors), and if the search finds a lower minimum.
+    /// Those of [`standard_errors`](Self::standard_errors), if the search finds a lower minimum, and if no converged
+    /// fit of the other parameters confirms an end.
     pub fn interval(&self, index: usize, level: F) -> Result<(F, F), Error> {
         let (lower, upper) =
             self.analysis.interval(index, to_f64(fraction("the level", level)?))?;
@@ -144,8 +145,8 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     ///
     /// # Errors
     ///
-    /// Those of [`standard_errors`](Self::standard_errors) and of the function, and if that is not
-    /// finite at the best point or beside it.
+    /// Those of [`standard_errors`](Self::standard_errors) and of the function, if that is not
+    /// finite at the best point or beside it, and if steps of two lengths do not agree on an error within 3 %.
     pub fn propagate<T, Kind>(
         &self,
         mut function: impl FnMut(&P) -> T,

@@ -121,3 +121,38 @@ fn single_precision_works_too() -> Result<(), Error> {
     assert_close(&widened(&found.standard_errors()?), &exact.standard_errors()?, 3e-2);
     Ok(())
 }
+
+/// x[a] − x[b] − y for each link, and x[0] itself.
+fn linked(links: &[(usize, usize)], x: &[f64]) -> V {
+    let misses = links.iter().zip(0..).map(|(&(a, b), at)| x[a] - x[b] - f64::from(at).sin());
+    misses.chain([x[0]]).collect()
+}
+
+#[test]
+fn the_errors_on_a_cube_and_on_random_links_are_those_of_a_dense_inverse() -> Result<(), Error> {
+    const SIDE: usize = 7;
+    let count = SIDE.pow(3);
+    let neighbours = |at: usize| {
+        [1, SIDE, SIDE * SIDE]
+            .into_iter()
+            .filter(move |step| at / step % SIDE > 0)
+            .map(move |step| (at, at - step))
+    };
+    let cube = Vec::from_iter((0..count).flat_map(neighbours));
+    let far = |at: usize| {
+        [at - 1, at * 7919 % 1009 % at, at * 104_729 % 997 % at].map(|other| (at, other))
+    };
+    for links in [cube, Vec::from_iter((1..count).flat_map(far))] {
+        let entries =
+            links.iter().enumerate().flat_map(|(row, &(a, b))| [(row, a, 1.0), (row, b, -1.0)]);
+        let entries = Vec::from_iter(entries.chain([(links.len(), 0, 1.0)]));
+        let mut dense = nalgebra::DMatrix::<f64>::zeros(links.len() + 1, count);
+        entries.iter().for_each(|&(row, column, value)| dense[(row, column)] += value);
+        let variances = (dense.transpose() * dense).try_inverse().unwrap().diagonal();
+
+        let fit = least_squares(|x: &V| linked(&links, x), vec![0.0; count]);
+        let found = fit.sparse_jacobian(|_: &V| entries.clone()).absolute_errors().run()?;
+        assert_close(&found.standard_errors()?, variances.map(f64::sqrt).as_slice(), 1e-6);
+    }
+    Ok(())
+}

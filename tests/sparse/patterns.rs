@@ -93,3 +93,11 @@ fn an_error_that_begins_during_the_check_is_passed_on() -> Result<(), Error> {
     assert_refused(fit(all - 2), "the disk is gone");
     Ok(())
 }
+
+#[test]
+fn an_outlier_does_not_hide_a_missing_entry() {
+    let fit =
+        least_squares(|x: &V| [1.0, 1.00001, 0.99999, 1.00002, 4.0].map(|y| x[0] - y), vec![0.0]);
+    let fit = fit.loss(argmin_abls::Loss::Huber(2e-5)).sparsity((1..5).map(|row| (row, 0)));
+    assert_refused(fit.run(), "row 0, column 0");
+}

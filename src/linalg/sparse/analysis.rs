@@ -1,5 +1,6 @@
 //! What follows from a Jacobian's pattern alone: that of JᵀJ, and an order that keeps its factor sparse.
 
+use super::pattern::PER_GRAM_ENTRY;
 use super::{Pattern, SparseMatrix};
 use crate::base::check::violated;
 use crate::base::memory;
@@ -55,7 +56,7 @@ impl Analysis {
         let pattern = matrix.pattern.clone();
         let transposed = pattern.transposed();
         let longest_row = pattern.longest_row()?;
-        let gram = gram_pattern(&pattern, &transposed);
+        let gram = gram_pattern(&pattern, &transposed)?;
         let symbolic = gram.symbolic(SupernodalThreshold::AUTO)?;
         memory::check(FACTORS * symbolic.len_val() as f64).map_err(|lack| {
             violated(format!(
@@ -96,21 +97,41 @@ impl Analysis {
     }
 }
 
-fn gram_pattern(pattern: &Pattern, transposed: &Pattern) -> Pattern {
+/// Calls `visit` with the row and the column of each entry in the upper half of JᵀJ, column by column. The diagonal
+/// entry closes each column, and the others come in any order.
+fn visit_gram(pattern: &Pattern, transposed: &Pattern, mut visit: impl FnMut(usize, usize)) {
     let size = pattern.shape().1;
-    let mut gram = Pattern::with_rows(size);
     let mut last_seen_in = vec![usize::MAX; size];
     for j in 0..size {
         for &row in pattern.rows_of(j) {
             for &i in transposed.rows_of(row).iter().take_while(|&&i| i < j) {
                 if std::mem::replace(&mut last_seen_in[i], j) != j {
-                    gram.rows.push(i);
+                    visit(i, j);
                 }
             }
         }
-        gram.rows[gram.starts[j]..].sort_unstable();
-        gram.rows.push(j);
-        gram.starts.push(gram.rows.len());
+        visit(j, j);
     }
-    gram
+}
+
+fn gram_pattern(pattern: &Pattern, transposed: &Pattern) -> Result<Pattern, Error> {
+    // Rows that overlap share their entries, so only a count shows whether they fit after all.
+    let pairs =
+        (0..pattern.shape().0).map(|row| 0.5 * (transposed.rows_of(row).len() as f64).powi(2));
+    if memory::check(PER_GRAM_ENTRY * pairs.sum::<f64>()).is_err() {
+        let mut entries = 0_usize;
+        visit_gram(pattern, transposed, |_, _| entries += 1);
+        memory::check(PER_GRAM_ENTRY * entries as f64).map_err(|lack| {
+            violated(format!("the residuals link {entries} pairs of parameters, and that {lack}"))
+        })?;
+    }
+    let mut gram = Pattern::with_rows(pattern.shape().1);
+    visit_gram(pattern, transposed, |i, j| {
+        gram.rows.push(i);
+        if i == j {
+            gram.rows[gram.starts[j]..].sort_unstable();
+            gram.starts.push(gram.rows.len());
+        }
+    });
+    Ok(gram)
 }

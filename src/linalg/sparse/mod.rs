@@ -3,6 +3,7 @@
 mod analysis;
 mod cholesky;
 mod pattern;
+mod selected_inverse;
 
 pub(super) use analysis::Analysis;
 pub(super) use cholesky::Cholesky;

@@ -6,7 +6,7 @@ use argmin::core::Error;
 use std::ops::Range;
 
 /// The numbers that are kept at once for each entry of JᵀJ: its row, its cosine, and copies to factorize.
-const PER_GRAM_ENTRY: f64 = 6.0;
+pub(super) const PER_GRAM_ENTRY: f64 = 6.0;
 
 /// The rows of each column, in rising order and each once.
 #[derive(Debug, PartialEq, Eq)]

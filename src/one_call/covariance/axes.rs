@@ -152,8 +152,14 @@ impl InverseCurvature for Confirmed {
         self.factored.solution.gain.sqrt()
     }
 
-    fn step(&self, place: usize) -> DVector<f64> {
-        DVector::from_fn(self.steps.len(), |at, _| f64::from(at == place) * self.steps[at])
+    fn steps(&self, weights: &[(usize, f64)]) -> DVector<f64> {
+        let mut sum = DVector::zeros(self.steps.len());
+        weights.iter().for_each(|&(place, weight)| sum[place] = weight * self.steps[place]);
+        sum
+    }
+
+    fn step_length(&self) -> f64 {
+        self.steps[0] * self.factored.norms[0]
     }
 
     fn error_of(&self, changes: DVector<f64>) -> f64 {

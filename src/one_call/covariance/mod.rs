@@ -29,11 +29,13 @@ const FIRST_EFFECT: f64 = 1e-8;
 /// Every step's effect is at least this many times the noise that is known.
 const OVER_NOISE: f64 = 300.0;
 /// Errors that agree within this share need no further measurement, since chance would hardly do that.
-const CLOSE: f64 = 5e-4;
+pub(super) const CLOSE: f64 = 5e-4;
 /// Errors that differ by more than this share are not confirmed.
-const AGREEMENT: f64 = 0.03;
+pub(super) const AGREEMENT: f64 = 0.03;
 /// Errors that differ by this share may belong to a flat direction.
 const SUSPICIOUS: f64 = 0.3;
+/// A parameter has left its bound if it has moved by so many steps of a difference.
+const CLEAR_STEPS: f64 = 100.0;
 /// A sparse fit may have so many flat directions, since each takes refits and a copy of the point.
 const MOST_SPARSE_VALLEYS: usize = 30;
 
@@ -80,10 +82,13 @@ pub(super) trait InverseCurvature {
     /// √(gᵀH⁻¹g), for the cost's gradient g.
     fn newton_step_length(&self) -> f64;
 
-    /// One of as many steps as there are parameters, over which the model is smooth.
-    fn step(&self, place: usize) -> DVector<f64>;
+    /// There are as many steps as parameters, over each of which the model is smooth. This sums some, with their `weights`.
+    fn steps(&self, weights: &[(usize, f64)]) -> DVector<f64>;
 
-    /// The error of a quantity that has these `changes`, one over each [`step`](Self::step).
+    /// The √(sᵀHs) of each such step, roughly.
+    fn step_length(&self) -> f64;
+
+    /// The error of a quantity that has these `changes`, one over each of the [`steps`](Self::steps).
     fn error_of(&self, changes: DVector<f64>) -> f64;
 }
 
@@ -132,7 +137,7 @@ fn differences(one: &DVector<f64>, other: &DVector<f64>) -> DVector<f64> {
 
 /// What is known of the parameters' errors.
 pub(super) struct Covariance {
-    /// The parameters that were measured: those on no bound, less one for each far point.
+    /// The parameters that were measured: those that no bound holds, less one for each far point.
     pub free: Vec<usize>,
     /// The covariance of the `free` parameters is this times the square of the `deviation`.
     pub inverse: Box<dyn InverseCurvature>,
@@ -201,9 +206,9 @@ fn outcome(
     local: &Local,
     free: &[usize],
     known: &[FarPoint],
-) -> Result<Outcome, Error> {
+) -> Result<Result<Outcome, Doubt>, Error> {
     if free.is_empty() {
-        return Ok(Outcome::Confirmed(Box::new(rung::Rung::empty())));
+        return Ok(Ok(Outcome::Confirmed(Box::new(rung::Rung::empty()))));
     } else if known.len() > MOST_SPARSE_VALLEYS && !local.layout.is_dense() {
         return Err(refusal(format!(
             "the data leaves over {MOST_SPARSE_VALLEYS} directions undetermined, such as that of \
@@ -212,24 +217,34 @@ fn outcome(
         )));
     }
     match axes::measure(fitted, local, free, known)? {
-        Err(_) if local.layout.is_dense() => ladder::climb(fitted, local, free, known)?,
-        outcome => outcome,
+        Err(_) if local.layout.is_dense() => ladder::climb(fitted, local, free, known),
+        outcome => Ok(outcome),
     }
-    .map_err(refusal)
 }
 
 /// Measures the covariance, holding one parameter for each direction that is shown to be flat.
 pub(super) fn measure(fitted: &Fitted) -> Result<Covariance, Error> {
     let local = fitted.local()?;
-    let mut free = fitted.inside();
+    let mut is_inside = vec![false; local.x.len()];
+    fitted.inside().into_iter().for_each(|index| is_inside[index] = true);
+    // A flat direction can end on a bound, so the parameters that rest there take part until none is left.
+    let mut free =
+        Vec::from_iter((0..local.x.len()).filter(|&index| is_inside[index] || local.rests[index]));
     let mut far_points = Vec::<FarPoint>::new();
     let inverse = loop {
         match outcome(fitted, &local, &free, &far_points)? {
-            Outcome::Confirmed(inverse) => break inverse,
-            Outcome::Flat(far) => {
+            Ok(Outcome::Flat(far)) => {
                 free.retain(|&index| index != far.held);
+                free.iter().for_each(|&at| {
+                    is_inside[at] |= far.moves[at].abs() > CLEAR_STEPS * local.steps[at]
+                });
                 far_points.push(far);
             }
+            _ if free.iter().any(|&index| !is_inside[index]) => {
+                free.retain(|&index| is_inside[index])
+            }
+            Ok(Outcome::Confirmed(inverse)) => break inverse,
+            Err(doubt) => return Err(refusal(doubt)),
         }
     };
 

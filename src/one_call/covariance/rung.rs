@@ -80,8 +80,13 @@ impl InverseCurvature for Rung {
         self.weights.tr_mul(&self.slopes).norm()
     }
 
-    fn step(&self, place: usize) -> DVector<f64> {
-        self.steps.column(place).into()
+    fn steps(&self, weights: &[(usize, f64)]) -> DVector<f64> {
+        let zeros = DVector::zeros(self.steps.nrows());
+        weights.iter().fold(zeros, |sum, &(place, weight)| sum + self.steps.column(place) * weight)
+    }
+
+    fn step_length(&self) -> f64 {
+        self.weights.get(0).map_or(1.0, |weight| weight.recip())
     }
 
     fn error_of(&self, changes: DVector<f64>) -> f64 {

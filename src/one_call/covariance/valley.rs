@@ -6,6 +6,7 @@
 use super::no_minimum;
 use crate::one_call::fitted::Fitted;
 use crate::one_call::local::Local;
+use crate::one_call::run::End;
 use argmin::core::Error;
 use nalgebra::DVector;
 
@@ -29,7 +30,7 @@ const FAR_SHARE: f64 = 0.3;
 /// A move aims to change the parameter by this share of itself, a little more than `FAR_SHARE`.
 const AIMED_SHARE: f64 = 1.5 * FAR_SHARE;
 /// A quantity that the data determines moves by under this many standard errors on the way to a far
-/// point.
+/// point, and by less in proportion if that lies within one.
 const STILL: f64 = 0.1;
 
 /// A point far from the best one, at which the cost is the same.
@@ -39,14 +40,16 @@ pub(in crate::one_call) struct FarPoint {
     pub moves: DVector<f64>,
     /// The parameter that was moved, and is held while the others' errors are measured.
     pub held: usize,
-    /// How many standard errors from the best point one with the far point's cost could lie.
+    /// By how many standard errors a quantity that the data determines may change on the way.
     slack: f64,
+    /// Whether a bound has stopped it within one standard error, by the moved parameter's own curvature.
+    is_short: bool,
 }
 
 impl FarPoint {
     /// Whether a quantity that has this standard `error`, and this `change` on the way, is undetermined.
     pub fn shows(&self, change: f64, error: f64) -> bool {
-        let is_still = change.abs() <= (STILL + self.slack) * error;
+        let is_still = change.abs() <= self.slack * error || change == 0.0;
         !is_still
     }
 }
@@ -70,12 +73,13 @@ pub(super) fn follow(
         (AIMED_SHARE * local.x[free[place]].abs()).max(units[place] * local.unit.sqrt())
     });
     let share = (longest / direction[place].abs()).min(1.0);
-    for side in [share, -share] {
-        if let Some(far) = valley.to_one_side(direction * side)? {
-            return Ok(Some(far));
-        }
+    let ahead = valley.to_one_side(direction * share)?;
+    if ahead.as_ref().is_some_and(|far| !far.is_short) {
+        return Ok(ahead);
     }
-    Ok(None)
+    let length = |far: &FarPoint| far.moves[far.held].abs();
+    let both = [ahead, valley.to_one_side(direction * -share)?].into_iter().flatten();
+    Ok(both.max_by(|one, other| length(one).total_cmp(&length(other))))
 }
 
 struct Valley<'a, 'b> {
@@ -108,7 +112,7 @@ impl Valley<'_, '_> {
             let mut rise = fitted.rise_at(&point)?;
             let is_straight = rise <= unit;
             if rise > tolerance
-                && let Some(refitted) = fitted.refit(&point, &held, None)?
+                && let Some(End { best: refitted, .. }) = fitted.refit(&point, &held, None)?
             {
                 (point, rise) = (refitted.x, refitted.cost - fitted.best.cost);
             }
@@ -121,10 +125,17 @@ impl Valley<'_, '_> {
             let moves = fitted.moves_to(&point);
             step = moves.select_rows(free) * GROWTH;
             let has_gone_far = moves[free[place]].abs() >= FAR_SHARE * frame.x[place].abs();
-            let slack = (tolerance / unit).sqrt();
-            // Where the cost falls the data has a say, and the minimum lies further on.
-            far =
-                (rise >= -tolerance).then_some(FarPoint { point, moves, held: free[place], slack });
+            // In standard errors. A parameter that has no effect takes no other along.
+            let own =
+                |units: &DVector<f64>| moves[free[place]].abs() / units[place] / local.unit.sqrt();
+            let (length, level) = (self.units.map(own), (tolerance / unit).sqrt());
+            let slack = length.map_or(0.0, |length| STILL * length.min(1.0) + level);
+            let is_short = share < 1.0 && length.is_none_or(|length| length < 1.0);
+            // Where the cost falls the data has a say, and so short a move shows no rise in any direction.
+            let is_proof = rise >= -tolerance
+                && moves[free[place]] != 0.0
+                && length.is_none_or(|length| STILL * length > level);
+            far = is_proof.then_some(FarPoint { point, moves, held: free[place], slack, is_short });
             let has_gone_far = has_gone_far && far.is_some();
             // A variable that has no unit has no effect at all, and has been tried as far as it goes.
             if share < 1.0 || (has_gone_far && (!is_straight || self.units.is_none())) {

@@ -10,7 +10,7 @@ use super::squares::SumOfSquares;
 use crate::base::check::invalid;
 use crate::base::noise::Precision;
 use crate::base::random::Random;
-use crate::base::vector::{in_f64, on_slices};
+use crate::base::vector::{in_f64, on_slices, quantile};
 use crate::differences::Values;
 use crate::evaluator::{Ledger, SolverState, Terms, unless_outside};
 use crate::linalg::sparse::SparseMatrix;
@@ -20,7 +20,7 @@ use argmin::core::{ArgminFloat, Error, State};
 use nalgebra::DVector;
 use std::ops::Range;
 
-/// Each variable's move changes some residual by this share of the residuals' root mean square.
+/// Each variable's move changes some residual by this share of the residuals' median size, which no outlier sets.
 const EFFECT: f64 = 1e-2;
 /// Each variable's move changes some residual by at least this many times what rounding a variable does.
 const OVER_ROUNDING: f64 = 1e3;
@@ -115,7 +115,7 @@ impl PatternCheck<'_> {
         });
         let rounded = x.zip_map(&steepest, |x, slope| (epsilon * x * slope).abs());
         let rounded = rounded.iter().copied().filter(|size| size.is_finite()).fold(0.0, f64::max);
-        let scatter = self.residuals.norm() / (self.residuals.len() as f64).sqrt();
+        let scatter = quantile(self.residuals.as_slice(), 0.5).unwrap_or(0.0);
         let effect = (EFFECT * scatter).max(OVER_ROUNDING * rounded);
 
         let mut random = Random::new(0, 0);

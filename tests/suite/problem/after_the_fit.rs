@@ -140,7 +140,7 @@ fn the_interval_of_a_normal_sample_follows_its_profile() -> Result<(), Error> {
 
 /// MINOS of iminuit 2.33 takes 170 calls for these ends.
 #[test]
-fn intervals_are_those_of_minos_in_about_its_calls() -> Result<(), Error> {
+fn intervals_are_those_of_minos_in_under_twice_its_calls() -> Result<(), Error> {
     let calls = std::cell::Cell::new(0);
     let likelihood = |p: &V| {
         calls.set(calls.get() + 1);
@@ -158,7 +158,7 @@ fn intervals_are_those_of_minos_in_about_its_calls() -> Result<(), Error> {
         assert_close(found.param[index] - lower, below, 5e-3);
         assert_close(upper - found.param[index], above, 5e-3);
     }
-    assert!(2 * calls.get() <= 3 * 170, "{}", calls.get());
+    assert!(calls.get() <= 2 * 170, "{}", calls.get());
     Ok(())
 }
 

@@ -4,5 +4,7 @@ mod adaptors;
 mod after_the_fit;
 mod confirmed_errors;
 mod differences;
+mod intervals;
 mod one_call;
+mod propagation;
 mod standard_errors;
