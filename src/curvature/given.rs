@@ -163,7 +163,7 @@ pub(crate) fn damped_step(site: &Site, matrix: &DMatrix<f64>, radius: f64) -> Op
     let slopes = eigen.eigenvectors.tr_mul(&free.slopes().component_mul(units));
     let curvatures = eigen.eigenvalues.abs();
     let length = |damping: f64| slopes.component_div(&curvatures.add_scalar(damping)).norm();
-    let mut damping = slopes.norm() / radius;
+    let mut damping = Some(slopes.norm() / radius).filter(|own| own.is_normal())?;
     while damping > LEAST_EIGENVALUE * curvatures.max() && length(0.5 * damping) <= radius {
         damping *= 0.5;
     }

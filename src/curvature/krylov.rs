@@ -93,6 +93,10 @@ fn conjugate_gradients(
     for step in 0.. {
         // What the flattest direction that is looked for could still hold.
         let hidden = squared * least_length / flattest;
+        if squared < 0.0 || squared.is_nan() {
+            // Rounding has left the solver's model indefinite, so it bounds nothing.
+            break;
+        }
         let has_gain = model.gain > negligible;
         model.is_complete =
             hidden <= negligible || squared < f64::MIN_POSITIVE || (has_gain && squared <= reduced);

@@ -38,6 +38,8 @@ struct Estimate {
     error: f64,
     /// Whether the value has changed by far more than its rounding.
     is_clear: bool,
+    /// The multiple of the step that has changed it most. A bound can keep that from growing.
+    length: f64,
 }
 
 struct Band<'a, 'b> {
@@ -89,7 +91,9 @@ pub(super) fn propagate(
 
 /// The error on which two lengths in a row agree best, if they do so within this `share`.
 fn confirmed(estimates: &[Estimate], share: f64) -> Option<f64> {
-    let clear = estimates.windows(2).filter(|pair| pair[0].is_clear && pair[1].is_clear);
+    let clear = estimates.windows(2).filter(|pair| {
+        pair[0].is_clear && pair[1].is_clear && pair[1].length > RATIO.sqrt() * pair[0].length
+    });
     let differences = clear.map(|pair| {
         ((pair[1].error / pair[0].error - 1.0).abs(), 0.5 * (pair[0].error + pair[1].error))
     });
@@ -118,8 +122,10 @@ impl Band<'_, '_> {
     fn estimates(&mut self) -> Result<Vec<Vec<Estimate>>, Error> {
         let Covariance { free, inverse, deviation, .. } = self.covariance;
         // The covariance's own steps are long enough for the model's noise.
-        let longest = (deviation / inverse.step_length()).min(LONGEST).max(RATIO);
-        let count = LEAST_LENGTHS.max(longest.log(RATIO).ceil() as i32 + 1);
+        let longest = Some(deviation / inverse.step_length()).filter(|own| !own.is_nan());
+        let longest = longest.unwrap_or(LONGEST).clamp(RATIO, LONGEST);
+        // Two lengths are no longer than those, and so lie within the bounds.
+        let count = LEAST_LENGTHS.max(longest.log(RATIO).ceil() as i32 + 2);
         let mut places = Vec::new();
         self.find_effects(0..free.len(), longest, &mut places)?;
 
@@ -204,9 +210,10 @@ impl Band<'_, '_> {
         changes.iter().for_each(|own| slopes[own.place] = own.amount / own.length);
         let rounding = self.fitted.precision.epsilon * value.abs();
         let is_clear = changes.iter().any(|own| AGREEMENT * own.amount.abs() > rounding);
-        Estimate {
-            error: if changes.is_empty() { 0.0 } else { inverse.error_of(slopes) },
-            is_clear,
-        }
+        let largest =
+            changes.iter().max_by(|one, other| one.amount.abs().total_cmp(&other.amount.abs()));
+        let (error, length) =
+            largest.map_or((0.0, 0.0), |own| (inverse.error_of(slopes), own.length.abs()));
+        Estimate { error, is_clear, length }
     }
 }

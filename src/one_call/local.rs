@@ -132,7 +132,8 @@ impl Fitted<'_> {
                 Some(slopes) => slopes[at].abs() <= RESTING * unit.sqrt() * column.slopes.norm(),
                 None => (column.slopes[0] * column.step).abs() <= column.change / 2.0,
             };
-            term.lower < term.upper && is_level
+            // A sparse fit can have thousands without any effect, and each valley takes refits.
+            term.lower < term.upper && is_level && (layout.is_dense() || column.change > 0.0)
         };
         Ok(Local {
             rests: columns.iter().enumerate().map(rests).collect(),

@@ -131,7 +131,7 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     /// Each value of a `function` of the parameters, with its standard error.
     ///
     /// The error follows from the covariance, to first order. It is ∞ for a value that the data does
-    /// not determine, and takes a parameter on a bound as fixed. The function returns a [`Vector`], or
+    /// not determine, and takes a parameter that a bound holds as fixed. An error under the value's own rounding can be 0. The function returns a [`Vector`], or
     /// that in a `Result`.
     ///
     /// ```

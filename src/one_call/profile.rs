@@ -214,11 +214,28 @@ impl Profile<'_, '_> {
     /// them shows nothing about the profile.
     fn is_own_edge(&self, inside: f64, outside: f64) -> Result<bool, Error> {
         let Fitted { best, precision, .. } = self.fitted;
-        let is_outside = |distance| {
-            let cost = best.cost + self.rise_alone(distance)?;
+        let is_outside = |distance, moves: &DVector<f64>| {
+            let cost = best.cost + self.fitted.rise_at(&self.point(distance, moves))?;
             Ok::<_, Error>(precision.is_outside(cost, best.cost, self.rise()))
         };
-        Ok(is_outside(outside)? && !is_outside(inside)?)
+        let mut moves = DVector::zeros(best.x.len());
+        if !is_outside(outside, &moves)? || is_outside(inside, &moves)? {
+            return Ok(false);
+        }
+        for (at, uncertainty) in self.covariance.uncertainties.iter().enumerate() {
+            let size = match uncertainty {
+                Uncertainty::StandardError(error) => *error,
+                _ => best.x[at].abs().max(1.0),
+            };
+            for side in [1.0, -1.0] {
+                moves[at] = side * size;
+                if !is_outside(outside, &moves)? {
+                    return Ok(false);
+                }
+            }
+            moves[at] = 0.0;
+        }
+        Ok(true)
     }
 
     /// The lowest refit at a `distance`, from each of the `starts` in turn until one converges. It is `None` if they

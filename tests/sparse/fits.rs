@@ -135,7 +135,7 @@ fn the_errors_on_a_cube_and_on_random_links_are_those_of_a_dense_inverse() -> Re
     let neighbours = |at: usize| {
         [1, SIDE, SIDE * SIDE]
             .into_iter()
-            .filter(move |step| at / step % SIDE > 0)
+            .filter(move |step| !(at / step).is_multiple_of(SIDE))
             .map(move |step| (at, at - step))
     };
     let cube = Vec::from_iter((0..count).flat_map(neighbours));

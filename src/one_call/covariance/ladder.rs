@@ -14,7 +14,7 @@ use crate::curvature::legs::{Function, Leg, Legs};
 use crate::one_call::fitted::Fitted;
 use crate::one_call::local::Local;
 use argmin::core::Error;
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
 /// The effect grows by this factor from rung to rung. Its root is no simple fraction, so that the
 /// steps do not meet the grid of a rounded function alike.
@@ -40,7 +40,7 @@ pub(super) fn climb(
         }
         // The gradient may be at fault and not the data, as when it lacks a factor.
         match ladder.by(Function::Gradient)? {
-            Ok(Top::Rung(rung)) if !ladder.cost_bears_out(&rung.root)? => {}
+            Ok(Top::Rung(rung)) if !ladder.cost_bears_out(&rung)? => {}
             Ok(top) => return Ok(Ok(top.into())),
             Err(_) => {}
         }
@@ -129,8 +129,7 @@ impl Ladder<'_, '_> {
         exact.filter(|exact| difference(Some(exact), Some(rung)) <= AGREEMENT)
     }
 
-    /// The rung that the user's Hessian gives, if both the gradient and the cost bear it out along a direction
-    /// that mixes all of its own.
+    /// The rung that the user's Hessian gives, if both the gradient and the cost bear it out.
     fn by_hessian(&self) -> Result<Option<Rung>, Error> {
         let Self { fitted, local, free, .. } = *self;
         let Some(hessian) = fitted.closures.hessian(&fitted.best.x)? else { return Ok(None) };
@@ -144,18 +143,22 @@ impl Ladder<'_, '_> {
             return Ok(None);
         };
 
-        let mut random = Random::new(0, 0);
-        let weights = DVector::from_fn(free.len(), |_, _| random.signed_near_one());
-        let mixed = &rung.root * &weights;
         let change = &mut |step: &DVector<f64>| fitted.change(local, function, free, step);
-        let leg = Legs { frame, function, change, is_exact: true }.along(&mixed, effect.sqrt())?;
-        let miss = |leg: Leg| {
-            rung.root.tr_mul(&(leg.first - &hessian * leg.step)).norm() / leg.length.abs()
-        };
-        let of_unit_curvature = DMatrix::from_columns(&[mixed / weights.norm()]);
-        let is_borne_out = leg.is_some_and(|leg| miss(leg) <= AGREEMENT)
-            && self.cost_bears_out(&of_unit_curvature)?;
-        Ok(is_borne_out.then_some(rung))
+        let mut gradients = Legs { frame, function, change, is_exact: true };
+        let mut random = Random::new(0, 0);
+        let mut weights = DVector::from_fn(free.len(), |_, _| random.signed_near_one());
+        // A random direction may hold little of the one that is wrong, but its miss holds much.
+        for _ in 0..2 {
+            let Some(leg) = gradients.along(&(&rung.root * &weights), effect.sqrt())? else {
+                return Ok(None);
+            };
+            let miss = rung.root.tr_mul(&(leg.first - &hessian * leg.step)) / leg.length;
+            if miss.norm() > AGREEMENT {
+                return Ok(None);
+            }
+            weights = miss.try_normalize(0.0).unwrap_or(weights);
+        }
+        Ok(self.cost_bears_out(&rung)?.then_some(rung))
     }
 
     /// The axes, and the effect of the lowest rung.
@@ -169,14 +172,14 @@ impl Ladder<'_, '_> {
         )
     }
 
-    /// Whether the cost has a curvature of 1 along each of some `directions`.
-    fn cost_bears_out(&self, directions: &DMatrix<f64>) -> Result<bool, Error> {
+    /// Whether the cost curves along each direction as a `rung` from derivatives says.
+    fn cost_bears_out(&self, rung: &Rung) -> Result<bool, Error> {
         let Self { fitted, local, free, .. } = *self;
         let change = &mut |step: &DVector<f64>| fitted.change(local, Function::Cost, free, step);
         let mut costs =
             Legs { frame: &fitted.frame(free), function: Function::Cost, change, is_exact: true };
         let effect = (CHECKED_EFFECT * local.unit).max(OVER_NOISE * local.noise);
-        for direction in directions.column_iter() {
+        for direction in rung.root.column_iter() {
             let leg = costs.along(&direction.into(), effect.sqrt())?;
             let share = leg.map_or(0.0, |leg| leg.curvature / leg.length / leg.length);
             if (share - 1.0).abs() > 2.0 * AGREEMENT {

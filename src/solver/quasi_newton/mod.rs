@@ -71,11 +71,11 @@ const DENSE_LIMIT: usize = 600;
 /// [may go over](Self::with_dense_limit) to a matrix, which is enlarged before each BFGS update where it has proved too small.
 ///
 /// The variables may be in any units. Unless the start suggests that they share one, the run first
-/// measures how each curves and how far it can move safely. That takes about two costs for each of
-/// up to 30 variables, and about 15 gradients for more. A search with an initial step or bounds on
+/// measures how each curves and how far it can move safely. That takes about two costs for each
+/// variable, or about 15 gradients for over 30 variables. A search with an initial step or bounds on
 /// the step starts along −∇F, since those are in the problem's units.
 ///
-/// It keeps twice its [memory](Self::with_memory) in vectors or that matrix, and at most a dozen more vectors. See the
+/// It keeps two vectors for each pair of its [memory](Self::with_memory), or else the matrix, and at most a dozen more. See the
 /// [crate's page](crate#stopping-and-observing) for when it stops and what observers get. The final
 /// state has the gradient of f at its point, unless the target cost was met, or the time or the
 /// evaluations ran out.
@@ -186,7 +186,7 @@ impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> QuasiNewton<P, R, C, F
     /// [`Criterion::Predicted`]. That spares the test for convergence, in loops of many similar problems.
     ///
     /// Nothing then checks the prediction. The run can end short of the minimum along a flat direction that it has
-    /// not explored, on a plateau or at a saddle, and with a wrong gradient. So run a few of the problems without this
+    /// not explored, on a plateau or at a saddle, and with a wrong gradient or Hessian. So run a few of the problems without this
     /// first. A run that stops gaining for any other reason is still tested.
     #[must_use]
     pub fn unchecked(mut self) -> Self {

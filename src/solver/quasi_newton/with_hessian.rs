@@ -70,6 +70,14 @@ use nalgebra::DMatrix;
 )]
 pub struct WithHessian<P, R, C, F>(pub(super) QuasiNewton<P, R, C, F>);
 
+impl<P, R: Separable<F>, C: Condition<F>, F: ArgminFloat> WithHessian<P, R, C, F> {
+    /// As [`QuasiNewton::continued`].
+    #[must_use]
+    pub fn continued(self) -> Self {
+        Self(self.0.continued())
+    }
+}
+
 struct SecondOrder<'a, O>(&'a mut Problem<O>);
 
 impl<O, P: Vector<F>, F: ArgminFloat> Source<P, F> for SecondOrder<'_, O>

@@ -275,6 +275,13 @@ fn a_refit_that_starts_outside_the_support_ends_no_interval() -> Result<(), Erro
 }
 
 #[test]
+fn an_edge_that_another_parameter_can_move_ends_no_interval() -> Result<(), Error> {
+    let cost = |x: &V| if x[0] + x[1] < 1.0 { 0.5 * (x[0] * x[0] + x[1] * x[1]) } else { f64::NAN };
+    assert_refused(minimize(cost, vec![-1.0, 0.5]).run()?.interval(0, 0.95), "no interval");
+    Ok(())
+}
+
+#[test]
 fn a_profile_that_never_rises_has_no_end() -> Result<(), Error> {
     let measured = [3.2, 3.7, 4.0, 3.5, 3.6, 3.0, 2.6, 2.4, 2.3, 2.1, 1.5, 1.7];
     let residuals = |x: &V| {

@@ -177,7 +177,7 @@ fn the_standard_errors_use_it_if_it_is_right() -> Result<(), Error> {
         for (error, variance) in found.standard_errors()?.iter().zip(&variances) {
             assert!((error / variance.sqrt() - 1.0).abs() < 1e-4, "{factor}: {error}");
         }
-        assert_eq!(gradients.get() <= 3, factor == 1.0, "{}", gradients.get());
+        assert_eq!(gradients.get() <= 5, factor == 1.0, "{}", gradients.get());
     }
     Ok(())
 }
