@@ -195,7 +195,7 @@ mod tests {
 
     /// The differences cross the wall at x + y = 0, and (x − y − 1)²/4 is left to gain along it.
     #[test]
-    fn a_wall_puts_the_model_in_doubt() {
+    fn a_wall_does_not_hide_the_gain_along_it() {
         fn over(x: &[f64]) -> f64 {
             (x[0] + x[1] + 1e-13).max(0.0)
         }
@@ -203,6 +203,7 @@ mod tests {
             |x| 0.5e13 * over(x).powi(2) - x[0] - x[1] + 0.25 * (x[0] - x[1] - 1.0).powi(2),
             |x| [0.5, -0.5].map(|side| 1e13 * over(x) - 1.0 + side * (x[0] - x[1] - 1.0)).to_vec(),
         );
-        assert!(measured(&mut wall, &[0.0, 0.0], Some(5)).is_irregular());
+        let gain = measured(&mut wall, &[0.0, 0.0], Some(5)).gain;
+        assert!(gain > 1e-3, "{gain:e}");
     }
 }
