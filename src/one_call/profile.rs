@@ -156,13 +156,11 @@ impl Profile<'_, '_> {
         straight: DVector<f64>,
     ) -> Result<Option<Station>, Error> {
         let bend = &end.moves - &straight;
-        let is_far = |(bend, own): (&f64, &Uncertainty<f64>)| matches!(own, Uncertainty::StandardError(error) if bend.abs() > *error);
-        if !bend
-            .iter()
-            .zip(&self.covariance.uncertainties)
-            .enumerate()
-            .any(|(at, own)| at != self.index && is_far(own))
-        {
+        let is_far = |at: usize| match self.covariance.uncertainties[at] {
+            Uncertainty::StandardError(error) => at != self.index && bend[at].abs() > error,
+            _ => false,
+        };
+        if !(0..bend.len()).any(is_far) {
             return Ok(None);
         }
         for start in [DVector::zeros(bend.len()), straight - bend] {
