@@ -12,6 +12,8 @@ use std::sync::Arc;
 
 /// On one thread, so that no result depends on their number.
 pub(super) const THREADS: Par = Par::Seq;
+/// faer's `FORCE_SUPERNODAL` is 0, which a diagonal matrix does not exceed.
+const ALWAYS_IN_BLOCKS: SupernodalThreshold = SupernodalThreshold(-1.0);
 
 pub(in crate::linalg) struct Cholesky {
     analysis: Arc<Analysis>,
@@ -72,7 +74,7 @@ impl Cholesky {
         };
         // The solver's factor may be kept column by column.
         of(symbolic, &self.factor).or_else(|| {
-            let symbolic = gram.symbolic(SupernodalThreshold::FORCE_SUPERNODAL).ok()?;
+            let symbolic = gram.symbolic(ALWAYS_IN_BLOCKS).ok()?;
             of(&symbolic, &factorize(&symbolic, gram, &self.values)?)
         })
     }
