@@ -22,7 +22,6 @@ const SHORTER: f64 = 0.25;
 const LEAST_RISE: f64 = 1e-4;
 
 /// A Hessian that the gradient has borne out, and about the error of its entries at a unit diagonal.
-#[derive(Clone)]
 pub(super) struct Checked {
     matrix: Rc<DMatrix<f64>>,
     pub error: f64,

@@ -133,9 +133,10 @@ impl<F: ArgminFloat> Source<Vec<F>, F> for Calls<'_, '_> {
         x: &Vec<F>,
         ledger: &mut Ledger<Vec<F>, F>,
     ) -> Result<Option<DMatrix<f64>>, Error> {
-        if self.closures.hessian.is_some() {
-            ledger.spend_on_derivative()?;
+        if self.closures.hessian.is_none() {
+            return Ok(None);
         }
+        ledger.spend_on_derivative()?;
         self.closures.hessian(&in_f64(x))
     }
 
