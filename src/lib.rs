@@ -74,6 +74,7 @@
 //! | `zoo` | yes | those three |
 //! | `finitediff` | yes | `problem::check_gradient` |
 //! | `nalgebra_v0_34` | no | Jacobians in the matrices of nalgebra 0.34 |
+//! | `parallel` | no | the module `parallel` and `FiniteDiff::parallel`, which take differences on rayon's threads |
 //! | `sparse` | no | least squares with a sparse Jacobian, on faer 0.24 |
 //! | `serde1` | yes | `Serialize` and `Deserialize` for every search, solver and penalty, and `AtomicCheckpoint` |
 //!
@@ -130,6 +131,9 @@ pub use line_search::AdaptiveLineSearch;
 /// The version of ndarray that argmin-math supports.
 #[cfg(any(feature = "problems", feature = "linear", feature = "readers"))]
 pub use ndarray;
+#[cfg(feature = "parallel")]
+#[doc(inline)]
+pub use one_call::parallel;
 pub use one_call::{Minimum, Summary, Uncertainty, least_squares, minimize};
 pub use problem::Loss;
 pub use search::{

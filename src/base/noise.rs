@@ -21,7 +21,7 @@ const NEGLIGIBLE_SHARE: f64 = 1e-8;
 const NEAR_SHARE: f64 = 1e-4;
 
 /// The float type that a problem works in, for code that computes in f64 whatever that is.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Precision {
     pub epsilon: f64,
     /// The least normal number, and the largest.

@@ -132,7 +132,7 @@ fn by_cheapest_means(
     effort: Effort,
 ) -> Result<Option<Quadratic>, Error> {
     // The n²/2 costs of a whole Hessian are those of n/4 gradients by central differences.
-    let price = if probe.oracle.is_by_differences() && effort.gradients.is_some() {
+    let price = if probe.goes_by_costs() && effort.gradients.is_some() {
         free / 4
     } else {
         free

@@ -46,6 +46,11 @@ impl<'a> Probe<'a> {
         Self { site, oracle, aim, least_move: site.precision.two_thirds(), negligible, given: None }
     }
 
+    /// Whether the whole Hessian is measured by second differences of the cost. A projection would bend their steps.
+    pub(super) fn goes_by_costs(&mut self) -> bool {
+        self.oracle.is_by_differences() && self.site.has_own_units()
+    }
+
     /// The longest step along `rates` that is worth a difference. That is a local one, or else one over
     /// which the slope clearly gains, up to `furthest`. So a variable that is tiny by chance is not flat.
     pub(super) fn longest(&self, rates: &[f64], furthest: f64) -> f64 {

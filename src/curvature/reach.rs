@@ -6,6 +6,7 @@
 
 use super::Probe;
 use super::equilibration::{SAME_SCALE, equilibrate, random_direction, unify};
+use crate::base::batch::MOST_POINTS;
 use crate::base::random::Random;
 use crate::base::vector::{quantile, sum};
 use crate::site::{Oracle, Site, Variable};
@@ -58,22 +59,32 @@ struct Parabola {
 }
 
 impl Parabola {
+    /// One for each variable and length. Each step goes to the side that has more room.
     fn through(
         site: &Site,
         oracle: &mut dyn Oracle,
-        &Variable { index, x, slope, lower, upper, .. }: &Variable,
-        length: f64,
-    ) -> Result<Self, Error> {
-        let side = if upper - x >= x - lower { 1.0 } else { -1.0 };
-        let mut axis = vec![0.0; site.x.len()];
-        axis[index] = site.precision.round(x + side * length) - x;
-        let trial = site.visit(oracle, &axis, 1.0)?;
-        let excess = trial.cost - site.cost - site.linear_change(&trial.x, site.gradient);
-
-        let rounding = site.precision.rounding(site.cost.abs() + (slope * x).abs());
-        let noise = oracle.noise(site.cost).max(ROUNDING_MARGIN * rounding);
-        let step = axis[index].abs();
-        Ok(Self { step, curvature: 2.0 * excess / step / step, error: 2.0 * noise / step / step })
+        wanted: &[(Variable, f64)],
+    ) -> Result<Vec<Self>, Error> {
+        let step_of = |&(Variable { x, lower, upper, .. }, length): &(Variable, f64)| {
+            site.precision.round(x + if upper - x >= x - lower { length } else { -length }) - x
+        };
+        // A step that rounding loses needs no call.
+        let axes = wanted.iter().filter(|own| step_of(own) != 0.0).map(|own| {
+            let mut axis = vec![0.0; site.x.len()];
+            axis[own.0.index] = step_of(own);
+            axis
+        });
+        let mut trials = site.visit_each(oracle, axes)?.into_iter();
+        let parabola = |own @ &(Variable { x, slope, .. }, _): &(Variable, f64)| {
+            let step = step_of(own).abs();
+            let excess = (step != 0.0).then(|| trials.next()).flatten().map_or(0.0, |trial| {
+                trial.cost - site.cost - site.linear_change(&trial.x, site.gradient)
+            });
+            let rounding = site.precision.rounding(site.cost.abs() + (slope * x).abs());
+            let noise = oracle.noise(site.cost).max(ROUNDING_MARGIN * rounding);
+            Self { step, curvature: 2.0 * excess / step / step, error: 2.0 * noise / step / step }
+        };
+        Ok(wanted.iter().map(parabola).collect())
     }
 
     fn is_noise(&self) -> bool {
@@ -81,18 +92,29 @@ impl Parabola {
     }
 }
 
-/// Measures one `variable` by costs alone, two as a rule. It is `None` if no step is short enough.
-pub(crate) fn along_axis(
-    Probe { site, oracle, .. }: &mut Probe,
-    variable: &Variable,
-) -> Result<Option<Shape>, Error> {
-    let &Variable { x, slope, lower, upper, .. } = variable;
-    let room = 0.5 * (upper - x).max(x - lower);
-    let slope = slope.abs();
-    let mut parabola = |length| Parabola::through(site, *oracle, variable, length);
+/// The search along one axis, which compares the parabolas over a long step and a short one.
+struct Search {
+    variable: Variable,
+    long: Parabola,
+    short: Parabola,
+    /// How often it has gone on to a shorter pair, and to a longer one.
+    shorter: usize,
+    longer: usize,
+}
 
+enum Next {
+    Step(f64),
+    /// It is `None` if no step is short enough.
+    End(Option<Shape>),
+}
+
+fn room(&Variable { x, lower, upper, .. }: &Variable) -> f64 {
+    0.5 * (upper - x).max(x - lower)
+}
+
+fn first_step(site: &Site, variable @ &Variable { x, slope, .. }: &Variable) -> f64 {
     // A variable that is 0, or tiny by chance, goes by the move over which it would remove the cost.
-    let to_remove = site.cost.abs() / slope;
+    let to_remove = (site.cost / slope).abs();
     let first = match FIRST_STEP * x.abs() {
         0.0 if to_remove.is_normal() => FIRST_STEP * to_remove,
         0.0 => FIRST_STEP,
@@ -101,32 +123,67 @@ pub(crate) fn along_axis(
         }
         step => step,
     };
-    let mut long = parabola(first.min(room))?;
-    let mut short = parabola(long.step / RUNG)?;
-    let (mut shorter, mut longer) = (0, 0);
-    while short.step > 0.0 && shorter < MAX_SHORTER {
+    first.min(room(variable))
+}
+
+impl Search {
+    fn next(&self) -> Next {
+        let &Self { ref variable, long, short, shorter, longer } = self;
+        if !(short.step > 0.0 && shorter < MAX_SHORTER) {
+            return Next::End(None);
+        }
         let change = (long.curvature - short.curvature).abs();
         let third = 3.0 * change.max(short.error) / long.step;
         let curvature = short.curvature.abs().max(short.error);
-        let reach =
-            if change.is_finite() { (curvature / third).max((slope / third).sqrt()) } else { 0.0 };
+        let by_slope = (variable.slope.abs() / third).sqrt();
+        let reach = if change.is_finite() { (curvature / third).max(by_slope) } else { 0.0 };
 
         let is_hidden = short.is_noise() || (change < short.error && reach < AMPLE * long.step);
+        let may_grow = shorter == 0 && longer < MAX_LONGER && long.step * RUNG <= room(variable);
         if reach <= long.step && longer == 0 && !short.is_noise() {
-            (long, short, shorter) = (short, parabola(short.step / RUNG)?, shorter + 1);
-        } else if reach > long.step
-            && is_hidden
-            && shorter == 0
-            && longer < MAX_LONGER
-            && long.step * RUNG <= room
-        {
-            (long, short, longer) = (parabola(long.step * RUNG)?, long, longer + 1);
+            Next::Step(short.step / RUNG)
+        } else if reach > long.step && is_hidden && may_grow {
+            Next::Step(long.step * RUNG)
         } else {
             let shape = Shape { curvature, reach: reach.max(short.step) };
-            return Ok(Some(shape).filter(|shape| shape.reach.is_finite()));
+            Next::End(Some(shape).filter(|shape| shape.reach.is_finite()))
         }
     }
-    Ok(None)
+
+    fn enter(&mut self, new: Parabola) {
+        if new.step < self.long.step {
+            (self.long, self.short, self.shorter) = (self.short, new, self.shorter + 1);
+        } else {
+            (self.long, self.short, self.longer) = (new, self.long, self.longer + 1);
+        }
+    }
+}
+
+/// Measures each variable by costs alone, two as a rule. It is `None` where no step is short enough.
+pub(crate) fn along_axes(Probe { site, oracle, .. }: &mut Probe) -> Result<Vec<Option<Shape>>, Error> {
+    let mut shapes = vec![None; site.x.len()];
+    for variables in Vec::from_iter(site.variables()).chunks(MOST_POINTS) {
+        let first = Vec::from_iter(variables.iter().map(|own| (*own, first_step(site, own))));
+        let long = Parabola::through(site, *oracle, &first)?;
+        let second = variables.iter().zip(&long).map(|(own, long)| (*own, long.step / RUNG));
+        let short = Parabola::through(site, *oracle, &Vec::from_iter(second))?;
+        let search = |(&variable, (long, short))| Search { variable, long, short, shorter: 0, longer: 0 };
+        let mut open = Vec::from_iter(variables.iter().zip(long.into_iter().zip(short)).map(search));
+        while !open.is_empty() {
+            let mut wanted = Vec::new();
+            open.retain(|search| {
+                let next = search.next();
+                match next {
+                    Next::Step(length) => wanted.push((search.variable, length)),
+                    Next::End(shape) => shapes[search.variable.index] = shape,
+                }
+                matches!(next, Next::Step(_))
+            });
+            let found = Parabola::through(site, *oracle, &wanted)?;
+            open.iter_mut().zip(found).for_each(|(search, new)| search.enter(new));
+        }
+    }
+    Ok(shapes)
 }
 
 /// Turns guesses of the inverse curvatures into squared lengths: the move that would change the cost

@@ -1,7 +1,7 @@
 //! Whether a Jacobian by differences is dense or sparse, and how it is put together.
 
 #[cfg(feature = "sparse")]
-use super::grouped::Groups;
+use super::{grouped::Groups, rounds::Moving};
 use super::{Column, Differences, Function, Values};
 use crate::linalg::Matrix;
 #[cfg(feature = "sparse")]
@@ -45,7 +45,14 @@ impl Layout {
         match self {
             Self::Dense => differences.columns(x, base, bounds, function),
             #[cfg(feature = "sparse")]
-            Self::Sparse(groups) => differences.grouped_columns(x, base, bounds, groups, function),
+            Self::Sparse(groups) => {
+                let moving = |(group, &index): (usize, &usize)| {
+                    Moving { index, group, rows: Some(groups.pattern.rows_of(index)) }
+                };
+                let members = groups.members.iter().enumerate();
+                let all = members.flat_map(|(group, own)| own.iter().map(move |index| (group, index)));
+                differences.in_rounds(x, base, bounds, &Vec::from_iter(all.map(moving)), function)
+            }
         }
     }
 

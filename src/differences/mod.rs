@@ -2,14 +2,18 @@
 //! function's noise.
 //!
 //! A cost and a vector of residuals are treated alike. `stencil` takes the differences along one axis,
-//! and `step` chooses their length. `grouped` moves many variables at once for a sparse Jacobian, and
-//! `layout` chooses between the two ways. Start reading at [`Differences::columns`].
+//! `step` chooses their length, and `rounds` gathers the calls of all axes into batches. `grouped` finds the variables
+//! of a sparse Jacobian that one call can move, and `layout` puts the matrix together. Start reading at
+//! [`Differences::columns`].
 
 #[cfg(feature = "sparse")]
 mod grouped;
 mod layout;
+mod rounds;
 mod stencil;
 mod step;
+#[cfg(feature = "serde1")]
+pub(crate) mod stored;
 
 #[cfg(feature = "sparse")]
 pub(crate) use grouped::Groups;
@@ -20,7 +24,8 @@ use crate::base::check::invalid;
 use crate::base::noise::Precision;
 use crate::prox::Separable;
 use argmin::core::Error;
-use stencil::{Axis, Base, Evaluate, Request, size};
+use rounds::Moving;
+use stencil::{Answer, Axis, Base, Request, Waiting, size};
 use step::{Noise, Shape, StencilSearch};
 
 /// The noise is measured again once the function has changed by this factor.
@@ -39,14 +44,8 @@ pub(crate) struct Column {
     pub change: f64,
 }
 
-impl Column {
-    fn plain(slopes: Values, step: f64) -> Self {
-        Self { slopes, step, change: 0.0 }
-    }
-}
-
 /// What the last central difference has shown of one variable.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 struct Known {
     unit: f64,
     x: f64,
@@ -54,9 +53,18 @@ struct Known {
     shape: Shape,
 }
 
+/// One variable's column, with what is known of the variable and of the noise after it.
+struct Found {
+    column: Column,
+    known: Option<Known>,
+    noise: Noise,
+}
+
 /// Takes differences at one point after another, and remembers the scales that it finds.
+#[derive(Clone, Debug)]
 pub(crate) struct Differences {
-    /// Whether forward differences will do, which take half the calls and give half the digits.
+    /// Whether forward differences will do, which take half the calls and give half the digits. The first are
+    /// central even so, and show the curvature that forward ones go by.
     pub may_be_rough: bool,
     noise: Noise,
     /// The function's size where the noise was measured.
@@ -95,9 +103,8 @@ impl Differences {
         Self { may_be_rough: false, noise, size_at_noise: 0.0, known: Vec::new(), steps: None }
     }
 
-    /// For a run. The first differences are central, and show the curvature that forward ones go by.
-    pub fn rough(precision: Precision) -> Self {
-        Self { may_be_rough: true, ..Self::new(precision) }
+    pub fn rough_if(self, may_be_rough: bool) -> Self {
+        Self { may_be_rough, ..self }
     }
 
     /// Central differences over just these `steps`, or over what the bounds leave of them.
@@ -125,22 +132,8 @@ impl Differences {
         bounds: &dyn Separable<f64>,
         function: &mut Function,
     ) -> Result<Vec<Column>, Error> {
-        let base = Base { values: base, size: size(base), is_cost: base.len() == 1 };
-        self.begin(x.len(), base.size);
-        let mut point = x.to_vec();
-        let column = |(index, &entry): (usize, &f64)| {
-            let evaluate = &mut |Request { value, is_local }| {
-                point[index] = value;
-                let values = function(&point);
-                point[index] = entry;
-                match values.and_then(|values| same_count(values, base.values.len())) {
-                    Err(error) if is_local => Err(error),
-                    values => Ok(values.ok()),
-                }
-            };
-            self.column(index, entry, base, bounds, evaluate)
-        };
-        x.iter().enumerate().map(column).collect()
+        let alone = |index: usize| Moving { index, group: index, rows: None };
+        self.in_rounds(x, base, bounds, &Vec::from_iter((0..x.len()).map(alone)), function)
     }
 
     /// Begins the differences at a point of so many `variables`, where the function has this `size`.
@@ -152,20 +145,23 @@ impl Differences {
         }
     }
 
-    /// The derivatives by the variable at `index`, whose value is `x`.
-    fn column<'a>(
-        &mut self,
+    /// What is known of the variable at `index`, whose value is `x`. What was learnt while it was tiny by chance is of no use.
+    fn known(&self, index: usize, x: f64) -> Option<Known> {
+        self.known[index].filter(|known| x.abs() * self.noise.precision.epsilon <= known.unit)
+    }
+
+    fn axis<'a>(
+        &self,
         index: usize,
         x: f64,
         base: Base<'a>,
         bounds: &dyn Separable<f64>,
-        evaluate: &'a mut Evaluate<'a>,
-    ) -> Result<Column, Error> {
-        // What was learnt of a variable while it was tiny by chance is of no use.
-        self.known[index].take_if(|known| x.abs() * self.noise.precision.epsilon > known.unit);
-        let unit = self.known[index].map_or_else(|| power_of_two(x), |known| known.unit);
+        answers: &'a [Answer],
+        requests: &'a mut Vec<Request>,
+    ) -> Axis<'a> {
+        let unit = self.known(index, x).map_or_else(|| power_of_two(x), |known| known.unit);
         let term = bounds.term(index);
-        let mut axis = Axis {
+        Axis {
             unit,
             x: x / unit,
             lower: term.lower / unit,
@@ -173,10 +169,9 @@ impl Differences {
             base,
             local: self.usual_step(x) / unit,
             precision: self.noise.precision,
-            evaluate,
-        };
-        let column = self.along(index, &mut axis)?;
-        Ok(Column { slopes: column.slopes / unit, step: column.step * unit, ..column })
+            answers,
+            requests,
+        }
     }
 
     /// The central step for a function that changes on the scale of its variable.
@@ -185,46 +180,49 @@ impl Differences {
         if step.is_normal() { step } else { self.noise.precision.epsilon.cbrt() }
     }
 
-    fn along(&mut self, index: usize, axis: &mut Axis) -> Result<Column, Error> {
+    /// The derivatives by the variable at `index`, given the `noise` that the variables before it have shown.
+    fn along(&self, index: usize, axis: &mut Axis, mut noise: Noise) -> Result<Found, Waiting> {
+        let (unit, known) = (axis.unit, self.known(index, axis.x * axis.unit));
+        let found = |slopes: Values, step: f64, change: f64, known, noise| {
+            let column = Column { slopes: slopes / unit, step: step * unit, change };
+            Ok(Found { column, known, noise })
+        };
         let count = axis.base.values.len();
-        let constant = |slope: f64| Values::from_element(count, slope);
-        if axis.lower == axis.upper {
-            return Ok(Column::plain(constant(0.0), 0.0));
+        if count == 0 {
+            return found(Values::zeros(0), axis.local, 0.0, known, noise);
+        } else if axis.lower == axis.upper {
+            return found(Values::zeros(count), 0.0, 0.0, known, noise);
         }
-        let known = self.known[index];
-        if let Some(known) = known.filter(|_| self.may_be_rough && self.noise.measured == 0.0)
-            && let Some(column) = self.forward(known, axis)?
+        if let Some(own) = known.filter(|_| self.may_be_rough && noise.measured == 0.0)
+            && let Some((slopes, step)) = forward(own, axis, noise)?
         {
-            return Ok(column);
+            return found(slopes, step, 0.0, known, noise);
         }
 
         let first_step = known.map_or(axis.local, |known| known.step);
         let stencil = match &self.steps {
-            Some(steps) => axis.stencil((steps[index] / axis.unit).min(0.5 * axis.room()))?,
-            None => StencilSearch { axis, noise: &mut self.noise }.run(first_step)?,
+            Some(steps) => axis.stencil((steps[index] / unit).min(0.5 * axis.room()))?,
+            None => StencilSearch { axis, noise: &mut noise }.run(first_step)?,
         };
         let Some(stencil) = stencil else {
-            return Ok(Column::plain(constant(f64::NAN), 0.0));
+            return found(Values::repeat(count, f64::NAN), 0.0, 0.0, known, noise);
         };
-        let step = stencil.step();
-        let change = stencil.change();
-        let shape = self.noise.shape(&stencil);
-        self.known[index] = Some(Known { unit: axis.unit, x: axis.x, step, shape });
-        Ok(Column { slopes: stencil.slope, step, change })
+        let (step, change) = (stencil.step(), stencil.change());
+        let known = Known { unit, x: axis.x, step, shape: noise.shape(&stencil) };
+        found(stencil.slope, step, change, Some(known), noise)
     }
+}
 
-    /// A forward difference, or `None` if what is known of the variable does not give a step for one.
-    fn forward(&self, known: Known, axis: &mut Axis) -> Result<Option<Column>, Error> {
-        if differ_by(CURVATURE_HOLDS_WITHIN, axis.x, known.x) && known.x != 0.0 {
-            return Ok(None);
-        }
-        // A cost's slope vanishes as the run goes on, and only its curvature lasts.
-        let is_cost = axis.base.is_cost && known.shape.curvature > 0.0;
-        let shape = if is_cost { Shape { slope: 0.0, ..known.shape } } else { known.shape };
-        let step = self.noise.balance(axis.base.size, axis.x, shape).forward_step();
-        let step = step.min(known.step);
-        let side = if axis.x + step <= axis.upper { 1.0 } else { -1.0 };
-        let chord = axis.chord(side * step)?.filter(|chord| size(&chord.slope) > 0.0);
-        Ok(chord.map(|chord| Column::plain(chord.slope, step)))
+/// A forward difference and its step, or `None` if what is known of the variable does not give a step for one.
+fn forward(known: Known, axis: &mut Axis, noise: Noise) -> Result<Option<(Values, f64)>, Waiting> {
+    if differ_by(CURVATURE_HOLDS_WITHIN, axis.x, known.x) && known.x != 0.0 {
+        return Ok(None);
     }
+    // A cost's slope vanishes as the run goes on, and only its curvature lasts.
+    let is_cost = axis.base.is_cost && known.shape.curvature > 0.0;
+    let shape = if is_cost { Shape { slope: 0.0, ..known.shape } } else { known.shape };
+    let step = noise.balance(axis.base.size, axis.x, shape).forward_step().min(known.step);
+    let side = if axis.x + step <= axis.upper { 1.0 } else { -1.0 };
+    let chord = axis.chord(side * step)?.filter(|chord| size(&chord.slope) > 0.0);
+    Ok(chord.map(|chord| (chord.slope, step)))
 }

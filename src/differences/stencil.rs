@@ -1,7 +1,6 @@
 //! The parabola through three values of a function along one axis.
 
 use crate::base::noise::Precision;
-use argmin::core::Error;
 use nalgebra::DVector;
 
 /// The values of a function at one point: a cost, or the residuals.
@@ -30,8 +29,14 @@ pub(super) struct Request {
     pub is_local: bool,
 }
 
-/// Gives the function's values, or `None` outside its domain.
-pub(super) type Evaluate<'a> = dyn FnMut(Request) -> Result<Option<Values>, Error> + 'a;
+/// The function where the variable has this `value`, or `None` outside its domain.
+pub(super) struct Answer {
+    pub value: f64,
+    pub values: Option<Values>,
+}
+
+/// A search cannot go on before its requests are answered.
+pub(super) struct Waiting;
 
 /// A function of one variable near `x`.
 pub(super) struct Axis<'a> {
@@ -44,7 +49,9 @@ pub(super) struct Axis<'a> {
     /// The longest offset whose [`Request`] is local.
     pub local: f64,
     pub precision: Precision,
-    pub evaluate: &'a mut Evaluate<'a>,
+    pub answers: &'a [Answer],
+    /// Collects the requests that have no answer yet.
+    pub requests: &'a mut Vec<Request>,
 }
 
 /// The mean slope from x to x + `offset`.
@@ -104,15 +111,18 @@ pub(super) fn size(values: &Values) -> f64 {
 impl Axis<'_> {
     /// The chord to x + `offset`. It is `None` outside the bounds or the domain, and where the offset
     /// does not change x.
-    pub fn chord(&mut self, offset: f64) -> Result<Option<Chord>, Error> {
+    pub fn chord(&mut self, offset: f64) -> Result<Option<Chord>, Waiting> {
         let to = self.precision.round((self.x + offset) * self.unit) / self.unit;
         if !(self.lower <= to && to <= self.upper && to != self.x && to.is_finite()) {
             return Ok(None);
         }
-        let request = Request { value: to * self.unit, is_local: offset.abs() <= self.local };
-        let Some(mut slope) = (self.evaluate)(request)? else { return Ok(None) };
-        let offset = to - self.x;
-        slope -= self.base.values;
+        let value = to * self.unit;
+        let Some(answer) = self.answers.iter().find(|answer| answer.value == value) else {
+            self.requests.push(Request { value, is_local: offset.abs() <= self.local });
+            return Err(Waiting);
+        };
+        let Some(values) = &answer.values else { return Ok(None) };
+        let (offset, mut slope) = (to - self.x, values - self.base.values);
         slope /= offset;
         Ok(slope.iter().all(|entry| entry.is_finite()).then_some(Chord { offset, slope }))
     }
@@ -123,8 +133,10 @@ impl Axis<'_> {
     }
 
     /// The parabola through both sides, or through two points on the only side that has values.
-    pub fn stencil(&mut self, step: f64) -> Result<Option<Stencil>, Error> {
-        let (first, second) = match (self.chord(step)?, self.chord(-step)?) {
+    pub fn stencil(&mut self, step: f64) -> Result<Option<Stencil>, Waiting> {
+        // Both are requested before either is waited for.
+        let (ahead, behind) = (self.chord(step), self.chord(-step));
+        let (first, second) = match (ahead?, behind?) {
             (Some(ahead), Some(behind)) => (ahead, Some(behind)),
             (Some(only), None) | (None, Some(only)) => {
                 // A nearer second point would magnify the noise, so it is the last resort.
@@ -140,7 +152,7 @@ impl Axis<'_> {
         Ok(second.map(|second| Stencil::through(first, second)))
     }
 
-    pub fn fourth_point(&mut self, stencil: &Stencil) -> Result<FourthPoint, Error> {
+    pub fn fourth_point(&mut self, stencil: &Stencil) -> Result<FourthPoint, Waiting> {
         let Some(Chord { offset, slope }) = self.chord(INNER_SHARE * stencil.offset)? else {
             return Ok(FourthPoint { misfit: 0.0, slope: stencil.slope.clone() });
         };

@@ -5,10 +5,9 @@
 //! doubt, a fourth point shows the error itself.
 
 use super::differ_by;
-use super::stencil::{Axis, FourthPoint, Stencil};
+use super::stencil::{Axis, FourthPoint, Stencil, Waiting};
 use crate::base::noise::Precision;
 use crate::base::step_search::StepSearch;
-use argmin::core::Error;
 
 /// The most attempts at a step, enough to correct a first one of any magnitude.
 const MAX_ATTEMPTS: usize = 12;
@@ -36,14 +35,14 @@ const PERSISTENT_MISFIT: f64 = 1.0 / 30.0;
 const GRID_CLOSED: f64 = 1.1;
 
 /// The sizes of a function's slope and curvature along an axis.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Shape {
     pub slope: f64,
     pub curvature: f64,
 }
 
 /// What is known of the errors in a function's values.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Noise {
     pub precision: Precision,
     /// Noise beyond rounding, or 0 if none was seen.
@@ -78,13 +77,6 @@ impl Balance {
 impl Noise {
     pub fn forget(&mut self) {
         (self.measured, self.is_checked) = (0.0, false);
-    }
-
-    /// What two searches have found.
-    #[cfg(feature = "sparse")]
-    pub fn joined(self, other: Self) -> Self {
-        let measured = self.measured.max(other.measured);
-        Self { measured, is_checked: self.is_checked || other.is_checked, ..self }
     }
 
     /// The least error of a `value`: its own rounding, and the effect of rounding x. The last term is
@@ -141,7 +133,7 @@ pub(super) struct StencilSearch<'a, 'b> {
 
 impl StencilSearch<'_, '_> {
     /// The best stencil that a search from `step` finds, or `None` if the function has no values near x.
-    pub fn run(&mut self, mut step: f64) -> Result<Option<Stencil>, Error> {
+    pub fn run(&mut self, mut step: f64) -> Result<Option<Stencil>, Waiting> {
         let x = self.axis.x.abs();
         let longest = self.longest_local().min(0.5 * self.axis.room());
         let shortest = (SHORTEST_STEP * self.noise.precision.epsilon * x).min(longest);
@@ -205,7 +197,7 @@ impl StencilSearch<'_, '_> {
         (ideal > stencil.step() * balance.tolerance()).then_some(Judgement::Lengthen(ideal))
     }
 
-    fn judge(&mut self, stencil: &mut Stencil, was_lengthened: bool) -> Result<Judgement, Error> {
+    fn judge(&mut self, stencil: &mut Stencil, was_lengthened: bool) -> Result<Judgement, Waiting> {
         if was_lengthened && stencil.second_difference() > self.axis.base.size {
             // A shorter step showed next to nothing, so this one has left a plateau for a wall.
             return Ok(Judgement::Shorten(f64::NAN));
@@ -227,7 +219,7 @@ impl StencilSearch<'_, '_> {
         &mut self,
         stencil: &mut Stencil,
         was_lengthened: bool,
-    ) -> Result<Judgement, Error> {
+    ) -> Result<Judgement, Waiting> {
         let step = stencil.step();
         let value = self.axis.base.size;
         let FourthPoint { misfit, slope } = self.axis.fourth_point(stencil)?;
@@ -270,7 +262,7 @@ impl StencilSearch<'_, '_> {
 
     /// Whether the function can change by less than `amount`, between a step that changes nothing and a
     /// `long` one. One that is rounded to a grid cannot.
-    fn changes_by_less(&mut self, level: f64, long: f64, amount: f64) -> Result<bool, Error> {
+    fn changes_by_less(&mut self, level: f64, long: f64, amount: f64) -> Result<bool, Waiting> {
         let mut search = StepSearch::new(level, long, GRID_CLOSED);
         let mut next = search.longer(level, long).and(search.shorter(long, f64::NAN));
         while let Some(step) = next {

@@ -1,7 +1,10 @@
 //! The count of a run's calls, their limit, and the lowest point that they have found.
 
 use super::state::{Evaluated, SolverState, move_to};
+use crate::base::batch;
 use crate::base::check::invalid;
+use crate::base::noise::Precision;
+use crate::differences::Differences;
 use argmin::core::{ArgminFloat, Error};
 use std::fmt;
 
@@ -33,13 +36,16 @@ impl Budget {
             return Err(OutOfEvaluations.into());
         }
         self.spent += 1;
+        if let Some(limit) = self.limit {
+            batch::leave_room_for(limit - self.spent);
+        }
         Ok(())
     }
 }
 
 /// Unwinds an iteration whose next evaluation would exceed the limit. No user sees it.
 #[derive(Debug)]
-struct OutOfEvaluations;
+pub(crate) struct OutOfEvaluations;
 
 impl fmt::Display for OutOfEvaluations {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -61,13 +67,22 @@ pub(crate) struct Ledger<P, F> {
     pub costs: u64,
     /// The calls for the gradient, the Jacobian or the Hessian.
     pub derivatives: u64,
+    /// What the differences have learnt, if the crate itself takes them for the derivatives.
+    pub differences: Option<Differences>,
+    /// Whether the solver can start with forward differences.
+    pub may_be_rough: bool,
     /// The lowest point so far. It takes a copy, and so is kept only where a limit may cut an iteration short.
-    lowest: Option<Evaluated<P, F>>,
+    pub lowest: Option<Evaluated<P, F>>,
 }
 
 impl<P, F> Ledger<P, F> {
     pub fn new(budget: Budget) -> Self {
-        Self { budget, costs: 0, derivatives: 0, lowest: None }
+        Self { budget, costs: 0, derivatives: 0, differences: None, may_be_rough: false, lowest: None }
+    }
+
+    /// The same for a solver that can start with forward differences.
+    pub fn rough(self) -> Self {
+        Self { may_be_rough: true, ..self }
     }
 
     pub fn spend_on_cost(&mut self) -> Result<(), Error> {
@@ -80,6 +95,15 @@ impl<P, F> Ledger<P, F> {
 }
 
 impl<P, F: ArgminFloat> Ledger<P, F> {
+    /// Runs a `job` that takes differences, and enters its calls here.
+    pub fn with_differences<T>(&mut self, job: impl FnOnce(&mut Differences, &mut Self) -> T) -> T {
+        let fresh = || Differences::new(Precision::of::<F>()).rough_if(self.may_be_rough);
+        let mut differences = self.differences.take().unwrap_or_else(fresh);
+        let result = job(&mut differences, self);
+        self.differences = Some(differences);
+        result
+    }
+
     /// Keeps the `point` if its `cost` is the lowest.
     pub fn note(&mut self, point: impl FnOnce() -> P, cost: impl FnOnce() -> F) {
         let Some(cost) = self.budget.limit.map(|_| cost()).filter(|cost| cost.is_finite()) else {

@@ -1,12 +1,14 @@
 //! The problem as a solver sees it: each call is counted and limited, and the lowest point is kept.
 //!
-//! Start reading at [`Objective`]. `ledger` has the counts, `state` moves the executor's point,
+//! Start reading at [`Objective`]. `ledger` has the counts, `loan` extends them to a problem's own
+//! differences, `state` moves the executor's point,
 //! `gradient` deals with a gradient that is not finite, and `slices` serves the test for convergence.
 //!
 //! It may use `prox`, `site` and `differences`.
 
 mod gradient;
 mod ledger;
+mod loan;
 mod slices;
 mod state;
 
@@ -15,7 +17,8 @@ pub use state::BestPoint;
 pub(crate) use gradient::{
     UsableGradient, check_scale, drop_infinite_slopes, finite_gradient, usable_gradient,
 };
-pub(crate) use ledger::{Budget, Ledger, is_out_of_evaluations};
+pub(crate) use ledger::{Budget, Ledger, OutOfEvaluations, is_out_of_evaluations};
+pub(crate) use loan::{Loan, lend};
 pub(crate) use slices::{OnSlices, Slices, Terms};
 pub(crate) use state::{Evaluated, SolverState, is_level, move_to, prefer_if_level};
 
@@ -68,14 +71,9 @@ pub(crate) trait Source<P, F> {
         Ok(None)
     }
 
-    /// The differences that give the gradient, if the crate itself takes them.
-    fn differences(&mut self) -> Option<&mut Differences> {
-        None
-    }
-
-    /// The noise beyond rounding that they have shown in a `cost`, or 0.
-    fn noise(&mut self, _cost: f64) -> f64 {
-        self.differences().map_or(0.0, |differences| differences.noise())
+    /// The noise in a `cost`, if the values that differences are taken of have this much.
+    fn noise_in(&self, _cost: f64, noise: f64) -> f64 {
+        noise
     }
 }
 
@@ -86,8 +84,7 @@ impl<O: Smooth<P, F>, P, F> Source<P, F> for Problem<O> {
     }
 
     fn gradient(&mut self, point: &P, ledger: &mut Ledger<P, F>) -> Result<P, Error> {
-        ledger.spend_on_derivative()?;
-        Problem::gradient(self, point)
+        lend(self, point, ledger, "cost_count", |problem| problem.gradient(point))
     }
 }
 
@@ -114,7 +111,7 @@ impl<'a, P: Clone, F: ArgminFloat> Objective<'a, P, F> {
 
     /// The differences, if they are forward ones. Those are too rough for a verdict.
     pub fn rough_differences(&mut self) -> Option<&mut Differences> {
-        self.source.differences().filter(|differences| differences.may_be_rough)
+        self.ledger.differences.as_mut().filter(|differences| differences.may_be_rough)
     }
 
     pub fn gradient(&mut self, point: &P) -> Result<P, Error> {

@@ -36,10 +36,11 @@ pub(crate) fn move_to<P, F>(state: &mut SolverState<P, F>, to: Evaluated<P, F>) 
     state.prev_cost = std::mem::replace(&mut state.cost, to.cost);
 }
 
-/// The best point of a run that has failed with [`Ending::WrongGradient`](crate::Ending::WrongGradient) or
-/// [`WrongHessian`](crate::Ending::WrongHessian).
+/// The best point of a run that has failed, which its error carries.
 ///
-/// An `Executor` drops its state on an error, so the error carries the point.
+/// Every error of [`minimize`](crate::minimize) and [`least_squares`](crate::least_squares) has one, once the start is
+/// evaluated. In an `Executor`, those of [`Ending::WrongGradient`](crate::Ending::WrongGradient) and
+/// [`WrongHessian`](crate::Ending::WrongHessian) have.
 ///
 /// ```
 /// use argmin::core::Executor;
@@ -63,9 +64,15 @@ pub struct BestPoint {
 }
 
 impl BestPoint {
-    /// The point that an `Executor`'s error carries, if any.
+    /// The point that an error carries, if any.
     pub fn of_error(error: &Error) -> Option<&Self> {
         error.downcast_ref()
+    }
+
+    /// The same `error`, with its own text and type, and this point among its causes.
+    pub(crate) fn attached(error: Error, param: Vec<f64>, cost: f64) -> Error {
+        let text = error.to_string();
+        error.context(Self { param, cost }).context(text)
     }
 
     /// argmin's `ConditionViolated` with this `text`, and the state's best point for its cause.

@@ -12,7 +12,8 @@ use argmin::core::{
 use std::rc::Rc;
 
 /// Takes up the problem, the bounds and the best point of a finished `Executor` as [`minimize`] would
-/// have them. Its `run` confirms the minimum in a few calls, and gives the standard errors.
+/// have them. Its `run` confirms the minimum by one test for convergence, and gives the standard errors. In place of a
+/// [`FiniteDiff`](crate::problem::FiniteDiff) it takes differences of its own, and counts them.
 ///
 /// ```
 /// use argmin::core::Executor;
@@ -45,6 +46,9 @@ where
     let problem = Rc::new(result.problem.problem.ok_or_else(taken)?);
     let again = problem.clone();
     let fit = minimize(move |x: &P| problem.cost(x), start).bounds(bounds);
+    if result.solver.stopping().differences.is_some() {
+        return Ok(fit);
+    }
     Ok(fit.gradient::<Result<P, Error>, super::Fallible>(move |x: &P| again.gradient(x)))
 }
 
@@ -72,7 +76,11 @@ where
     let problem = Rc::new(result.problem.problem.ok_or_else(taken)?);
     let again = problem.clone();
     let fit = least_squares::<P, F, _, super::Fallible>(move |x: &P| problem.apply(x), start);
-    Ok(fit.bounds(bounds).jacobian::<_, super::Fallible>(move |x: &P| again.jacobian(x)))
+    let fit = fit.bounds(bounds);
+    if result.solver.stopping().differences.is_some() {
+        return Ok(fit);
+    }
+    Ok(fit.jacobian::<_, super::Fallible>(move |x: &P| again.jacobian(x)))
 }
 
 fn as_box<F: ArgminFloat>(

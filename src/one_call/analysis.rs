@@ -1,6 +1,7 @@
 //! A finished run, and all that can be asked of it. [`Minimum`](super::Minimum) shows it in the user's types.
 
 use super::Summary;
+use super::allowance::Allowance;
 use super::covariance::{self, Covariance};
 use super::fitted::{Closures, Fitted};
 use super::options::no_such_parameter;
@@ -9,20 +10,27 @@ use super::run::{ClosureError, End, Settings};
 use crate::base::check::{invalid, violated};
 use crate::base::memory;
 use crate::curvature::FEW_VARIABLES;
+use crate::evaluator::Budget;
 use crate::prox::Separable;
 use crate::{Ending, Stall};
 use argmin::core::{ArgminError, Error};
 use distrs::{Normal, StudentsT};
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::fmt;
+use std::rc::Rc;
 
 /// A summary has the correlations of up to so many parameters, since they take n² numbers.
 const MOST_CORRELATED: usize = 1000;
+const TOO_FEW_CALLS: &str = "`max_evaluations` leaves too few calls for the standard errors; \
+                             `standard_errors` measures them with no limit";
 
 pub(super) struct Analysis<'a> {
     pub end: End,
     pub fitted: Fitted<'a>,
     names: Option<Vec<String>>,
+    allowance: Rc<Allowance>,
+    /// What the run and the printing have left of `max_evaluations`.
+    budget: Cell<Budget>,
     /// The covariance, which is measured on the first request. A refusal is kept as its text.
     covariance: OnceCell<Result<Covariance, String>>,
 }
@@ -42,6 +50,7 @@ impl<'a> Analysis<'a> {
         start: Vec<f64>,
         names: Option<Vec<String>>,
         settings: Settings,
+        allowance: Rc<Allowance>,
     ) -> Result<Self, Error> {
         let count = start.len();
         if count == 0 {
@@ -50,9 +59,9 @@ impl<'a> Analysis<'a> {
             return Err(invalid(format!("there are {} names for {count} parameters", names.len())));
         }
         let (bounds, precision) = (settings.bounds.clone(), settings.precision);
-        let end = closures.solve(start, settings).map_err(ClosureError::unmarked)?;
+        let end = closures.solve(start, settings)?;
         let fitted = Fitted { closures, best: end.best.clone(), bounds, precision };
-        Ok(Self { end, fitted, names, covariance: OnceCell::new() })
+        Ok(Self { budget: Cell::new(end.budget), end, fitted, names, allowance, covariance: OnceCell::new() })
     }
 
     pub fn covariance(&self) -> Result<Vec<Vec<f64>>, Error> {
@@ -127,19 +136,33 @@ impl<'a> Analysis<'a> {
         if let Some(known) = self.covariance.get() {
             return Ok(known);
         }
+        let measured = self.measure()?;
+        Ok(self.covariance.get_or_init(|| measured))
+    }
+
+    fn measure(&self) -> Result<Result<Covariance, String>, Error> {
         let measured = match self.end.ending {
             ending if has_levelled_off(ending) => covariance::measure(&self.fitted),
             ending => Err(violated(format!(
                 "standard errors need a smooth minimum that noise does not hide, and the run has ended otherwise: {ending}"
             ))),
         };
-        let measured = match measured.map_err(Error::downcast) {
-            Ok(covariance) => Ok(covariance),
-            Err(Ok(ArgminError::ConditionViolated { text })) => Err(text),
-            Err(Ok(other)) => return Err(other.into()),
-            Err(Err(other)) => return Err(ClosureError::unmarked(other)),
+        match measured.map_err(Error::downcast) {
+            Ok(covariance) => Ok(Ok(covariance)),
+            Err(Ok(ArgminError::ConditionViolated { text })) => Ok(Err(text)),
+            Err(Ok(other)) => Err(other.into()),
+            Err(Err(other)) => Err(ClosureError::unmarked(other)),
+        }
+    }
+
+    /// Measures the covariance within what is left of `max_evaluations`, and says whether that was enough.
+    fn measure_within_budget(&self) -> bool {
+        let Some(measured) = self.allowance.within(&self.budget, || self.measure()) else {
+            return false;
         };
-        Ok(self.covariance.get_or_init(|| measured))
+        // The table goes without the errors if a closure fails.
+        _ = measured.map(|measured| self.covariance.set(measured));
+        true
     }
 
     /// Prints a table of the `values`.
@@ -155,8 +178,8 @@ impl<'a> Analysis<'a> {
         writeln!(f, "cost {}, iterations {iterations}, calls {calls}", number(cost))?;
 
         let is_cheap = values.len() <= FEW_VARIABLES && has_levelled_off(ending);
-        let measured =
-            if is_cheap { self.measured_or_refused().ok() } else { self.covariance.get() };
+        let is_short = is_cheap && self.covariance.get().is_none() && !self.measure_within_budget();
+        let measured = self.covariance.get();
         let errors = measured.and_then(|measured| Some(&measured.as_ref().ok()?.uncertainties));
         let names = self.names.iter().flatten();
         let width = names.map(|name| name.chars().count()).fold("parameter".len(), usize::max);
@@ -182,6 +205,7 @@ impl<'a> Analysis<'a> {
         }
         match measured {
             Some(Err(reason)) => write!(f, "\n{reason}"),
+            None if is_short => write!(f, "\n{TOO_FEW_CALLS}"),
             _ => Ok(()),
         }
     }

@@ -183,7 +183,9 @@ impl Band<'_, '_> {
         length: f64,
     ) -> Result<Option<Vec<Vec<Change>>>, Error> {
         let Self { fitted, covariance: Covariance { free, inverse, .. }, values, .. } = *self;
-        let change = &mut |step: &DVector<f64>| self.change_at(&fitted.moved(free, step));
+        let change = &mut |steps: &[DVector<f64>]| {
+ steps.iter().map(|step| self.change_at(&fitted.moved(free, step))).collect()
+};
         let mut legs = Legs {
             frame: &fitted.frame(free),
             function: Function::Residuals,

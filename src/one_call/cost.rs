@@ -1,8 +1,8 @@
 //! The minimum of a cost.
 
-use super::cost_run::CostOnSlices;
+use super::cost_run::{CostOnSlices, Value};
 use super::run::ClosureError;
-use super::{Closure, CostValue, JacobianValue, Minimization, Minimum, VectorValue, erased};
+use super::{Closure, CostValue, JacobianValue, Minimization, Minimum, VectorValue};
 use crate::Vector;
 use crate::base::check::to_f64;
 use crate::base::vector::in_f64;
@@ -13,7 +13,7 @@ use std::marker::PhantomData;
 
 /// The closures of [`minimize`].
 pub struct Cost<'a, P, F> {
-    cost: Closure<'a, P, (f64, Option<Vec<f64>>)>,
+    cost: Closure<'a, P, Value>,
     gradient: Option<Closure<'a, P, Vec<f64>>>,
     hessian: Option<Closure<'a, P, DMatrix<f64>>>,
     float: PhantomData<F>,
@@ -48,12 +48,21 @@ where
     F: ArgminFloat,
     T: CostValue<P, F>,
 {
-    let cost: Closure<P, _> = Box::new(move |x| {
-        let (cost, gradient) = cost(x).into_cost().map_err(ClosureError)?;
-        Ok((to_f64(cost), gradient.as_ref().map(in_f64)))
-    });
-    let model = Cost { cost, gradient: None, hessian: None, float: PhantomData };
-    Minimization::new(model, start)
+    with_cost(Box::new(move |x| widened_cost(cost(x))), start)
+}
+
+pub(super) fn widened_cost<P: Vector<F>, F: ArgminFloat>(
+    value: impl CostValue<P, F>,
+) -> Result<Value, Error> {
+    let (cost, gradient) = value.into_cost().map_err(ClosureError)?;
+    Ok((to_f64(cost), gradient.as_ref().map(in_f64)))
+}
+
+pub(super) fn with_cost<P: Clone, F: ArgminFloat>(
+    cost: Closure<'_, P, Value>,
+    start: P,
+) -> Minimization<Cost<'_, P, F>, P, F> {
+    Minimization::new(Cost { cost, gradient: None, hessian: None, float: PhantomData }, start)
 }
 
 impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'a, P, F>, P, F> {
@@ -107,14 +116,14 @@ impl<'a, P: Vector<F> + PartialEq + 'static, F: ArgminFloat> Minimization<Cost<'
     ///
     /// # Errors
     ///
-    /// Bad arguments, a start with no finite cost, and the closures' own errors.
+    /// Bad arguments, a start with no finite cost, and the errors of the closures, the observers and the checkpoint.
+    /// [`BestPoint::of_error`](crate::BestPoint::of_error) gives the best point until then.
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
         let Cost { cost, gradient, hessian, .. } = self.model;
-        let start = self.options.start();
         let closures = CostOnSlices {
-            cost: erased(cost, start),
-            gradient: gradient.map(|own| erased(own, start)),
-            hessian: hessian.map(|own| erased(own, start)),
+            cost: self.options.erased(cost),
+            gradient: gradient.map(|own| self.options.erased(own)),
+            hessian: hessian.map(|own| self.options.erased(own)),
         };
         self.options.run(Box::new(closures))
     }

@@ -2,6 +2,7 @@
 
 #[cfg(feature = "sparse")]
 use super::TripletsValue;
+use super::options::Options;
 use super::run::ClosureError;
 use super::{JacobianValue, Minimization, Residuals};
 use crate::Vector;
@@ -37,13 +38,14 @@ pub(super) struct JacobianSource<'a> {
 }
 
 impl<'a, P: 'a> Derivatives<'a, P> {
-    pub fn on_slices<F: ArgminFloat>(self, start: &P) -> JacobianSource<'a>
+    pub fn on_slices<F: ArgminFloat>(self, options: &Options<P, F>) -> JacobianSource<'a>
     where
         P: Vector<F>,
     {
         let on_slices = |mut given: Given<'a, P>| -> Given<'a, [f64]> {
-            let mut point = start.clone();
+            let (mut point, allowance) = (options.start.clone(), options.allowance.clone());
             Box::new(move |entries, blank| {
+                allowance.spend()?;
                 fill(&mut point, entries);
                 given(&point, blank)
             })

@@ -10,7 +10,6 @@ use crate::linalg::{Matrix, Range};
 use crate::prox::{BoxConstraint, Separable};
 use crate::site::Point;
 use argmin::core::Error;
-use argmin::core::observers::Observers;
 use nalgebra::{DMatrix, DVector};
 
 /// A refit may take so many calls for each parameter, so that one in a valley to infinity ends.
@@ -123,14 +122,10 @@ impl Fitted<'_> {
             if held.contains(&index) { (x, x) } else { (term.lower, term.upper) }
         });
         let (lower, upper): (Vec<f64>, Vec<f64>) = limits.unzip();
-        let (precision, bounds) = (self.precision, BoxConstraint::new(lower, upper)?);
         let settings = Settings {
-            precision,
-            bounds,
             tolerance,
-            is_unchecked: false,
             max_evaluations: Some(MOST_CALLS * (start.len() as u64 + 1)),
-            observers: Observers::new(),
+            ..Settings::new(self.precision, BoxConstraint::new(lower, upper)?)
         };
         match self.closures.solve(start.to_vec(), settings) {
             Ok(end) => Ok(Some(end)),

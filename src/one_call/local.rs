@@ -2,10 +2,12 @@
 
 use super::fitted::Fitted;
 use super::spread::Spread;
+use crate::base::batch;
 use crate::curvature::legs::{Function, Leg};
 use crate::differences::{Column, Differences, Layout, Values, scalar};
 use crate::linalg::{Matrix, Range};
 use crate::prox::Separable;
+use crate::solver::noise_in_squares;
 use argmin::core::Error;
 use nalgebra::DVector;
 
@@ -44,23 +46,23 @@ pub(super) struct Local {
 }
 
 impl Fitted<'_> {
-    /// The change in a `function` over a `step` in the `free` parameters. It is NaN outside the domain.
-    pub fn change(
+    /// The change in a `function` over each of some `steps` in the `free` parameters. It is NaN outside the domain.
+    pub fn changes(
         &self,
         local: &Local,
         function: Function,
         free: &[usize],
-        step: &DVector<f64>,
-    ) -> Result<Values, Error> {
-        let point = self.moved(free, step);
-        match (function, &local.gradient) {
+        steps: &[DVector<f64>],
+    ) -> Result<Vec<Values>, Error> {
+        let points = steps.iter().map(|step| self.moved(free, step)).collect();
+        batch::in_order(points, |_, point| match (function, &local.gradient) {
             (Function::Gradient, Some(base)) => {
-                let gradient = self.beside(&point, |x| self.closures.gradient(x))?.flatten();
+                let gradient = self.beside(point, |x| self.closures.gradient(x))?.flatten();
                 let change = gradient.map(|gradient| (gradient - base).select_rows(free));
                 Ok(change.unwrap_or_else(|| scalar(f64::NAN)))
             }
-            _ => Ok(self.values_beside(&point, local.values.len())? - &local.values),
-        }
+            _ => Ok(self.values_beside(point, local.values.len())? - &local.values),
+        })
     }
 
     /// The noise in the `values`, from fourth differences along a short line (Moré and Wild, 2011).
@@ -75,11 +77,9 @@ impl Fitted<'_> {
             if upper >= -lower { length } else { -length }
         };
         let step = frame.representable(DVector::from_fn(free.len(), move_of));
-        let mut table = vec![values.clone()];
-        for multiple in 1..=NOISE_POINTS {
-            let point = self.moved(&free, &(&step * f64::from(multiple)));
-            table.push(self.values_beside(&point, values.len())?);
-        }
+        let points = (1..=NOISE_POINTS).map(|multiple| self.moved(&free, &(&step * f64::from(multiple))));
+        let mut table = batch::in_order(points.collect(), |_, x| self.values_beside(x, values.len()))?;
+        table.insert(0, values.clone());
         for _ in 0..4 {
             table = table.windows(2).map(|pair| &pair[1] - &pair[0]).collect();
         }
@@ -184,9 +184,7 @@ impl Local {
 
     pub fn noise_in_cost(&self) -> f64 {
         match self.function() {
-            Function::Residuals => {
-                self.noise_in_values * (2.0 * self.cost.sqrt() + self.noise_in_values)
-            }
+            Function::Residuals => noise_in_squares(self.cost, self.noise_in_values),
             _ => self.noise_in_values,
         }
     }

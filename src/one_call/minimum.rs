@@ -13,7 +13,7 @@ use std::fmt;
 ///
 /// It keeps the closures for the standard errors, and so borrows what they borrow. Its
 /// [`summary`](Self::summary) does not. It prints as a short table, for which it measures the standard
-/// errors if there are at most 30 parameters.
+/// errors if there are at most 30 parameters, with what is left of `max_evaluations`.
 pub struct Minimum<'a, P, F> {
     /// The best point.
     pub param: P,

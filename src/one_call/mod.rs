@@ -8,17 +8,25 @@
 
 // Before and during the run.
 mod after;
+#[cfg(feature = "serde1")]
+mod checkpoint;
 mod cost;
 mod cost_run;
 mod derivatives;
+#[cfg(feature = "serde1")]
+mod journal;
+mod monitor;
 mod observers;
 mod options;
+#[cfg(feature = "parallel")]
+pub mod parallel;
 mod residuals;
 mod residuals_run;
 mod returned;
 mod run;
 
 // After it. `fitted` is the model at its best point, which the rest work from.
+mod allowance;
 mod analysis;
 mod band;
 mod covariance;
@@ -58,10 +66,13 @@ type Closure<'a, P, T> = Box<dyn FnMut(&P) -> Result<T, Error> + 'a>;
 /// The same on slices, for the run and all that follows it.
 type OnSlices<'a, T> = RefCell<Box<dyn FnMut(&[f64]) -> Result<T, Error> + 'a>>;
 
-/// The `closure` on slices, which take the type and the shape of `start`.
-fn erased<'a, P: Vector<F> + 'a, F: ArgminFloat, T: 'a>(
-    closure: Closure<'a, P, T>,
-    start: &P,
-) -> OnSlices<'a, T> {
-    RefCell::new(Box::new(on_slices(start.clone(), closure)))
+impl<P: Vector<F>, F: ArgminFloat> Options<P, F> {
+    /// The `closure` on slices, which take the type and the shape of the start.
+    fn erased<'a, T: 'a>(&self, closure: Closure<'a, P, T>) -> OnSlices<'a, T>
+    where
+        P: 'a,
+    {
+        let (mut closure, allowance) = (on_slices(self.start.clone(), closure), self.allowance.clone());
+        RefCell::new(Box::new(move |x| allowance.spend().and_then(|()| closure(x))))
+    }
 }

@@ -1,5 +1,6 @@
 //! What a user sets before the run.
 
+use super::allowance::Allowance;
 use super::analysis::Analysis;
 use super::fitted::Closures;
 use super::run::Settings;
@@ -12,9 +13,14 @@ use crate::evaluator::SolverState;
 use crate::prox::{BoxConstraint, Separable, feasible};
 use argmin::core::observers::{Observe, ObserverMode, Observers};
 use argmin::core::{ArgminFloat, Error, IterState};
+#[cfg(feature = "serde1")]
+use std::path::PathBuf;
+use std::rc::Rc;
+use std::time::Duration;
 
 pub(super) struct Options<P, F> {
-    start: P,
+    pub start: P,
+    pub allowance: Rc<Allowance>,
     names: Option<Vec<String>>,
     bounds: Option<BoxConstraint<F>>,
     /// Each takes the place of one parameter's bounds. Without a pair it holds it at its start.
@@ -22,6 +28,9 @@ pub(super) struct Options<P, F> {
     tolerance: Option<F>,
     pub is_unchecked: bool,
     max_evaluations: Option<u64>,
+    timeout: Option<Duration>,
+    #[cfg(feature = "serde1")]
+    checkpoint: Option<PathBuf>,
     observers: Observers<SolverState<P, F>>,
 }
 
@@ -29,12 +38,16 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
     pub(super) fn new(model: M, start: P) -> Self {
         let options = Options {
             start,
+            allowance: Rc::default(),
             names: None,
             bounds: None,
             single_bounds: Vec::new(),
             tolerance: None,
             is_unchecked: false,
             max_evaluations: None,
+            timeout: None,
+            #[cfg(feature = "serde1")]
+            checkpoint: None,
             observers: Observers::new(),
         };
         Self { model, options }
@@ -81,8 +94,44 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
         self
     }
 
-    /// Adds one of argmin's observers, as `Executor::add_observer` does. Its `observe_final` is called
-    /// even if a closure or the start ends the run with an error.
+    /// Starts no call once this much time has passed, even in the middle of a gradient. The run then ends with its best
+    /// point and [`Limit::Time`](crate::Limit::Time). The start is always evaluated.
+    pub fn timeout(mut self, duration: Duration) -> Self {
+        self.options.timeout = Some(duration);
+        self
+    }
+
+    /// Saves the run to the file at `path`, and resumes from that if it exists.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("fit.checkpoint");
+    /// let cost = |x: &Vec<f64>| (x[0] - 1.0).powi(2) + 100.0 * (x[1] - x[0] * x[0]).powi(2);
+    /// let leg = || argmin_abls::minimize(cost, vec![-1.2, 1.0]).checkpoint(&path);
+    /// assert!(!leg().max_evaluations(50).run()?.converged());
+    /// assert!(leg().run()?.converged());
+    /// # Ok::<(), argmin::core::Error>(())
+    /// ```
+    ///
+    /// The file is replaced atomically after each iteration, and at the end. It is also replaced within an iteration, as
+    /// often as takes a tenth of the time. So a kill loses little more than the calls that are under way.
+    ///
+    /// A resumed run takes the steps of an unbroken one, after one call that checks the cost at its point. Its counts
+    /// include the earlier calls. If those have used up `max_evaluations` it gets as many again, and a `timeout` starts
+    /// afresh. The file stays after the end, so that a further run has the result after that one call.
+    ///
+    /// A file with another start, other bounds, other settings or another cost is refused, and left as it is.
+    #[cfg(feature = "serde1")]
+    pub fn checkpoint(mut self, path: impl Into<PathBuf>) -> Self {
+        self.options.checkpoint = Some(path.into());
+        self
+    }
+
+    /// Adds one of argmin's observers, as `Executor::add_observer` does. The state has the counts of calls.
+    ///
+    /// A long iteration, such as the test for convergence, also reports after every 100 calls. Those reports have the key
+    /// `under_way`, and the point of the iteration before. An observer's error ends the run, and
+    /// [`BestPoint::of_error`](crate::BestPoint::of_error) gives its best point. `observe_final` is called after any error.
     pub fn add_observer(
         mut self,
         observer: impl Observe<IterState<P, P, (), (), (), F>> + 'static,
@@ -94,15 +143,9 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
 }
 
 impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
-    pub fn start(&self) -> &P {
-        &self.start
-    }
-
     /// Runs the `closures`.
     pub fn run<'a>(self, closures: Box<dyn Closures + 'a>) -> Result<Minimum<'a, P, F>, Error> {
-        let Self {
-            start, names, bounds, single_bounds, tolerance, max_evaluations, observers, ..
-        } = self;
+        let Self { start, names, bounds, single_bounds, tolerance, .. } = self;
         let widened = |(index, pair): (usize, Option<(F, F)>)| {
             (index, pair.map(|own| (to_f64(own.0), to_f64(own.1))))
         };
@@ -113,10 +156,13 @@ impl<P: Vector<F> + 'static, F: ArgminFloat> Options<P, F> {
             bounds: all_bounds(&entries, bounds.map(|own| own.converted()), single_bounds)?,
             tolerance: tolerance.map(to_f64),
             is_unchecked: self.is_unchecked,
-            max_evaluations,
-            observers: observers::converted(observers, &start),
+            max_evaluations: self.max_evaluations,
+            timeout: self.timeout,
+            #[cfg(feature = "serde1")]
+            checkpoint: self.checkpoint,
+            observers: observers::in_slices(self.observers, &start),
         };
-        Ok(Minimum::new(Analysis::run(closures, entries, names, settings)?, start))
+        Ok(Minimum::new(Analysis::run(closures, entries, names, settings, self.allowance)?, start))
     }
 }
 

@@ -3,7 +3,7 @@
 use super::derivatives::Derivatives;
 use super::residuals_run::ResidualsOnSlices;
 use super::run::ClosureError;
-use super::{Closure, Minimization, Minimum, VectorValue, erased};
+use super::{Closure, Minimization, Minimum, VectorValue};
 use crate::base::vector::widened;
 use crate::differences::Values;
 use crate::{Loss, Vector};
@@ -42,8 +42,19 @@ where
     F: ArgminFloat,
     T: VectorValue<F, Kind>,
 {
-    let residuals: Closure<P, _> =
-        Box::new(move |x| Ok(widened(&residuals(x).into_vector().map_err(ClosureError)?)));
+    with_residuals(Box::new(move |x| widened_residuals(residuals(x))), start)
+}
+
+pub(super) fn widened_residuals<F: ArgminFloat, Kind>(
+    value: impl VectorValue<F, Kind>,
+) -> Result<Values, Error> {
+    Ok(widened(&value.into_vector().map_err(ClosureError)?))
+}
+
+pub(super) fn with_residuals<P: Clone, F: ArgminFloat>(
+    residuals: Closure<'_, P, Values>,
+    start: P,
+) -> Minimization<Residuals<'_, P, F>, P, F> {
     Minimization::new(
         Residuals {
             residuals,
@@ -76,13 +87,13 @@ impl<'a, P: Vector<F> + 'static, F: ArgminFloat> Minimization<Residuals<'a, P, F
     ///
     /// # Errors
     ///
-    /// Bad arguments, a start with no finite cost, and the closures' own errors.
+    /// Bad arguments, a start with no finite cost, and the errors of the closures, the observers and the checkpoint.
+    /// [`BestPoint::of_error`](crate::BestPoint::of_error) gives the best point until then.
     pub fn run(self) -> Result<Minimum<'a, P, F>, Error> {
-        let (Residuals { residuals, derivatives, loss, has_absolute_errors }, start) =
-            (self.model, self.options.start());
+        let Residuals { residuals, derivatives, loss, has_absolute_errors } = self.model;
         let closures = ResidualsOnSlices {
-            residuals: erased(residuals, start),
-            jacobian: derivatives.on_slices(start),
+            residuals: self.options.erased(residuals),
+            jacobian: derivatives.on_slices(&self.options),
             loss: loss.map(Loss::checked).transpose()?,
             has_absolute_errors,
         };

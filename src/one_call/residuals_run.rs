@@ -3,18 +3,18 @@
 use super::OnSlices;
 use super::derivatives::JacobianSource;
 use super::fitted::Closures;
-use super::run::{End, Fit, Iteration, Settings};
+use super::monitor::{Callee, Monitor, Monitored};
+use super::run::{End, Fit, RunLedger, RunState, Settings, Storable};
 use super::spread::Spread;
 use crate::base::check::float;
-use crate::base::noise::Precision;
 use crate::base::vector::{converted, in_f64};
-use crate::differences::{Differences, Layout, Values};
-use crate::evaluator::{Ledger, SolverState};
+use crate::differences::{Layout, Values};
 use crate::linalg::Matrix;
 use crate::prox::BoxConstraint;
-use crate::solver::ResidualSource;
 use crate::solver::jacobian::Blank;
-use crate::{Auto, Criterion, Ending, LevenbergMarquardt, Loss, ReportsCriterion, Stall};
+use crate::solver::{ResidualSource, noise_in_squares};
+use crate::stopping::Stopping;
+use crate::{Auto, Ending, LevenbergMarquardt, Loss, Stall};
 use argmin::core::{ArgminFloat, Error, KV};
 
 pub(super) struct ResidualsOnSlices<'a> {
@@ -24,38 +24,57 @@ pub(super) struct ResidualsOnSlices<'a> {
     pub has_absolute_errors: bool,
 }
 
+type Solver<F> = LevenbergMarquardt<Vec<F>, BoxConstraint<F>, Auto<F>, F>;
+
 struct SquaresFit<'r, 'a, F> {
-    solver: LevenbergMarquardt<Vec<F>, BoxConstraint<F>, Auto<F>, F>,
+    solver: Solver<F>,
     calls: Calls<'r, 'a>,
 }
 
-impl<F: ArgminFloat> Fit<Vec<F>, F> for SquaresFit<'_, '_, F> {
+impl<F: ArgminFloat + Storable> Fit<F> for SquaresFit<'_, '_, F> {
+    type Solver = Solver<F>;
     const NAME: &'static str = "Levenberg-Marquardt";
+    const COUNTS: [&'static str; 2] = ["operator_count", "jacobian_count"];
+
+    fn solver(&mut self) -> &mut Solver<F> {
+        &mut self.solver
+    }
+
+    fn stopping(&self) -> &Stopping<F> {
+        self.solver.stopping()
+    }
+
+    fn identity(&self) -> Vec<f64> {
+        let ResidualsOnSlices { jacobian, loss, .. } = self.calls.closures;
+        // Each loss treats a residual of twice its scale in its own way.
+        let loss = loss.map_or(0.0, |own| own.softened(2.0 * own.scale()));
+        vec![f64::from(jacobian.given.is_some()), f64::from(jacobian.is_dense), f64::from(loss as f32)]
+    }
+
+    fn noise_in(cost: f64, noise: f64) -> f64 {
+        noise_in_squares(cost, noise)
+    }
+
+    fn cost(&mut self, monitor: &mut Monitor, ledger: &mut RunLedger<F>, x: &[F]) -> Result<F, Error> {
+        Ok(float(Monitored(&mut self.calls, monitor).residuals(&x.to_vec(), ledger)?.norm_squared()))
+    }
 
     fn begin(
         &mut self,
-        ledger: &mut Ledger<Vec<F>, F>,
-        state: SolverState<Vec<F>, F>,
-    ) -> Iteration<Vec<F>, F> {
-        self.solver.begin(&mut self.calls, ledger, state)
+        monitor: &mut Monitor,
+        ledger: &mut RunLedger<F>,
+        state: RunState<F>,
+    ) -> Result<RunState<F>, Error> {
+        Ok(self.solver.begin(&mut Monitored(&mut self.calls, monitor), ledger, state)?.0)
     }
 
     fn iterate(
         &mut self,
-        ledger: &mut Ledger<Vec<F>, F>,
-        state: &mut SolverState<Vec<F>, F>,
+        monitor: &mut Monitor,
+        ledger: &mut RunLedger<F>,
+        state: &mut RunState<F>,
     ) -> Result<Option<KV>, Error> {
-        self.solver.iterate(&mut self.calls, ledger, state)
-    }
-
-    fn is_by_differences(&self) -> bool {
-        self.calls.differences.is_some()
-    }
-}
-
-impl<F> ReportsCriterion for SquaresFit<'_, '_, F> {
-    fn criterion(&self) -> Option<Criterion> {
-        self.solver.criterion()
+        self.solver.iterate(&mut Monitored(&mut self.calls, monitor), ledger, state)
     }
 }
 
@@ -63,7 +82,6 @@ impl<F> ReportsCriterion for SquaresFit<'_, '_, F> {
 struct Calls<'r, 'a> {
     closures: &'r ResidualsOnSlices<'a>,
     bounds: &'r BoxConstraint<f64>,
-    differences: Option<Differences>,
     /// The last point and its residuals before the loss, if differences will need them.
     last: Option<(Vec<f64>, Values)>,
 }
@@ -83,13 +101,13 @@ impl ResidualsOnSlices<'_> {
         }
     }
 
-    fn solve_in<F: ArgminFloat>(&self, start: Vec<f64>, settings: Settings) -> Result<End, Error> {
+    fn solve_in<F: ArgminFloat + Storable>(&self, start: Vec<f64>, settings: Settings) -> Result<End, Error> {
         let bounds = &settings.bounds.clone();
         let mut solver = LevenbergMarquardt::auto(bounds.converted::<F>());
         if let Some(tolerance) = settings.tolerance {
             solver = solver.with_tolerance_cost(float(tolerance))?;
         }
-        let calls = Calls { closures: self, bounds, differences: None, last: None };
+        let calls = Calls { closures: self, bounds, last: None };
         let rounding = settings.precision.epsilon;
         let mut end = settings.run(start, SquaresFit { solver, calls })?;
         // A far outlier adds so much to the cost that its rounding can hide all residuals of the usual size.
@@ -102,13 +120,12 @@ impl ResidualsOnSlices<'_> {
     }
 }
 
-impl<F: ArgminFloat> ResidualSource<Vec<F>, F> for Calls<'_, '_> {
-    fn residuals(&mut self, x: &Vec<F>, ledger: &mut Ledger<Vec<F>, F>) -> Result<Values, Error> {
-        ledger.spend_on_cost()?;
-        let (closures, x) = (self.closures, in_f64(x));
-        let residuals = closures.values(&x)?;
+impl<F: ArgminFloat> ResidualSource<Vec<F>, F> for Monitored<'_, Calls<'_, '_>> {
+    fn residuals(&mut self, x: &Vec<F>, ledger: &mut RunLedger<F>) -> Result<Values, Error> {
+        let (Self(Calls { closures, last, .. }, monitor), x) = (self, in_f64(x));
+        let residuals = monitor.call(Callee::Values, &x, ledger, |x| closures.values(x))?;
         if closures.loss.is_some() && closures.jacobian.given.is_none() {
-            self.last = Some((x, residuals.clone()));
+            *last = Some((x, residuals.clone()));
         }
         Ok(closures.softened(residuals))
     }
@@ -120,32 +137,26 @@ impl<F: ArgminFloat> ResidualSource<Vec<F>, F> for Calls<'_, '_> {
         x: &Vec<F>,
         residuals: &Values,
         blank: Blank,
-        ledger: &mut Ledger<Vec<F>, F>,
+        ledger: &mut RunLedger<F>,
     ) -> Result<Matrix, Error> {
-        let (Self { closures, bounds, differences, last }, x) = (self, in_f64(x));
+        let (Self(Calls { closures, bounds, last }, monitor), x) = (self, in_f64(x));
         let mut jacobian = if let Some(given) = &closures.jacobian.given {
-            ledger.spend_on_derivative()?;
-            given.borrow_mut()(&x, blank)?
+            monitor.call(Callee::Derivative, &x, ledger, |x| given.borrow_mut()(x, blank))?
         } else {
-            let beside = &mut |point: &[f64]| {
-                ledger.spend_on_cost()?;
-                let residuals = closures.values(point)?;
-                ledger.note(|| converted(point.to_vec()), || float(closures.sum(&residuals)));
-                Ok(residuals)
-            };
-            let before_loss = match last.take() {
-                Some((point, known)) if point == x => Some(known),
-                _ => closures.loss.map(|_| beside(&x)).transpose()?,
-            };
-            let differences =
-                differences.get_or_insert_with(|| Differences::rough(Precision::of::<F>()));
             let layout = closures.jacobian.layout(blank.rows, blank.columns)?;
-            let base = before_loss.as_ref().unwrap_or(residuals);
-            layout.matrix(
-                blank.rows,
-                &layout.columns(differences, &x, base, *bounds, beside)?,
-                blank.buffer,
-            )
+            let columns = ledger.with_differences(|differences, ledger| {
+                let beside = &mut |point: &[f64]| {
+                    let found = monitor.call(Callee::Values, point, ledger, |x| closures.values(x))?;
+                    ledger.note(|| converted(point.to_vec()), || float(closures.sum(&found)));
+                    Ok(found)
+                };
+                let before_loss = match last.take() {
+                    Some((point, known)) if point == x => Some(known),
+                    _ => closures.loss.map(|_| beside(&x)).transpose()?,
+                };
+                layout.columns(differences, &x, before_loss.as_ref().unwrap_or(residuals), *bounds, beside)
+            })?;
+            layout.matrix(blank.rows, &columns, blank.buffer)
         };
         if let Some(loss) = closures.loss {
             jacobian.scale_rows(&residuals.map(|softened| loss.slope_at(softened)));
@@ -154,11 +165,7 @@ impl<F: ArgminFloat> ResidualSource<Vec<F>, F> for Calls<'_, '_> {
     }
 
     fn is_dense(&self) -> bool {
-        self.closures.jacobian.is_dense
-    }
-
-    fn differences(&mut self) -> Option<&mut Differences> {
-        self.differences.as_mut()
+        self.0.closures.jacobian.is_dense
     }
 }
 

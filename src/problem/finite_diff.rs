@@ -3,19 +3,22 @@ use crate::base::check::{float, to_f64};
 use crate::base::noise::Precision;
 use crate::base::vector::{in_f64, on_slices, shaped_like, widened};
 use crate::differences::{Column, Differences, Values, scalar};
-use crate::evaluator::Terms;
+use crate::evaluator::{Loan, Terms};
 use crate::prox::{NoPenalty, Separable};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Jacobian, Operator};
 
-/// A cost with a gradient by central differences, or residuals with such a Jacobian.
+/// A cost with a gradient by differences, or residuals with such a Jacobian.
 ///
 /// The step for xᵢ starts at ε^⅓·|xᵢ|, and is redone if the values show that noise or higher terms
 /// spoil it. So the variables may be in any units, and the function may be noisy. Beside the edge of
 /// the domain, where a value is not finite, the step shrinks or goes to one side.
 ///
-/// A gradient usually takes two calls for each entry and two more, which the executor does not count.
-/// [`minimize`](crate::minimize) and [`least_squares`](crate::least_squares) count them, and take about
-/// half as many, since they remember the steps.
+/// Under this crate's solvers it takes the same differences as [`minimize`](crate::minimize) and
+/// [`least_squares`](crate::least_squares), with one more call each time. They remember their steps, and
+/// [`QuasiNewton`](crate::QuasiNewton) and [`LevenbergMarquardt`](crate::LevenbergMarquardt) start with forward ones.
+/// Each call counts against `with_max_evaluations`, and in the state's `cost_count` or `operator_count`.
+///
+/// Anywhere else, as under argmin's own solvers, a gradient takes about two calls for each entry, and nothing counts those.
 ///
 /// It steps across a solver's bounds, unless it is told of them by [`within`](Self::within).
 ///
@@ -33,8 +36,8 @@ pub struct FiniteDiff<O>(pub O);
 /// A [`FiniteDiff`] that does not step across some bounds.
 #[derive(Clone, Debug)]
 pub struct BoundedDiff<O, R> {
-    problem: O,
-    bounds: R,
+    pub(super) problem: O,
+    pub(super) bounds: R,
 }
 
 impl<O> FiniteDiff<O> {
@@ -142,16 +145,19 @@ where
     }
 }
 
-/// The differences of a `function` that has the values `base` at `x`, and the noise that they have shown.
-pub(super) fn columns<P: Vector<F>, F: ArgminFloat>(
+/// The differences of a `function` at `x`, with the steps and the budget of the solver that asks for them.
+fn columns<P: Vector<F>, F: ArgminFloat>(
     x: &P,
-    base: &Values,
     bounds: &impl Separable<F>,
-    function: impl FnMut(&P) -> Result<Values, Error>,
-) -> Result<(Vec<Column>, f64), Error> {
-    let mut differences = Differences::new(Precision::of::<F>());
-    let function = &mut on_slices(x.clone(), function);
-    Ok((differences.columns(&in_f64(x), base, &Terms(bounds), function)?, differences.noise()))
+    function: impl Fn(&P) -> Result<Values, Error>,
+) -> Result<Vec<Column>, Error> {
+    let take = |differences: &mut Differences, loan: &mut Loan| {
+        // A wrapper may not expect an error, so a spent budget gives values that the solver will drop.
+        let base = if loan.may_call() { function(x)? } else { return Ok(Vec::new()) };
+        let counted = |point: &P| if loan.may_call() { function(point) } else { Ok(base.clone()) };
+        differences.columns(&in_f64(x), &base, &Terms(bounds), &mut on_slices(x.clone(), counted))
+    };
+    Loan::at(x, |loan| loan.with_differences(Precision::of::<F>(), take))
 }
 
 fn gradient<P: Vector<F>, F: ArgminFloat>(
@@ -159,8 +165,7 @@ fn gradient<P: Vector<F>, F: ArgminFloat>(
     param: &P,
     bounds: &impl Separable<F>,
 ) -> Result<P, Error> {
-    let cost = |point: &P| Ok(scalar(to_f64(problem.cost(point)?)));
-    let (columns, _) = columns(param, &cost(param)?, bounds, cost)?;
+    let columns = columns(param, bounds, |point| Ok(scalar(to_f64(problem.cost(point)?))))?;
     Ok(shaped_like(param, &Vec::from_iter(columns.iter().map(|column| column.slopes[0]))))
 }
 
@@ -169,9 +174,7 @@ fn jacobian<P: Vector<F>, F: ArgminFloat>(
     param: &P,
     bounds: &impl Separable<F>,
 ) -> Result<Vec<Vec<F>>, Error> {
-    let residuals = |point: &P| Ok(widened(&problem.apply(point)?));
-    let base = residuals(param)?;
-    let (columns, _) = columns(param, &base, bounds, residuals)?;
+    let columns = columns(param, bounds, |point| Ok(widened(&problem.apply(point)?)))?;
     let row = |index: usize| columns.iter().map(|column| float(column.slopes[index])).collect();
-    Ok((0..base.len()).map(row).collect())
+    Ok((0..columns.first().map_or(0, |column| column.slopes.len())).map(row).collect())
 }

@@ -1,10 +1,10 @@
-use super::finite_diff::columns;
 use crate::Vector;
 use crate::base::check::to_f64;
 use crate::base::check::{float, invalid, same_length, start_cost, violated};
-use crate::base::noise;
-use crate::base::vector::pairs;
-use crate::differences::scalar;
+use crate::base::noise::{self, Precision};
+use crate::base::vector::{in_f64, on_slices, pairs};
+use crate::differences::{Differences, scalar};
+use crate::evaluator::Terms;
 use crate::prox::{NoPenalty, Separable, Term};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient};
 use finitediff::vec::{central_diff, forward_diff};
@@ -89,9 +89,10 @@ where
     let cost = start_cost(problem.cost(param)?)?;
     let gradient = problem.gradient(param)?;
     same_length(param, &gradient)?;
-    let (columns, noise) =
-        columns(param, &scalar(to_f64(cost)), bounds, |x| Ok(scalar(to_f64(problem.cost(x)?))))?;
-    let cost_noise = noise::rounding(cost).max(float(noise));
+    let mut differences = Differences::new(Precision::of::<F>());
+    let function = &mut on_slices(param.clone(), |x| Ok(scalar(to_f64(problem.cost(x)?))));
+    let columns = differences.columns(&in_f64(param), &scalar(to_f64(cost)), &Terms(bounds), function)?;
+    let cost_noise = noise::rounding(cost).max(float(differences.noise()));
 
     let mut checks = Vec::new();
     for (index, ((x, given), column)) in pairs(param, &gradient).zip(columns).enumerate() {

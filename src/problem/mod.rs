@@ -20,6 +20,8 @@ mod finite_diff;
 mod gradient_check;
 mod joint;
 mod outside;
+#[cfg(feature = "parallel")]
+mod parallel;
 mod robust;
 
 pub use closures::{Closures, from_closures, from_cost};
@@ -28,4 +30,6 @@ pub use finite_diff::{BoundedDiff, FiniteDiff};
 pub use gradient_check::{GradientCheck, check_gradient, check_gradient_within};
 pub use joint::{Joint, from_joint};
 pub use outside::ErrorsAsOutside;
+#[cfg(feature = "parallel")]
+pub use parallel::Parallel;
 pub use robust::{Loss, Robust, ScaledRows};

@@ -2,6 +2,7 @@
 
 use crate::base::check::{check_rows, float, positive, to_f64};
 use crate::base::vector::widened;
+use crate::evaluator::Loan;
 use crate::{JacobianMatrix, Vector};
 use argmin::core::{ArgminFloat, Error, Jacobian, Operator};
 
@@ -164,6 +165,10 @@ where
 
     fn jacobian(&self, param: &P) -> Result<Self::Jacobian, Error> {
         let jacobian = self.problem.jacobian(param)?;
+        if !Loan::at(param, Loan::may_call) {
+            // The solver is out of evaluations, and drops the result.
+            return Ok(ScaledRows { jacobian, factors: Vec::new() });
+        }
         let residuals = widened(&self.apply(param)?);
         check_rows(jacobian.row_count(), residuals.len())?;
         let slopes = residuals.iter().map(|&softened| float(self.loss.slope_at(softened)));

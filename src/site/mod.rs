@@ -23,6 +23,7 @@ pub(crate) use noise::noise_at;
 pub(crate) use oracle::{Oracle, Point};
 pub(crate) use sizes::{Guess, Preconditioner, Sizes};
 
+use crate::base::batch;
 use crate::base::noise::Precision;
 use crate::base::vector::sum;
 use crate::prox::{Penalty, Separable, Term, feasible};
@@ -379,6 +380,19 @@ impl<'a> Site<'a> {
             f64::INFINITY
         };
         Ok(Point { x, cost })
+    }
+
+    /// The same after each of some whole `steps`, in one batch.
+    pub fn visit_each(
+        &self,
+        oracle: &mut dyn Oracle,
+        steps: impl Iterator<Item = Vec<f64>>,
+    ) -> Result<Vec<Point>, Error> {
+        let points = steps.map(|step| self.projected(self.moved(&step, 1.0)));
+        batch::in_order(points.collect::<Result<_, _>>()?, |_, x| {
+            let is_finite = x.iter().all(|entry| entry.is_finite());
+            Ok(Point { x: x.to_vec(), cost: if is_finite { oracle.cost(x)? } else { f64::INFINITY } })
+        })
     }
 }
 

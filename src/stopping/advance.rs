@@ -7,7 +7,7 @@ use super::triggers::{Tested, Trigger};
 use super::{
     Advanced, Criterion, Ending, Limit, Method, Move, Stall, Step, Stopping, gradient_norm,
 };
-use crate::base::check::{float, missing_param, same_length, to_f64};
+use crate::base::check::{float, is_no_gradient, missing_param, same_length, to_f64};
 use crate::base::last_error;
 use crate::base::noise::{self, Precision};
 use crate::base::vector::{
@@ -61,13 +61,24 @@ impl<F: ArgminFloat> Stopping<F> {
         let decide = if self.inexact.is_some() { Self::decide_by_fall } else { Self::decide };
         let decided =
             step.and_then(|step| decide(self, objective, state, step, &mut method, &mut next));
-        let ending = decided.or_else(|error| {
-            objective.ledger.close_at_limit(error, state)?;
-            Ok::<_, Error>(Some(Ending::Limit(Limit::Evaluations)))
+        // Differences cannot be wrong, but the cost can be too rough for them, or have no values.
+        let is_by_differences = objective.ledger.differences.is_some();
+        let ending = decided.or_else(|error| match Ending::of_error(&error) {
+            Some(Ending::WrongGradient) if is_by_differences => Ok(Some(Ending::WrongGradient)),
+            _ if is_by_differences && is_no_gradient(&error) => {
+                Ok(Some(Ending::Stalled(Stall::DomainEdge)))
+            }
+            _ => {
+                let closed = objective.ledger.close_at_limit(error, state);
+                closed.map(|()| Some(Ending::Limit(Limit::Evaluations)))
+            }
         })?;
-        self.budget = objective.ledger.budget;
+        self.keep(objective.ledger);
 
         match ending {
+            Some(Ending::WrongGradient) if is_by_differences => {
+                self.end(state, Ending::Stalled(Stall::Noise));
+            }
             Some(ending @ (Ending::WrongGradient | Ending::WrongHessian)) => {
                 return Err(BestPoint::error(last_error::appended_to(ending.text()), state));
             }
@@ -131,7 +142,8 @@ impl<F: ArgminFloat> Stopping<F> {
                     next.moved = Move::Searched(gradient);
                     return Ok(None);
                 };
-                if trigger == Trigger::ToleranceMet && is_level(state) {
+                let is_rough = objective.rough_differences().is_some();
+                if trigger == Trigger::ToleranceMet && is_level(state) && !is_rough {
                     next.moved = Move::Searched(gradient);
                     return self.test_gradient(objective, state, method, next);
                 }

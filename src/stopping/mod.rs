@@ -48,6 +48,7 @@ pub(crate) use tolerances::Tolerances;
 use crate::Vector;
 use crate::base::check::{float, non_negative, to_f64};
 use crate::base::noise::Precision;
+use crate::differences::Differences;
 use crate::evaluator::{Budget, Ledger};
 use crate::search::Backtracking;
 use crate::site::Sizes;
@@ -64,6 +65,8 @@ pub(crate) struct Stopping<F> {
     /// A norm of the gradient. It ends the run if it is the user's, and only triggers the test otherwise.
     small_gradient: F,
     pub budget: Budget,
+    /// What the differences have learnt, if they give the derivatives.
+    pub differences: Option<Differences>,
     /// Whether the solver's own prediction ends the run. Only `QuasiNewton` sets that, and stores it.
     pub is_unchecked: bool,
     triggers: Triggers<F>,
@@ -81,6 +84,7 @@ impl<F> Stopping<F> {
             goal,
             small_gradient,
             budget: Budget::default(),
+            differences: None,
             is_unchecked: false,
             triggers: Triggers::NONE,
             sizes: Sizes::default(),
@@ -103,7 +107,13 @@ impl<F> Stopping<F> {
 
     /// The ledger for one iteration.
     pub fn ledger<P>(&self) -> Ledger<P, F> {
-        Ledger::new(self.budget)
+        Ledger { differences: self.differences.clone(), ..Ledger::new(self.budget) }
+    }
+
+    /// Takes over what a `ledger` has for the next one.
+    pub fn keep<P>(&mut self, ledger: &Ledger<P, F>) {
+        self.budget = ledger.budget;
+        self.differences.clone_from(&ledger.differences);
     }
 }
 

@@ -15,21 +15,26 @@ use nalgebra::DVector;
 const RISE_TOLERANCE: f64 = 100.0;
 
 /// The curvatures of the `pending` directions are guesses. Each step aims at this `rise`.
-pub(super) fn measure(
+pub(super) fn measure<'a>(
     probe: &mut Probe,
     free: &Free,
     steep: &[Axis],
-    pending: &[Axis],
+    pending: &'a [Axis],
     rise: f64,
 ) -> Result<Round, Error> {
-    let longest = |Axis { rates, .. }: &Axis| {
+    let first_trial = |axis: &'a Axis| {
+        let Axis { rates, curvature, .. } = axis;
         let far = free.step_to_rounding(rates, rise / RISE_TOLERANCE);
-        far.unwrap_or_else(|| probe.longest(&free.spread(rates), f64::INFINITY))
+        let longest = far.unwrap_or_else(|| probe.longest(&free.spread(rates), f64::INFINITY));
+        let guessed = Some((rise / curvature.abs()).sqrt()).filter(|length| length.is_normal());
+        let length = guessed.unwrap_or(free.site.precision.epsilon.cbrt() * free.whole_step(rates));
+        ((rates, length), Aim { effect: rise, tolerance: RISE_TOLERANCE, longest, margin: 1.0 })
     };
-    let longest = Vec::from_iter(pending.iter().map(longest));
+    let wanted = Vec::from_iter(pending.iter().map(first_trial));
     let Probe { site, oracle, .. } = probe;
-    let change = &mut |step: &DVector<f64>| {
-        Ok(scalar(site.visit(*oracle, &free.spread(step), 1.0)?.cost - site.cost))
+    let change = &mut |steps: &[DVector<f64>]| {
+        let points = site.visit_each(*oracle, steps.iter().map(|step| free.spread(step)))?;
+        Ok(points.iter().map(|point| scalar(point.cost - site.cost)).collect())
     };
     let mut costs =
         Legs { frame: &free.frame(), function: Function::Cost, change, is_exact: false };
@@ -37,37 +42,33 @@ pub(super) fn measure(
     let mut round = Round::new(free.variables.len(), pending.len(), steep.len());
     // Nothing here shows the error, so it is taken to be large.
     round.error = 1.0;
-    // Each with its place, and the factor that scales it.
-    let mut legs = Vec::new();
-    for (at, axis) in pending.iter().enumerate() {
-        let whole = free.whole_step(&axis.rates);
-        let guessed =
-            Some((rise / axis.curvature.abs()).sqrt()).filter(|length| length.is_normal());
-        let length = guessed.unwrap_or(free.site.precision.epsilon.cbrt() * whole);
-        let longest = longest[at];
-        let aim = Aim { effect: rise, tolerance: RISE_TOLERANCE, longest, margin: 1.0 };
-        let Some(leg) = costs.fit(&axis.rates, length, aim)? else {
+    // Each leg has its place, and the factor that scales it.
+    let (mut legs, mut places) = (Vec::new(), Vec::new());
+    for (at, (axis, leg)) in pending.iter().zip(costs.fit(&wanted)?).enumerate() {
+        let Some(leg) = leg else {
             round.enter(free, at, &Axis { curvature: 0.0, ..axis.clone() }, None);
             continue;
         };
         let measured =
             Axis { rates: leg.step.clone(), slope: leg.first[0], curvature: leg.curvature };
-        let factor =
-            round.enter(free, at, &measured, (leg.effect * RISE_TOLERANCE > rise).then_some(1.0));
-        round.matrix[(at, at)] = leg.curvature * factor * factor;
-        for (other, other_factor, other_leg) in &legs {
-            round.matrix[(at, *other)] =
-                or_zero(costs.across(&leg, other_leg)?) * factor * other_factor;
-            round.matrix[(*other, at)] = round.matrix[(at, *other)];
-        }
-        legs.push((at, factor, leg));
+        let length = (leg.effect * RISE_TOLERANCE > rise).then_some(1.0);
+        places.push((at, round.enter(free, at, &measured, length)));
+        legs.push(leg);
     }
-    for (row, axis) in steep.iter().enumerate() {
-        let Some(steep_leg) = costs.along(&axis.rates, rise.sqrt())? else { continue };
-        for (at, factor, leg) in &legs {
-            round.across[(row, *at)] =
-                or_zero(costs.across(&steep_leg, leg)?) * factor / steep_leg.length;
+    let matrix = costs.matrix(&legs)?;
+    for (one, &(at, factor)) in places.iter().enumerate() {
+        for (other, &(before, other_factor)) in places[..=one].iter().enumerate() {
+            round.matrix[(at, before)] = or_zero(matrix[(one, other)]) * factor * other_factor;
+            round.matrix[(before, at)] = round.matrix[(at, before)];
         }
+    }
+
+    let steep = costs.along_each(&Vec::from_iter(steep.iter().map(|own| (&own.rates, rise.sqrt()))))?;
+    let steep = || steep.iter().enumerate().filter_map(|(row, leg)| Some((row, leg.as_ref()?)));
+    let pairs = steep().flat_map(|(_, one)| legs.iter().map(move |other| [one, other]));
+    let entries = steep().flat_map(|(row, leg)| places.iter().map(move |own| (row, leg.length, own)));
+    for ((row, length, &(at, factor)), mixed) in entries.zip(costs.across(&Vec::from_iter(pairs))?) {
+        round.across[(row, at)] = or_zero(mixed) * factor / length;
     }
     Ok(round)
 }

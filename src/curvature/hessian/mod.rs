@@ -93,7 +93,7 @@ pub(super) fn measure(probe: &mut Probe, rise_by_costs: f64) -> Result<Option<Qu
 
     let mut pending = free.axes();
     for number in 1..=MAX_ROUNDS {
-        let mut round = match probe.oracle.is_by_differences() {
+        let mut round = match probe.goes_by_costs() {
             true => by_costs::measure(
                 probe,
                 &free,

@@ -79,7 +79,7 @@ impl Ladder<'_, '_> {
     fn by(&self, function: Function) -> Result<Result<Top, Doubt>, Error> {
         let Self { fitted, local, free, known } = *self;
         let frame = fitted.frame(free);
-        let change = &mut |step: &DVector<f64>| fitted.change(local, function, free, step);
+        let change = &mut |steps: &[DVector<f64>]| fitted.changes(local, function, free, steps);
         let mut legs = Legs { frame: &frame, function, change, is_exact: true };
         let slope = |leg: &Leg| local.slope_along(leg, function, free);
 
@@ -136,14 +136,14 @@ impl Ladder<'_, '_> {
         let (hessian, frame) =
             (hessian.select_rows(free).select_columns(free), &fitted.frame(free));
         let (function, (mut basis, effect)) = (Function::Gradient, self.first_basis());
-        let change = &mut |step: &DVector<f64>| Ok(&hessian * step);
+        let change = &mut |steps: &[DVector<f64>]| Ok(steps.iter().map(|own| &hessian * own).collect());
         let given = &mut Legs { frame, function, change, is_exact: true };
         let slope = |leg: &Leg| local.slope_along(leg, function, free);
         let Measured::Curved(rung) = basis.measure(given, effect, 1.0, &slope)? else {
             return Ok(None);
         };
 
-        let change = &mut |step: &DVector<f64>| fitted.change(local, function, free, step);
+        let change = &mut |steps: &[DVector<f64>]| fitted.changes(local, function, free, steps);
         let mut gradients = Legs { frame, function, change, is_exact: true };
         let mut random = Random::new(0, 0);
         let mut weights = DVector::from_fn(free.len(), |_, _| random.signed_near_one());
@@ -175,18 +175,14 @@ impl Ladder<'_, '_> {
     /// Whether the cost curves along each direction as a `rung` from derivatives says.
     fn cost_bears_out(&self, rung: &Rung) -> Result<bool, Error> {
         let Self { fitted, local, free, .. } = *self;
-        let change = &mut |step: &DVector<f64>| fitted.change(local, Function::Cost, free, step);
+        let change = &mut |steps: &[DVector<f64>]| fitted.changes(local, Function::Cost, free, steps);
         let mut costs =
             Legs { frame: &fitted.frame(free), function: Function::Cost, change, is_exact: true };
         let effect = (CHECKED_EFFECT * local.unit).max(OVER_NOISE * local.noise);
-        for direction in rung.root.column_iter() {
-            let leg = costs.along(&direction.into(), effect.sqrt())?;
-            let share = leg.map_or(0.0, |leg| leg.curvature / leg.length / leg.length);
-            if (share - 1.0).abs() > 2.0 * AGREEMENT {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        let directions = Vec::from_iter(rung.root.column_iter().map(DVector::from));
+        let trials = Vec::from_iter(directions.iter().map(|own| (own, effect.sqrt())));
+        let agrees = |leg: Leg| (leg.curvature / leg.length / leg.length - 1.0).abs() <= 2.0 * AGREEMENT;
+        Ok(costs.along_each(&trials)?.into_iter().all(|leg| leg.is_some_and(agrees)))
     }
 }
 

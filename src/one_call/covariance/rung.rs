@@ -160,16 +160,14 @@ impl Basis {
         effect: f64,
         margin: f64,
     ) -> Result<Option<Vec<Leg>>, Error> {
-        let mut legs = Vec::new();
-        for direction in &self.directions {
+        let aim = |direction: &DVector<f64>| {
             let length_in_units =
                 self.units.as_ref().map(|units| direction.component_div(units).norm());
             let longest =
                 length_in_units.map_or(f64::MAX, |length| self.furthest / margin / length);
-            let aim = Aim { effect, tolerance: TOLERANCE, longest, margin };
-            let Some(leg) = function.fit(direction, effect.sqrt(), aim)? else { return Ok(None) };
-            legs.push(leg);
-        }
-        Ok(Some(legs))
+            Aim { effect, tolerance: TOLERANCE, longest, margin }
+        };
+        let wanted = self.directions.iter().map(|own| ((own, effect.sqrt()), aim(own)));
+        Ok(function.fit(&Vec::from_iter(wanted))?.into_iter().collect())
     }
 }

@@ -84,6 +84,7 @@ where
         let kv = self.advance(squares, ledger, state);
         #[cfg(feature = "sparse")]
         self.check_pattern(squares, ledger, state, kv.as_ref().err())?;
+        self.stopping.keep(ledger);
         if !state.termination_status.terminated() {
             self.workspace.buffer = std::mem::take(&mut squares.buffer);
         }

@@ -18,7 +18,7 @@ mod squares;
 mod stored;
 
 pub use jacobian::JacobianMatrix;
-pub(crate) use squares::ResidualSource;
+pub(crate) use squares::{ResidualSource, noise_in_squares};
 
 use super::start::resume_counts;
 use super::{Iteration, SolverState};
@@ -167,7 +167,7 @@ where
         mut state: SolverState<P, F>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let kv = self.iterate(problem, &mut self.stopping.ledger(), &mut state)?;
+        let kv = self.iterate(problem, &mut self.stopping.ledger().rough(), &mut state)?;
         Ok((state, kv))
     }
 }
@@ -175,6 +175,10 @@ where
 impl<P, R, C, F> LevenbergMarquardt<P, R, C, F> {
     pub(crate) fn bounds(&self) -> &R {
         &self.bounds
+    }
+
+    pub(crate) fn stopping(&self) -> &Stopping<F> {
+        &self.stopping
     }
 }
 

@@ -4,8 +4,8 @@ use super::jacobian::{Blank, JacobianMatrix, is_dense};
 use crate::Vector;
 use crate::base::check::float;
 use crate::base::vector::{same, widened};
-use crate::differences::{Differences, Values, same_count};
-use crate::evaluator::{Ledger, Source};
+use crate::differences::{Values, same_count};
+use crate::evaluator::{Ledger, Source, lend};
 use crate::linalg::Matrix;
 #[cfg(feature = "sparse")]
 use crate::linalg::sparse::SparseMatrix;
@@ -27,11 +27,6 @@ pub(crate) trait ResidualSource<P, F> {
 
     /// Whether the Jacobian is a dense matrix.
     fn is_dense(&self) -> bool;
-
-    /// The differences that give the Jacobian, if the crate itself takes them.
-    fn differences(&mut self) -> Option<&mut Differences> {
-        None
-    }
 }
 
 impl<O, P: Vector<F>, F: ArgminFloat> ResidualSource<P, F> for Problem<O>
@@ -50,8 +45,7 @@ where
         blank: Blank,
         ledger: &mut Ledger<P, F>,
     ) -> Result<Matrix, Error> {
-        ledger.spend_on_derivative()?;
-        blank.fill(&Problem::jacobian(self, x)?)
+        blank.fill(&lend(self, x, ledger, "operator_count", |problem| problem.jacobian(x))?)
     }
 
     fn is_dense(&self) -> bool {
@@ -156,12 +150,12 @@ impl<P: Vector<F>, F: ArgminFloat> Source<P, F> for SumOfSquares<'_, P, F> {
         Ok(gradient)
     }
 
-    fn noise(&mut self, cost: f64) -> f64 {
-        let noise = self.source.differences().map_or(0.0, |differences| differences.noise());
-        noise * (2.0 * cost.sqrt() + noise)
+    fn noise_in(&self, cost: f64, noise: f64) -> f64 {
+        noise_in_squares(cost, noise)
     }
+}
 
-    fn differences(&mut self) -> Option<&mut Differences> {
-        self.source.differences()
-    }
+/// The noise in a sum of squares, if each residual has this much.
+pub(crate) fn noise_in_squares(sum: f64, noise: f64) -> f64 {
+    noise * (2.0 * sum.sqrt() + noise)
 }

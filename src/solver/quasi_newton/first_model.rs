@@ -61,10 +61,9 @@ type Lengths = (Vec<f64>, f64);
 fn one_by_one(probe: &mut Probe, slopes: &[f64]) -> Result<Lengths, Error> {
     let site = probe.site;
     let mut variables = Vec::new();
-    for (variable, slope) in site.variables().zip(slopes) {
-        let unknown = Shape { curvature: 0.0, reach: site.size(variable.index) };
-        let shape = reach::along_axis(probe, &variable)?.unwrap_or(unknown);
-        variables.push((slope.abs(), shape));
+    for (index, (shape, slope)) in reach::along_axes(probe)?.into_iter().zip(slopes).enumerate() {
+        let unknown = Shape { curvature: 0.0, reach: site.size(index) };
+        variables.push((slope.abs(), shape.unwrap_or(unknown)));
     }
     let gain_of = |&(slope, Shape { curvature, reach }): &(f64, Shape)| {
         slope * (slope / curvature).min(reach)

@@ -6,7 +6,7 @@ use super::model::{Base, Model};
 use super::region::{Origin, Region};
 use crate::base::check::{float, missing_param, same_length, to_f64};
 use crate::base::vector::{converted, dot, same};
-use crate::evaluator::{Objective, Smooth, UsableGradient, usable_gradient};
+use crate::evaluator::{Objective, Smooth, UsableGradient, is_out_of_evaluations, usable_gradient};
 use crate::prox::{Penalty, Separable};
 use crate::search::{
     Directions, Exactness, Fault, Norms, Outcome, Path, SearchResult, TrialPoint, WithSlope,
@@ -44,7 +44,7 @@ where
         base: Option<&dyn Base<F>>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let mut ledger = self.stopping.ledger();
+        let mut ledger = self.stopping.ledger().rough();
         let kv = self.iterate(&mut Objective::new(problem, &mut ledger), &mut state, base)?;
         Ok((state, kv))
     }
@@ -112,8 +112,13 @@ where
         let has_met_target = state.cost <= state.target_cost;
         if has_met_target {
             state.grad = None;
-        } else if is_last && state.grad.is_none() && self.stopping.budget.spend().is_ok() {
-            state.grad = state.param.as_ref().map(|x| problem.gradient(x)).transpose()?;
+        } else if let Some(x) = state.param.as_ref().filter(|_| is_last && state.grad.is_none()) {
+            let ledger = &mut self.stopping.ledger();
+            state.grad = match Objective::new(problem, ledger).gradient(x) {
+                Err(error) if is_out_of_evaluations(&error) => None,
+                gradient => Some(gradient?),
+            };
+            self.stopping.keep(ledger);
         }
         Ok(())
     }

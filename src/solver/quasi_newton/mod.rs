@@ -258,6 +258,10 @@ impl<P, R, C, F> QuasiNewton<P, R, C, F> {
     pub(crate) fn penalty(&self) -> &R {
         &self.penalty
     }
+
+    pub(crate) fn stopping(&self) -> &Stopping<F> {
+        &self.stopping
+    }
 }
 
 impl<P, R, C, F> ReportsCriterion for QuasiNewton<P, R, C, F> {

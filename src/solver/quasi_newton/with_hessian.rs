@@ -126,7 +126,7 @@ where
         mut state: SolverState<P, F>,
     ) -> Iteration<P, F> {
         resume_counts(problem, &state);
-        let (source, ledger) = (&mut SecondOrder(problem), &mut self.0.stopping.ledger());
+        let (source, ledger) = (&mut SecondOrder(problem), &mut self.0.stopping.ledger().rough());
         let kv = self.0.iterate(&mut Objective::new(source, ledger), &mut state, None)?;
         self.0.add_last_gradient(problem, &mut state)?;
         Ok((state, kv))

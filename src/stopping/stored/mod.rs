@@ -9,6 +9,7 @@ mod v4;
 
 use super::Stopping;
 use super::tolerances::Goal;
+use crate::differences;
 use serde::de::{self, MapAccess, SeqAccess, Visitor, value::MapAccessDeserializer};
 use serde::ser::SerializeStruct;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -23,6 +24,7 @@ pub(crate) const TAG_FOLLOWS: u64 = u64::MAX;
 enum Format<Old, New> {
     V3(Old),
     V4(New),
+    V5(New, Option<differences::stored::V5>),
 }
 
 /// The rule of `V1` and `V2` ended a run by its tolerance, whether the user had set that or not.
@@ -35,6 +37,7 @@ impl<F> From<Format<v3::Rule<F>, v4::Owned<F>>> for Stopping<F> {
         match format {
             Format::V3(rule) => rule.into(),
             Format::V4(rule) => rule.into(),
+            Format::V5(rule, differences) => Self { differences: differences.map(Into::into), ..rule.into() },
         }
     }
 }
@@ -50,7 +53,8 @@ pub(crate) fn serialize<F: Serialize, S: Serializer>(
     }
     stored.serialize_field("last_gain", &0u64)?;
     stored.serialize_field("quiet", &TAG_FOLLOWS)?;
-    stored.serialize_field("rule", &Format::<(), _>::V4(v4::Rule::of(rule)))?;
+    let differences = rule.differences.as_ref().map(Into::into);
+    stored.serialize_field("rule", &Format::<(), _>::V5(v4::Rule::of(rule), differences))?;
     stored.end()
 }
 

@@ -83,6 +83,7 @@ impl<F> From<Rule<F>> for Stopping<F> {
             goal,
             small_gradient: old.tolerance,
             budget: old.budget.into(),
+            differences: None,
             is_unchecked: false,
             triggers,
             sizes: Sizes(old.sizes.largest),

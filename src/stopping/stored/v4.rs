@@ -139,6 +139,7 @@ impl<F> From<Owned<F>> for Stopping<F> {
             },
             small_gradient: stored.small_gradient,
             budget: stored.budget.into(),
+            differences: None,
             is_unchecked: false,
             triggers: triggers::Triggers {
                 first_norm: triggers.first_residual,

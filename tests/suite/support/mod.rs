@@ -14,3 +14,4 @@ pub mod nist_data;
 pub mod physical;
 pub mod rough;
 pub mod second_order;
+pub mod simulations;
