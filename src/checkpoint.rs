@@ -58,7 +58,14 @@ impl AtomicCheckpoint {
         let mut draft = target.clone().into_os_string();
         draft.push(".draft");
         let write = || {
-            let file = File::create(&draft)?;
+            let file = File::create(&draft).map_err(|error| {
+                let folder = target.parent().filter(|own| *own != Path::new("")).unwrap_or(Path::new("."));
+                let text = format!(
+                    "no new file can be made in the folder {}, and a save needs one there to replace the last safely: {error}",
+                    folder.display()
+                );
+                Error::new(error).context(text)
+            })?;
             // Before any byte is written, since the old file may have been private.
             if let Ok(old) = target.metadata()
                 && old.permissions() != file.metadata()?.permissions()
@@ -150,6 +157,19 @@ mod tests {
         checkpoint.save(&3_u8, &4_u8)?;
         assert!(link.is_symlink() && fs::read(&file)? == [3, 4]);
         assert_eq!(file.metadata()?.permissions().mode() & 0o777, 0o600);
+        Ok(())
+    }
+
+    #[test]
+    fn a_folder_that_takes_no_draft_is_named() -> Result<(), Error> {
+        let folder = tempfile::tempdir()?;
+        fs::create_dir(folder.path().join("run.arg.draft"))?;
+        let checkpoint = AtomicCheckpoint::new(&folder, "run", CheckpointingFrequency::Always);
+        let message = checkpoint.save(&1_u8, &2_u8).unwrap_err().to_string();
+        assert!(
+            message.contains(&format!("in the folder {}, and", folder.path().display())),
+            "{message}"
+        );
         Ok(())
     }
 

@@ -40,7 +40,7 @@
 //! `with_max_evaluations`. With none of these they still end by themselves, and [`Ending`] says why:
 //!
 //! - They have converged when a Newton step, from a fresh measurement of the curvature, would gain
-//!   next to nothing beside the cost or its noise (`docs/stopping.md` has the thresholds). They then take that
+//!   next to nothing beside the cost or its noise ([`Criterion`] has the thresholds). They then take that
 //!   step. The test goes by shares of the cost and of each variable, not by their units. A penalty that is
 //!   not separable ties the variables to one unit.
 //! - Under total variation, a nuclear norm or an [inexact prox](prox::InexactProx) they have converged when

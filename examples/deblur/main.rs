@@ -19,7 +19,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 use support::input::non_negative;
-use support::output::{cells, check_outputs, print, table, write_file};
+use support::output::{cells, check_outputs, is_standard_output, print, table, write_file};
 
 type Pixels = Vec<f64>;
 type Solver = Fista<Pixels, TotalVariation<f64>, DescentLemma, f64>;
@@ -34,6 +34,9 @@ const WIDEST_BLUR: f64 = 50.0;
 const MAX_ITERATIONS: u64 = 10_000;
 /// The first trial of the compared searches is this many times the step that always passes, which is 1.
 const GENEROUS_STEP: f64 = 1000.0;
+/// The endings of names that promise another kind of picture.
+const OTHER_FORMATS: [&str; 11] =
+    ["jpg", "jpeg", "gif", "bmp", "tif", "tiff", "webp", "avif", "heic", "svg", "pdf"];
 
 /// Minimises |blur(x) - picture|^2 / 2 + lambda TV(x) over pixels in [0, 1], for each colour.
 #[derive(Parser)]
@@ -60,11 +63,33 @@ fn blur_width(text: &str) -> Result<f64, String> {
     if width <= WIDEST_BLUR { Ok(width) } else { Err(format!("must be at most {WIDEST_BLUR}")) }
 }
 
+impl Args {
+    /// Prints a `text`, to standard error if the picture goes to standard output.
+    fn print(&self, text: &str) -> Result<(), Error> {
+        if self.output.as_deref().is_some_and(is_standard_output) {
+            support::note(text.strip_suffix('\n').unwrap_or(text));
+            return Ok(());
+        }
+        print(text)
+    }
+
+    fn check_format(&self) -> Result<(), Error> {
+        let extension = self.output.as_ref().and_then(|path| path.extension()?.to_str());
+        match extension.filter(|own| OTHER_FORMATS.contains(&&*own.to_lowercase())) {
+            Some(own) => Err(Error::msg(format!(
+                "--output is always a PNG, so its name cannot end in .{own}"
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
 fn main() -> ExitCode {
     support::main(run)
 }
 
 fn run(args: &Args) -> Result<(), Error> {
+    args.check_format()?;
     let Some(file) = &args.file else { return demonstrate(args) };
     let mut name = file.file_stem().unwrap_or_default().to_owned();
     name.push("-deblurred.png");
@@ -90,7 +115,9 @@ fn demonstrate(args: &Args) -> Result<(), Error> {
         let squares: f64 = pixels.iter().zip(&truth).map(|(x, truth)| (x - truth).powi(2)).sum();
         -10.0 * (squares / truth.len() as f64).log10()
     });
-    print(&format!("\npeak signal-to-noise ratio: {before:.1} dB before, {after:.1} dB after\n"))?;
+    args.print(&format!(
+        "\npeak signal-to-noise ratio: {before:.1} dB before, {after:.1} dB after\n"
+    ))?;
     let Some(output) = &args.output else { return Ok(()) };
     let rows = spoilt.chunks(SIDE).zip(restored.chunks(SIDE));
     let both = rows.flat_map(|(left, right)| [left, &[1.0; 8], right].concat()).collect();
@@ -100,7 +127,10 @@ fn demonstrate(args: &Args) -> Result<(), Error> {
 /// Replaces each colour by what `Fista::auto` finds, and prints a table of the runs.
 fn restore(args: &Args, picture: &mut Picture) -> Result<(), Error> {
     let Picture { rows, columns, .. } = *picture;
-    print(&format!("{columns} × {rows} pixels, blur {}, lambda {}\n\n", args.blur, args.lambda))?;
+    args.print(&format!(
+        "{columns} × {rows} pixels, blur {}, lambda {}\n\n",
+        args.blur, args.lambda
+    ))?;
     let penalty = TotalVariation::image(args.lambda, rows, columns)?.with_bounds(0.0, 1.0)?;
     let mut solvers: Vec<(&str, Solver)> = vec![("Fista::auto", Fista::auto(penalty))];
     if args.compare {
@@ -149,7 +179,7 @@ fn restore(args: &Args, picture: &mut Picture) -> Result<(), Error> {
             }
         }
     }
-    print(&table(&lines, 3))
+    args.print(&table(&lines, 3))
 }
 
 /// A line on the terminal with the iteration and the cost.

@@ -12,6 +12,9 @@ use zune_jpeg::zune_core::options::DecoderOptions;
 const MOST_PIXELS: usize = 4096 * 4096;
 /// No picture of that size needs a larger file.
 const MOST_BYTES: u64 = 200_000_000;
+/// The chunks of a PNG that say what its colours mean, how large a pixel is, and how to turn it.
+const KEPT_CHUNKS: [&[u8; 4]; 9] =
+    [b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"cLLI", b"pHYs", b"eXIf"];
 
 pub struct Picture {
     pub rows: usize,
@@ -22,6 +25,8 @@ pub struct Picture {
     /// These say how to turn the picture and what its colours mean, and so are passed on.
     pub exif: Option<Vec<u8>>,
     pub colour_profile: Option<Vec<u8>>,
+    /// A PNG has those, and more of their kind, in chunks that are passed on as they are.
+    pub chunks: Vec<([u8; 4], Vec<u8>)>,
 }
 
 fn check_size(rows: usize, columns: usize) -> Result<(), Error> {
@@ -37,6 +42,29 @@ fn damaged(error: impl std::fmt::Display) -> Error {
     Error::msg(format!("it is damaged or cut short: {}", error.to_string().trim()))
 }
 
+/// The decoder tells what it lacks from what is damaged only in words.
+fn unreadable_jpeg(error: impl std::fmt::Display) -> Error {
+    let text = error.to_string();
+    if !["support", "power of two"].iter().any(|words| text.to_lowercase().contains(words)) {
+        return damaged(text);
+    }
+    Error::msg(format!("this kind of JPEG is not supported; convert it to a PNG: {}", text.trim()))
+}
+
+/// Those before the pixels and after them. Each has its length, its name, its data and a checksum.
+fn kept_chunks(png: &[u8]) -> Vec<([u8; 4], Vec<u8>)> {
+    let mut rest = png.get(8..).unwrap_or_default();
+    let next = || {
+        let (length, after) = rest.split_first_chunk()?;
+        let (&name, after) = after.split_first_chunk::<4>()?;
+        let (data, after) = after.split_at_checked(u32::from_be_bytes(*length) as usize)?;
+        rest = after.get(4..)?;
+        (name != *b"IEND").then_some((name, data))
+    };
+    let kept = std::iter::from_fn(next).filter(|(name, _)| KEPT_CHUNKS.contains(&name));
+    kept.map(|(name, data)| (name, data.to_vec())).collect()
+}
+
 impl Picture {
     pub fn grey(rows: usize, columns: usize, pixels: Vec<f64>) -> Self {
         Self {
@@ -46,6 +74,7 @@ impl Picture {
             is_16_bit: false,
             exif: None,
             colour_profile: None,
+            chunks: Vec::new(),
         }
     }
 
@@ -76,10 +105,8 @@ impl Picture {
         let mut reader = decoder.read_info().map_err(damaged)?;
         let mut samples = vec![0; reader.output_buffer_size().unwrap_or_default()];
         let frame = reader.next_frame(&mut samples).map_err(damaged)?;
-        let info = reader.info();
         Ok(Self {
-            exif: info.exif_metadata.as_deref().map(Vec::from),
-            colour_profile: info.icc_profile.as_deref().map(Vec::from),
+            chunks: kept_chunks(bytes),
             ..Self::from_samples(rows, columns, &samples, frame.bit_depth == BitDepth::Sixteen)
         })
     }
@@ -89,7 +116,7 @@ impl Picture {
             DecoderOptions::default().set_max_width(usize::MAX).set_max_height(usize::MAX);
         let options = any_size.set_strict_mode(true);
         let mut decoder = JpegDecoder::new_with_options(Cursor::new(bytes), options);
-        decoder.decode_headers().map_err(damaged)?;
+        decoder.decode_headers().map_err(unreadable_jpeg)?;
         let (columns, rows) = decoder.dimensions().unwrap_or_default();
         check_size(rows, columns)?;
         let own = decoder.input_colorspace();
@@ -98,7 +125,7 @@ impl Picture {
             Cursor::new(bytes),
             options.jpeg_set_out_colorspace(space),
         );
-        let samples = decoder.decode().map_err(damaged)?;
+        let samples = decoder.decode().map_err(unreadable_jpeg)?;
         let is_for_print = matches!(own, Some(ColorSpace::CMYK | ColorSpace::YCCK));
         Ok(Self {
             exif: decoder.exif().cloned(),
@@ -148,6 +175,9 @@ impl Picture {
             }
         }
         let mut writer = png::Encoder::with_info(out, info)?.write_header()?;
+        for (name, data) in &self.chunks {
+            writer.write_chunk(png::chunk::ChunkType(*name), data)?;
+        }
         writer.write_image_data(&bytes)?;
         Ok(writer.finish()?)
     }

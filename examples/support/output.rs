@@ -9,6 +9,8 @@ use std::path::{Path, PathBuf};
 
 /// The characters of a name that the screen shows.
 const LONGEST_NAME: usize = 60;
+/// Linux follows no more links than this, so more are a loop.
+const MAX_LINKS: usize = 40;
 /// The code of a failed write on Unix.
 const EIO: i32 = 5;
 
@@ -37,23 +39,46 @@ pub fn check_outputs(inputs: &[&Path], outputs: &[(&str, Option<&Path>)]) -> Res
 
 /// A path without links or dots, to a file that may not exist yet.
 fn place_of(path: &Path) -> PathBuf {
-    let through_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
-    path.canonicalize().ok().or_else(through_folder).unwrap_or_else(|| path.to_owned())
+    let follow = |link: &PathBuf| Some(folder_of(link).join(link.read_link().ok()?));
+    let links = std::iter::successors(Some(path.to_owned()), follow).take(MAX_LINKS);
+    let path = links.last().unwrap_or_default();
+    let through_folder = || Some(folder_of(&path).canonicalize().ok()?.join(path.file_name()?));
+    through_folder().unwrap_or(path)
 }
 
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
 }
 
-/// What a `path` leads to if that must not be replaced: a pipe, a device, or a file that the shell has
+/// Whether a `path` leads to this open `stream`. It is not opened for that, which a pipe or a socket may not allow.
+#[cfg(unix)]
+fn leads_to(path: &Path, stream: &Handle) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    path.metadata().is_ok_and(|own| (own.dev(), own.ino()) == (stream.dev(), stream.ino()))
+}
+
+#[cfg(not(unix))]
+fn leads_to(path: &Path, stream: &Handle) -> bool {
+    path.is_file() && Handle::from_path(path).is_ok_and(|own| own == *stream)
+}
+
+pub fn is_standard_output(path: &Path) -> bool {
+    Handle::stdout().is_ok_and(|stream| leads_to(path, &stream))
+}
+
+/// What a `path` leads to if that must not be replaced: a pipe, a socket, a device, or a file that the shell has
 /// opened for this program.
 fn stream_at(path: &Path) -> std::io::Result<Option<File>> {
-    if let Some(file) = path.is_file().then(|| Handle::from_path(path).ok()).flatten() {
-        let mut own = [Handle::stdout(), Handle::stderr()].into_iter().flatten();
-        if let Some(stream) = own.find(|stream| *stream == file) {
-            std::io::stdout().flush()?;
-            return stream.as_file().try_clone().map(Some);
-        }
+    let mut own = [Handle::stdout(), Handle::stderr()].into_iter().flatten();
+    if let Some(stream) = own.find(|stream| leads_to(path, stream)) {
+        std::io::stdout().flush()?;
+        return stream.as_file().try_clone().map(Some);
+    }
+    #[cfg(unix)]
+    if path.metadata().is_ok_and(|own| std::os::unix::fs::FileTypeExt::is_socket(&own.file_type()))
+    {
+        let socket = std::os::unix::net::UnixStream::connect(path)?;
+        return Ok(Some(std::os::fd::OwnedFd::from(socket).into()));
     }
     let is_descriptor = path.starts_with("/dev/fd") || path.starts_with("/proc");
     let is_stream = is_descriptor || (path.exists() && !path.is_file());
@@ -71,12 +96,19 @@ pub fn write_file(
         Ok::<(), Error>(out.flush()?)
     };
     let attempt = || {
-        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let target = place_of(path);
         if let Some(stream) = stream_at(path)? {
             return buffered(&stream);
         }
         let folder = folder_of(&target);
-        let draft = tempfile::Builder::new().make_in(folder, |draft| File::create_new(draft))?;
+        if target.is_symlink() {
+            return Err(Error::msg("its links form a loop"));
+        }
+        let draft = tempfile::Builder::new().make_in(folder, |draft| File::create_new(draft));
+        let draft = draft.map_err(|error| {
+            Error::new(error)
+                .context(format!("it is first written to a new file in {}", folder.display()))
+        })?;
         buffered(draft.as_file())?;
         if let Ok(old) = target.metadata() {
             draft.as_file().set_permissions(old.permissions())?;

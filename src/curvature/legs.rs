@@ -148,7 +148,8 @@ impl Legs<'_, '_> {
         let mut legs = Vec::new();
         for trials in trials.chunks(MOST_POINTS / 2) {
             let plans = Vec::from_iter(trials.iter().map(|&trial| self.plan(trial)));
-            let steps = plans.iter().flatten().flat_map(|own| [own.step.clone(), &own.step * own.share()]);
+            let steps =
+                plans.iter().flatten().flat_map(|own| [own.step.clone(), &own.step * own.share()]);
             let mut changes = (self.change)(&Vec::from_iter(steps))?.into_iter();
             let leg = |plan: Option<Plan>| self.leg(plan?, changes.next()?, changes.next()?);
             legs.extend(plans.into_iter().map(leg));
@@ -208,7 +209,8 @@ impl Legs<'_, '_> {
             };
             let changes = (self.change)(&Vec::from_iter(sides.iter().map(step)))?;
             for (&(place, side, weight), change) in sides.iter().zip(changes) {
-                let [one, other] = pairs[place].map(|leg| side * leg.first[0] + 0.5 * leg.second[0]);
+                let [one, other] =
+                    pairs[place].map(|leg| side * leg.first[0] + 0.5 * leg.second[0]);
                 mixed[place] += weight * (change[0] - one - other);
             }
         }

@@ -132,11 +132,7 @@ fn by_cheapest_means(
     effort: Effort,
 ) -> Result<Option<Quadratic>, Error> {
     // The n²/2 costs of a whole Hessian are those of n/4 gradients by central differences.
-    let price = if probe.goes_by_costs() && effort.gradients.is_some() {
-        free / 4
-    } else {
-        free
-    };
+    let price = if probe.goes_by_costs() && effort.gradients.is_some() { free / 4 } else { free };
     let affordable = effort.gradients.filter(|_| probe.site.guess.preconditioner.is_none());
     let is_dear = price > affordable.unwrap_or(0).max(FEW_VARIABLES) || free > MOST_DENSE_VARIABLES;
     if is_dear && probe.given.is_none() {

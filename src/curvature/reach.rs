@@ -160,15 +160,19 @@ impl Search {
 }
 
 /// Measures each variable by costs alone, two as a rule. It is `None` where no step is short enough.
-pub(crate) fn along_axes(Probe { site, oracle, .. }: &mut Probe) -> Result<Vec<Option<Shape>>, Error> {
+pub(crate) fn along_axes(
+    Probe { site, oracle, .. }: &mut Probe,
+) -> Result<Vec<Option<Shape>>, Error> {
     let mut shapes = vec![None; site.x.len()];
     for variables in Vec::from_iter(site.variables()).chunks(MOST_POINTS) {
         let first = Vec::from_iter(variables.iter().map(|own| (*own, first_step(site, own))));
         let long = Parabola::through(site, *oracle, &first)?;
         let second = variables.iter().zip(&long).map(|(own, long)| (*own, long.step / RUNG));
         let short = Parabola::through(site, *oracle, &Vec::from_iter(second))?;
-        let search = |(&variable, (long, short))| Search { variable, long, short, shorter: 0, longer: 0 };
-        let mut open = Vec::from_iter(variables.iter().zip(long.into_iter().zip(short)).map(search));
+        let search =
+            |(&variable, (long, short))| Search { variable, long, short, shorter: 0, longer: 0 };
+        let mut open =
+            Vec::from_iter(variables.iter().zip(long.into_iter().zip(short)).map(search));
         while !open.is_empty() {
             let mut wanted = Vec::new();
             open.retain(|search| {

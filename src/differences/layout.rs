@@ -1,8 +1,8 @@
 //! Whether a Jacobian by differences is dense or sparse, and how it is put together.
 
+use super::{Column, Differences, Function, Values};
 #[cfg(feature = "sparse")]
 use super::{grouped::Groups, rounds::Moving};
-use super::{Column, Differences, Function, Values};
 use crate::linalg::Matrix;
 #[cfg(feature = "sparse")]
 use crate::linalg::sparse::SparseMatrix;
@@ -46,11 +46,14 @@ impl Layout {
             Self::Dense => differences.columns(x, base, bounds, function),
             #[cfg(feature = "sparse")]
             Self::Sparse(groups) => {
-                let moving = |(group, &index): (usize, &usize)| {
-                    Moving { index, group, rows: Some(groups.pattern.rows_of(index)) }
+                let moving = |(group, &index): (usize, &usize)| Moving {
+                    index,
+                    group,
+                    rows: Some(groups.pattern.rows_of(index)),
                 };
                 let members = groups.members.iter().enumerate();
-                let all = members.flat_map(|(group, own)| own.iter().map(move |index| (group, index)));
+                let all =
+                    members.flat_map(|(group, own)| own.iter().map(move |index| (group, index)));
                 differences.in_rounds(x, base, bounds, &Vec::from_iter(all.map(moving)), function)
             }
         }

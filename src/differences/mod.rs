@@ -25,7 +25,7 @@ use crate::base::noise::Precision;
 use crate::prox::Separable;
 use argmin::core::Error;
 use rounds::Moving;
-use stencil::{Answer, Axis, Base, Request, Waiting, size};
+use stencil::{Answer, Axis, Base, Requests, Waiting, size};
 use step::{Noise, Shape, StencilSearch};
 
 /// The noise is measured again once the function has changed by this factor.
@@ -66,6 +66,8 @@ pub(crate) struct Differences {
     /// Whether forward differences will do, which take half the calls and give half the digits. The first are
     /// central even so, and show the curvature that forward ones go by.
     pub may_be_rough: bool,
+    /// Whether the function's values are residuals, whose squares make the cost.
+    pub are_of_residuals: bool,
     noise: Noise,
     /// The function's size where the noise was measured.
     size_at_noise: f64,
@@ -88,6 +90,11 @@ pub(crate) fn same_count(residuals: Values, expected: usize) -> Result<Values, E
     }
 }
 
+/// The noise in a sum of squares, if each residual has this much.
+pub(crate) fn noise_in_squares(sum: f64, noise: f64) -> f64 {
+    noise * (2.0 * sum.sqrt() + noise)
+}
+
 /// A power of two near `x`, or 1 if there is none. Dividing by it rounds nothing.
 fn power_of_two(x: f64) -> f64 {
     if x.is_normal() { 2f64.powi(x.abs().log2() as i32) } else { 1.0 }
@@ -100,7 +107,14 @@ fn differ_by(factor: f64, a: f64, b: f64) -> bool {
 impl Differences {
     pub fn new(precision: Precision) -> Self {
         let noise = Noise { precision, measured: 0.0, is_checked: false };
-        Self { may_be_rough: false, noise, size_at_noise: 0.0, known: Vec::new(), steps: None }
+        Self {
+            may_be_rough: false,
+            are_of_residuals: false,
+            noise,
+            size_at_noise: 0.0,
+            known: Vec::new(),
+            steps: None,
+        }
     }
 
     pub fn rough_if(self, may_be_rough: bool) -> Self {
@@ -121,6 +135,19 @@ impl Differences {
     /// The noise beyond rounding that the function has shown, or 0.
     pub fn noise(&self) -> f64 {
         self.noise.measured
+    }
+
+    /// The inverse of a cost's curvature in each variable, if the last central differences have shown all.
+    pub fn inverse_curvatures(&self) -> Option<Vec<f64>> {
+        let inverse = |known: &Option<Known>| {
+            known.map(|own| own.unit / own.shape.curvature * own.unit).filter(|own| own.is_normal())
+        };
+        self.known.iter().map(inverse).collect::<Option<_>>().filter(|_| !self.are_of_residuals)
+    }
+
+    /// What the noise puts into a `cost`.
+    pub fn noise_in(&self, cost: f64) -> f64 {
+        if self.are_of_residuals { noise_in_squares(cost, self.noise()) } else { self.noise() }
     }
 
     /// The derivatives by each variable of a `function` that has the values `base` at `x`. It is not
@@ -157,7 +184,7 @@ impl Differences {
         base: Base<'a>,
         bounds: &dyn Separable<f64>,
         answers: &'a [Answer],
-        requests: &'a mut Vec<Request>,
+        requests: &'a mut Requests,
     ) -> Axis<'a> {
         let unit = self.known(index, x).map_or_else(|| power_of_two(x), |known| known.unit);
         let term = bounds.term(index);

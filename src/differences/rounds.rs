@@ -6,7 +6,7 @@
 //! Each search starts with the noise that the one before has found. While that one still waits, the next
 //! assumes that it will find none, and is redone if it does. The result is that of one search after another.
 
-use super::stencil::{Answer, Base, Request, size};
+use super::stencil::{Answer, Base, MOST_REQUESTS, Request, Requests, size};
 use super::step::Noise;
 use super::{Column, Differences, Found, Function, Values, same_count};
 use crate::base::batch;
@@ -14,22 +14,13 @@ use crate::prox::Separable;
 use argmin::core::Error;
 use std::borrow::Cow;
 
-/// A search waits for at most the two points of a stencil.
-const MOST_REQUESTS: usize = 2;
-
 /// A variable, which one call can move together with the others of its `group`.
 #[derive(Clone, Copy)]
 pub(super) struct Moving<'a> {
     pub index: usize,
     pub group: usize,
-    /// The function's values that it can change, unless that is all of them.
+    /// The function's values that it can change, or `None` if it can change all, and so has a group to itself.
     pub rows: Option<&'a [usize]>,
-}
-
-impl Moving<'_> {
-    fn own_rows<'v>(&self, values: &'v Values) -> Cow<'v, Values> {
-        self.rows.map_or(Cow::Borrowed(values), |rows| Cow::Owned(values.select_rows(rows)))
-    }
 }
 
 /// One variable's search.
@@ -37,7 +28,7 @@ struct Search<'a> {
     variable: Moving<'a>,
     base: Cow<'a, Values>,
     answers: Vec<Answer>,
-    requests: Vec<Request>,
+    requests: Requests,
     /// What it has found, and the noise that it started with.
     found: Option<(Found, Noise)>,
 }
@@ -59,12 +50,16 @@ impl Differences {
         while let Some(first) = variables.first() {
             let end = first.group + batch::MOST_POINTS / MOST_REQUESTS;
             let (now, later) = variables.split_at(variables.partition_point(|own| own.group < end));
-            let mut searches = Vec::from_iter(now.iter().map(|&variable| Search {
-                variable,
-                base: variable.own_rows(values),
-                answers: Vec::new(),
-                requests: Vec::new(),
-                found: None,
+            let mut searches = Vec::from_iter(now.iter().map(|&variable| {
+                Search {
+                    variable,
+                    base: variable
+                        .rows
+                        .map_or(Cow::Borrowed(values), |rows| Cow::Owned(values.select_rows(rows))),
+                    answers: Vec::new(),
+                    requests: Requests::default(),
+                    found: None,
+                }
             }));
             while self.advance(&mut searches, x, base, bounds) {
                 answer(&mut searches, x, values.len(), function)?;
@@ -89,7 +84,7 @@ impl Differences {
     ) -> bool {
         let (mut noise, mut is_waiting) = (self.noise, false);
         for Search { variable: Moving { index, .. }, base, answers, requests, found } in searches {
-            requests.clear();
+            *requests = Requests::default();
             if found.as_ref().is_none_or(|(_, before)| *before != noise) {
                 let base = Base { values: base, ..whole };
                 let mut axis = self.axis(*index, x[*index], base, bounds, answers, requests);
@@ -113,31 +108,38 @@ fn answer(
     values: usize,
     function: &mut Function,
 ) -> Result<(), Error> {
-    let places = Vec::from_iter(0..searches.len());
-    let mut calls = Vec::<Vec<(usize, Request)>>::new();
-    for group in places.chunk_by(|&a, &b| searches[a].variable.group == searches[b].variable.group)
-    {
+    // Each call has a range of searches, and the number of the request that it answers for each.
+    let (mut calls, mut points, mut start) = (Vec::new(), Vec::new(), 0);
+    for group in searches.chunk_by(|one, other| one.variable.group == other.variable.group) {
         for number in 0..MOST_REQUESTS {
-            let request = |&place: &usize| Some((place, *searches[place].requests.get(number)?));
-            let call = Vec::from_iter(group.iter().filter_map(request));
-            calls.extend((!call.is_empty()).then_some(call));
+            let requests =
+                || group.iter().filter_map(|own| Some((own.variable.index, own.requests[number]?)));
+            if requests().next().is_some() {
+                let mut point = x.to_vec();
+                requests().for_each(|(index, request)| point[index] = request.value);
+                points.push(point);
+                calls.push((
+                    start..start + group.len(),
+                    number,
+                    requests().all(|own| own.1.is_local),
+                ));
+            }
         }
+        start += group.len();
     }
-    let point = |call: &Vec<(usize, Request)>| {
-        let mut point = x.to_vec();
-        call.iter().for_each(|&(place, own)| point[searches[place].variable.index] = own.value);
-        point
-    };
-    let answered = batch::in_order(calls.iter().map(point).collect(), |number, point| {
-        let call = &calls[number];
-        let found = match function(point).and_then(|found| same_count(found, values)) {
-            Err(error) if call.iter().all(|(_, request)| request.is_local) => return Err(error),
+    let answered = batch::in_order(points, |place, point| {
+        let (group, number, is_local) = calls[place].clone();
+        let mut found = match function(point).and_then(|found| same_count(found, values)) {
+            Err(error) if is_local => return Err(error),
             found => found.ok(),
         };
-        // After a failure the local ones ask again, without the steps that have left the domain.
-        for &(place, Request { value, is_local }) in call {
-            let Search { variable, answers, .. } = &mut searches[place];
-            let values = found.as_ref().map(|found| variable.own_rows(found).into_owned());
+        for Search { variable, answers, requests, .. } in &mut searches[group] {
+            let Some(Request { value, is_local }) = requests[number] else { continue };
+            let values = match variable.rows {
+                Some(rows) => found.as_ref().map(|found| found.select_rows(rows)),
+                None => found.take(),
+            };
+            // After a failure the local ones ask again, without the steps that have left the domain.
             answers.extend((values.is_some() || !is_local).then_some(Answer { value, values }));
         }
         Ok(())

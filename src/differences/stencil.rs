@@ -35,6 +35,10 @@ pub(super) struct Answer {
     pub values: Option<Values>,
 }
 
+/// A search waits for at most the two points of a stencil.
+pub(super) const MOST_REQUESTS: usize = 2;
+pub(super) type Requests = [Option<Request>; MOST_REQUESTS];
+
 /// A search cannot go on before its requests are answered.
 pub(super) struct Waiting;
 
@@ -51,7 +55,7 @@ pub(super) struct Axis<'a> {
     pub precision: Precision,
     pub answers: &'a [Answer],
     /// Collects the requests that have no answer yet.
-    pub requests: &'a mut Vec<Request>,
+    pub requests: &'a mut Requests,
 }
 
 /// The mean slope from x to x + `offset`.
@@ -118,7 +122,8 @@ impl Axis<'_> {
         }
         let value = to * self.unit;
         let Some(answer) = self.answers.iter().find(|answer| answer.value == value) else {
-            self.requests.push(Request { value, is_local: offset.abs() <= self.local });
+            let request = Request { value, is_local: offset.abs() <= self.local };
+            self.requests[usize::from(self.requests[0].is_some())] = Some(request);
             return Err(Waiting);
         };
         let Some(values) = &answer.values else { return Ok(None) };

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 #[serde(rename = "Differences")]
 pub(crate) struct V5 {
     may_be_rough: bool,
+    are_of_residuals: bool,
     is_single: bool,
     noise: f64,
     is_noise_checked: bool,
@@ -22,6 +23,7 @@ impl From<&Differences> for V5 {
         let known = |Known { unit, x, step, shape }| [unit, x, step, shape.slope, shape.curvature];
         Self {
             may_be_rough: live.may_be_rough,
+            are_of_residuals: live.are_of_residuals,
             is_single: live.noise.precision.is_single(),
             noise: live.noise.measured,
             is_noise_checked: live.noise.is_checked,
@@ -39,9 +41,11 @@ impl From<V5> for Differences {
             step,
             shape: Shape { slope, curvature },
         };
-        let precision = if stored.is_single { Precision::of::<f32>() } else { Precision::of::<f64>() };
+        let precision =
+            if stored.is_single { Precision::of::<f32>() } else { Precision::of::<f64>() };
         Self {
             may_be_rough: stored.may_be_rough,
+            are_of_residuals: stored.are_of_residuals,
             noise: Noise { precision, measured: stored.noise, is_checked: stored.is_noise_checked },
             size_at_noise: stored.size_at_noise,
             known: stored.known.into_iter().map(|own| own.map(known)).collect(),

@@ -77,7 +77,14 @@ pub(crate) struct Ledger<P, F> {
 
 impl<P, F> Ledger<P, F> {
     pub fn new(budget: Budget) -> Self {
-        Self { budget, costs: 0, derivatives: 0, differences: None, may_be_rough: false, lowest: None }
+        Self {
+            budget,
+            costs: 0,
+            derivatives: 0,
+            differences: None,
+            may_be_rough: false,
+            lowest: None,
+        }
     }
 
     /// The same for a solver that can start with forward differences.

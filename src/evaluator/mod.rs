@@ -70,11 +70,6 @@ pub(crate) trait Source<P, F> {
     ) -> Result<Option<DMatrix<f64>>, Error> {
         Ok(None)
     }
-
-    /// The noise in a `cost`, if the values that differences are taken of have this much.
-    fn noise_in(&self, _cost: f64, noise: f64) -> f64 {
-        noise
-    }
 }
 
 impl<O: Smooth<P, F>, P, F> Source<P, F> for Problem<O> {

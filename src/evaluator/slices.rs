@@ -4,7 +4,6 @@ use super::Objective;
 use crate::Vector;
 use crate::base::check::{check_slopes, float, to_f64};
 use crate::base::vector::{in_f64, shaped_like};
-use crate::differences::Differences;
 use crate::prox::{Penalty, Separable, Term};
 use crate::site::Oracle;
 use argmin::core::{ArgminFloat, Error};
@@ -69,7 +68,6 @@ impl<P: Vector<F>, F: ArgminFloat> Oracle for OnSlices<'_, '_, P, F> {
     }
 
     fn noise(&mut self, cost: f64) -> f64 {
-        let noise = self.0.ledger.differences.as_ref().map_or(0.0, Differences::noise);
-        self.0.source.noise_in(cost, noise)
+        self.0.ledger.differences.as_ref().map_or(0.0, |differences| differences.noise_in(cost))
     }
 }

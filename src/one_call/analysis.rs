@@ -61,7 +61,14 @@ impl<'a> Analysis<'a> {
         let (bounds, precision) = (settings.bounds.clone(), settings.precision);
         let end = closures.solve(start, settings)?;
         let fitted = Fitted { closures, best: end.best.clone(), bounds, precision };
-        Ok(Self { budget: Cell::new(end.budget), end, fitted, names, allowance, covariance: OnceCell::new() })
+        Ok(Self {
+            budget: Cell::new(end.budget),
+            end,
+            fitted,
+            names,
+            allowance,
+            covariance: OnceCell::new(),
+        })
     }
 
     pub fn covariance(&self) -> Result<Vec<Vec<f64>>, Error> {
@@ -161,7 +168,9 @@ impl<'a> Analysis<'a> {
             return false;
         };
         // The table goes without the errors if a closure fails.
-        _ = measured.map(|measured| self.covariance.set(measured));
+        if let Ok(measured) = measured {
+            self.covariance.get_or_init(|| measured);
+        }
         true
     }
 

@@ -184,8 +184,8 @@ impl Band<'_, '_> {
     ) -> Result<Option<Vec<Vec<Change>>>, Error> {
         let Self { fitted, covariance: Covariance { free, inverse, .. }, values, .. } = *self;
         let change = &mut |steps: &[DVector<f64>]| {
- steps.iter().map(|step| self.change_at(&fitted.moved(free, step))).collect()
-};
+            steps.iter().map(|step| self.change_at(&fitted.moved(free, step))).collect()
+        };
         let mut legs = Legs {
             frame: &fitted.frame(free),
             function: Function::Residuals,

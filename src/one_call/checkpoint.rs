@@ -5,11 +5,10 @@ use super::monitor::{Counts, counts};
 use super::run::{Fit, Run, Settings};
 use crate::AtomicCheckpoint;
 use crate::base::check::{invalid, missing_param, to_f64};
-use crate::differences::Differences;
 use crate::evaluator::Evaluated;
 use crate::prox::Separable;
-use argmin::core::{ArgminFloat, Error};
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
+use argmin::core::{ArgminFloat, Error};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use std::path::PathBuf;
 
@@ -44,7 +43,8 @@ pub(super) struct File {
 impl File {
     fn new(path: PathBuf, parts: &[(&'static str, Vec<f64>)]) -> Self {
         let hashed = |numbers: &[f64]| hash(numbers.iter().flat_map(|own| own.to_le_bytes()));
-        let (parts, identity) = parts.iter().map(|(name, numbers)| (*name, hashed(numbers))).unzip();
+        let (parts, identity) =
+            parts.iter().map(|(name, numbers)| (*name, hashed(numbers))).unzip();
         Self { path, parts, identity }
     }
 
@@ -53,7 +53,8 @@ impl File {
     }
 
     pub fn save(&self, counts: Counts, solver: &[u8], entries: &[Entry]) -> Result<(), Error> {
-        let bytes = bincode::serialize(&Format::V5 { identity: &self.identity, counts, solver, entries })?;
+        let bytes =
+            bincode::serialize(&Format::V5 { identity: &self.identity, counts, solver, entries })?;
         self.on_disk().save(&SIGNATURE, &(hash(bytes.iter().copied()), bytes))
     }
 
@@ -68,7 +69,8 @@ impl File {
             return Err(self.refusal(UNREADABLE));
         }
         let Format::<Vec<u64>, _, _>::V5 { identity, counts, solver, entries } =
-            bincode::deserialize(&bytes).map_err(|_| self.refusal("a later release has written it"))?;
+            bincode::deserialize(&bytes)
+                .map_err(|_| self.refusal("a later release has written it"))?;
         match identity.iter().zip(&self.identity).position(|(stored, own)| stored != own) {
             Some(part) => Err(self.foreign(self.parts[part])),
             None => Ok(Some((counts, solver, entries))),
@@ -82,7 +84,9 @@ impl File {
 
     fn refusal(&self, cause: &str) -> Error {
         let path = self.path.display();
-        invalid(format!("cannot resume from the checkpoint {path}: {cause}; remove it, or name another file"))
+        invalid(format!(
+            "cannot resume from the checkpoint {path}: {cause}; remove it, or name another file"
+        ))
     }
 }
 
@@ -109,7 +113,8 @@ impl<S: Fit<F>, F: ArgminFloat + Storable> Run<S, F> {
         let lowest: Option<(Vec<F>, F)>;
         (*self.fit.solver(), self.state, lowest) = bincode::deserialize(&bytes)?;
         let ledger = &mut self.ledger;
-        (ledger.costs, ledger.derivatives, ledger.budget.spent) = (costs, derivatives, costs + derivatives);
+        (ledger.costs, ledger.derivatives, ledger.budget.spent) =
+            (costs, derivatives, costs + derivatives);
         // A run that has spent its limit gets as many calls again.
         ledger.budget.limit = ledger.budget.limit.map(|own| (ledger.budget.spent / own + 1) * own);
         ledger.differences.clone_from(&self.fit.stopping().differences);
@@ -117,8 +122,9 @@ impl<S: Fit<F>, F: ArgminFloat + Storable> Run<S, F> {
         // Other data shows only in the cost.
         let x = self.state.param.as_ref().ok_or_else(missing_param)?;
         let cost = to_f64(self.fit.cost(&mut self.monitor, ledger, x)?);
-        let (stored, noise) = (to_f64(self.state.cost), ledger.differences.as_ref().map_or(0.0, Differences::noise));
-        let margin = SAME_COST * settings.precision.assumed(stored).max(S::noise_in(stored, noise));
+        let stored = to_f64(self.state.cost);
+        let noise = ledger.differences.as_ref().map_or(0.0, |own| own.noise_in(stored));
+        let margin = SAME_COST * settings.precision.assumed(stored).max(noise);
         if !(-margin..=margin).contains(&(cost - stored)) {
             return Err(file.foreign("its cost, as when the data or the model has changed"));
         }

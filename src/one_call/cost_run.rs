@@ -50,11 +50,12 @@ impl<F: ArgminFloat + Storable> Fit<F> for CostFit<'_, '_, F> {
         vec![f64::from(gradient.is_some()), f64::from(hessian.is_some())]
     }
 
-    fn noise_in(_: f64, noise: f64) -> f64 {
-        noise
-    }
-
-    fn cost(&mut self, monitor: &mut Monitor, ledger: &mut RunLedger<F>, x: &[F]) -> Result<F, Error> {
+    fn cost(
+        &mut self,
+        monitor: &mut Monitor,
+        ledger: &mut RunLedger<F>,
+        x: &[F],
+    ) -> Result<F, Error> {
         Monitored(&mut self.calls, monitor).cost(&x.to_vec(), ledger)
     }
 
@@ -95,12 +96,17 @@ impl CostOnSlices<'_> {
         monitor: &mut Monitor,
         ledger: &mut RunLedger<F>,
     ) -> Result<Value, Error> {
-        let (cost, gradient) = monitor.call(Callee::Values, x, ledger, &mut *self.cost.borrow_mut())?;
+        let (cost, gradient) =
+            monitor.call(Callee::Values, x, ledger, &mut *self.cost.borrow_mut())?;
         ledger.note(|| converted(x.to_vec()), || float(cost));
         Ok((cost, gradient))
     }
 
-    fn solve_in<F: ArgminFloat + Storable>(&self, start: Vec<f64>, settings: Settings) -> Result<End, Error> {
+    fn solve_in<F: ArgminFloat + Storable>(
+        &self,
+        start: Vec<f64>,
+        settings: Settings,
+    ) -> Result<End, Error> {
         let bounds = &settings.bounds.clone();
         let mut solver = QuasiNewton::auto(bounds.converted::<F>());
         if let Some(tolerance) = settings.tolerance {
@@ -129,7 +135,9 @@ impl<F: ArgminFloat> Source<Vec<F>, F> for Monitored<'_, Calls<'_, '_>> {
     fn gradient(&mut self, x: &Vec<F>, ledger: &mut RunLedger<F>) -> Result<Vec<F>, Error> {
         let (Self(Calls { closures, bounds, recent }, monitor), x) = (self, in_f64(x));
         if let Some(given) = &closures.gradient {
-            return monitor.call(Callee::Derivative, &x, ledger, &mut *given.borrow_mut()).map(converted);
+            return monitor
+                .call(Callee::Derivative, &x, ledger, &mut *given.borrow_mut())
+                .map(converted);
         }
         let known = std::mem::take(recent).into_iter().flatten().find(|(point, _)| *point == x);
         let (cost, gradient) =
@@ -145,7 +153,11 @@ impl<F: ArgminFloat> Source<Vec<F>, F> for Monitored<'_, Calls<'_, '_>> {
         Ok(columns.iter().map(|column| float(column.slopes[0])).collect())
     }
 
-    fn hessian(&mut self, x: &Vec<F>, ledger: &mut RunLedger<F>) -> Result<Option<DMatrix<f64>>, Error> {
+    fn hessian(
+        &mut self,
+        x: &Vec<F>,
+        ledger: &mut RunLedger<F>,
+    ) -> Result<Option<DMatrix<f64>>, Error> {
         let Self(Calls { closures, .. }, monitor) = self;
         let Some(given) = &closures.hessian else { return Ok(None) };
         monitor.call(Callee::Derivative, &in_f64(x), ledger, &mut *given.borrow_mut()).map(Some)

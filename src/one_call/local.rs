@@ -4,10 +4,9 @@ use super::fitted::Fitted;
 use super::spread::Spread;
 use crate::base::batch;
 use crate::curvature::legs::{Function, Leg};
-use crate::differences::{Column, Differences, Layout, Values, scalar};
+use crate::differences::{Column, Differences, Layout, Values, noise_in_squares, scalar};
 use crate::linalg::{Matrix, Range};
 use crate::prox::Separable;
-use crate::solver::noise_in_squares;
 use argmin::core::Error;
 use nalgebra::DVector;
 
@@ -77,8 +76,10 @@ impl Fitted<'_> {
             if upper >= -lower { length } else { -length }
         };
         let step = frame.representable(DVector::from_fn(free.len(), move_of));
-        let points = (1..=NOISE_POINTS).map(|multiple| self.moved(&free, &(&step * f64::from(multiple))));
-        let mut table = batch::in_order(points.collect(), |_, x| self.values_beside(x, values.len()))?;
+        let points =
+            (1..=NOISE_POINTS).map(|multiple| self.moved(&free, &(&step * f64::from(multiple))));
+        let mut table =
+            batch::in_order(points.collect(), |_, x| self.values_beside(x, values.len()))?;
         table.insert(0, values.clone());
         for _ in 0..4 {
             table = table.windows(2).map(|pair| &pair[1] - &pair[0]).collect();

@@ -25,7 +25,7 @@ pub struct Minimum<'a, P, F> {
     pub iterations: u64,
     /// The run's calls for the cost or the residuals, those for differences too.
     pub cost_calls: u64,
-    /// The run's calls of a closure for the gradient or the Jacobian.
+    /// The run's calls of a closure for the gradient, the Jacobian or the Hessian.
     pub gradient_calls: u64,
     analysis: Analysis<'a>,
     /// It lends other points their type and shape, since `param` is public and may be changed.
@@ -74,7 +74,8 @@ impl<P: Vector<F>, F: ArgminFloat> Minimum<'_, P, F> {
     ///   its relative uncertainty. The covariance is s²(JᵀJ)⁻¹, with s² = Σrᵢ² over the degrees of
     ///   freedom, or 1 with [`absolute_errors`](super::Minimization::absolute_errors).
     ///
-    /// Each error is confirmed by a second measurement, and each ∞ by a far point that fits as well.
+    /// Each error is confirmed by a second measurement, and an ∞ by a far point that fits as well. All are ∞
+    /// if the residuals leave no degree of freedom for their variance.
     /// The errors of the other parameters take one on a bound as fixed. They are computed on the first
     /// request, by further calls that are neither counted nor limited.
     ///

@@ -72,7 +72,8 @@ impl<P: Vector<F>, F: ArgminFloat> Options<P, F> {
     where
         P: 'a,
     {
-        let (mut closure, allowance) = (on_slices(self.start.clone(), closure), self.allowance.clone());
+        let (mut closure, allowance) =
+            (on_slices(self.start.clone(), closure), self.allowance.clone());
         RefCell::new(Box::new(move |x| allowance.spend().and_then(|()| closure(x))))
     }
 }

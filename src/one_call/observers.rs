@@ -20,7 +20,8 @@ pub(super) fn in_slices<P: Vector<F> + 'static, F: ArgminFloat>(
     observers: Observers<SolverState<P, F>>,
     start: &P,
 ) -> Option<Watchers> {
-    (!observers.is_empty()).then(|| Box::new(Converted { observers, start: start.clone() }) as Watchers)
+    (!observers.is_empty())
+        .then(|| Box::new(Converted { observers, start: start.clone() }) as Watchers)
 }
 
 fn state_like<P: Vector<F>, F: ArgminFloat, G: ArgminFloat>(
@@ -95,18 +96,35 @@ impl Told {
 impl Watch {
     /// The counts go by these `names`.
     pub fn new(observers: Option<Watchers>, names: [&'static str; 2]) -> Self {
-        let kv = || kv!("step" => 0.0; "trials" => 0_u64; "restarts" => 0_u64; "under_way" => true;);
-        Self(observers.map(|observers| Told { observers, names, state: RunState::new(), kv: kv(), calls: 0 }))
+        let kv =
+            || kv!("step" => 0.0; "trials" => 0_u64; "restarts" => 0_u64; "under_way" => true;);
+        Self(observers.map(|observers| Told {
+            observers,
+            names,
+            state: RunState::new(),
+            kv: kv(),
+            calls: 0,
+        }))
     }
 
-    pub fn begin<F: ArgminFloat>(&mut self, name: &str, state: &RunState<F>, counts: Counts) -> Result<(), Error> {
+    pub fn begin<F: ArgminFloat>(
+        &mut self,
+        name: &str,
+        state: &RunState<F>,
+        counts: Counts,
+    ) -> Result<(), Error> {
         let Some(told) = &mut self.0 else { return Ok(()) };
         told.take_over(state, counts);
         told.observers.observe_init(name, &told.state, &KV::new())
     }
 
     /// Reports the iteration that has led to this `state`.
-    pub fn report<F: ArgminFloat>(&mut self, state: &RunState<F>, kv: KV, counts: Counts) -> Result<(), Error> {
+    pub fn report<F: ArgminFloat>(
+        &mut self,
+        state: &RunState<F>,
+        kv: KV,
+        counts: Counts,
+    ) -> Result<(), Error> {
         let Some(told) = &mut self.0 else { return Ok(()) };
         told.take_over(state, counts);
         told.kv.kv.extend(kv.get("restarts").map(|own| ("restarts".to_owned(), own.clone())));
@@ -120,14 +138,19 @@ impl Watch {
     /// Reports an iteration that is under way, if it has made many calls.
     pub fn report_if_due(&mut self, counts: Counts) -> Result<(), Error> {
         let is_due = |told: &&mut Told| {
-            told.state.param.is_some() && counts.iter().sum::<u64>() >= told.calls + CALLS_BETWEEN_REPORTS
+            told.state.param.is_some()
+                && counts.iter().sum::<u64>() >= told.calls + CALLS_BETWEEN_REPORTS
         };
         let Some(told) = self.0.as_mut().filter(is_due) else { return Ok(()) };
         told.count(counts);
         told.observers.observe_iter(&told.state, &told.kv)
     }
 
-    pub fn end<F: ArgminFloat>(&mut self, state: &RunState<F>, counts: Counts) -> Result<(), Error> {
+    pub fn end<F: ArgminFloat>(
+        &mut self,
+        state: &RunState<F>,
+        counts: Counts,
+    ) -> Result<(), Error> {
         let Some(told) = &mut self.0 else { return Ok(()) };
         told.take_over(state, counts);
         told.observers.observe_final(&told.state)

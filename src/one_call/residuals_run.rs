@@ -11,8 +11,8 @@ use crate::base::vector::{converted, in_f64};
 use crate::differences::{Layout, Values};
 use crate::linalg::Matrix;
 use crate::prox::BoxConstraint;
+use crate::solver::ResidualSource;
 use crate::solver::jacobian::Blank;
-use crate::solver::{ResidualSource, noise_in_squares};
 use crate::stopping::Stopping;
 use crate::{Auto, Ending, LevenbergMarquardt, Loss, Stall};
 use argmin::core::{ArgminFloat, Error, KV};
@@ -48,15 +48,22 @@ impl<F: ArgminFloat + Storable> Fit<F> for SquaresFit<'_, '_, F> {
         let ResidualsOnSlices { jacobian, loss, .. } = self.calls.closures;
         // Each loss treats a residual of twice its scale in its own way.
         let loss = loss.map_or(0.0, |own| own.softened(2.0 * own.scale()));
-        vec![f64::from(jacobian.given.is_some()), f64::from(jacobian.is_dense), f64::from(loss as f32)]
+        vec![
+            f64::from(jacobian.given.is_some()),
+            f64::from(jacobian.is_dense),
+            f64::from(loss as f32),
+        ]
     }
 
-    fn noise_in(cost: f64, noise: f64) -> f64 {
-        noise_in_squares(cost, noise)
-    }
-
-    fn cost(&mut self, monitor: &mut Monitor, ledger: &mut RunLedger<F>, x: &[F]) -> Result<F, Error> {
-        Ok(float(Monitored(&mut self.calls, monitor).residuals(&x.to_vec(), ledger)?.norm_squared()))
+    fn cost(
+        &mut self,
+        monitor: &mut Monitor,
+        ledger: &mut RunLedger<F>,
+        x: &[F],
+    ) -> Result<F, Error> {
+        Ok(float(
+            Monitored(&mut self.calls, monitor).residuals(&x.to_vec(), ledger)?.norm_squared(),
+        ))
     }
 
     fn begin(
@@ -101,7 +108,11 @@ impl ResidualsOnSlices<'_> {
         }
     }
 
-    fn solve_in<F: ArgminFloat + Storable>(&self, start: Vec<f64>, settings: Settings) -> Result<End, Error> {
+    fn solve_in<F: ArgminFloat + Storable>(
+        &self,
+        start: Vec<f64>,
+        settings: Settings,
+    ) -> Result<End, Error> {
         let bounds = &settings.bounds.clone();
         let mut solver = LevenbergMarquardt::auto(bounds.converted::<F>());
         if let Some(tolerance) = settings.tolerance {
@@ -146,7 +157,8 @@ impl<F: ArgminFloat> ResidualSource<Vec<F>, F> for Monitored<'_, Calls<'_, '_>> 
             let layout = closures.jacobian.layout(blank.rows, blank.columns)?;
             let columns = ledger.with_differences(|differences, ledger| {
                 let beside = &mut |point: &[f64]| {
-                    let found = monitor.call(Callee::Values, point, ledger, |x| closures.values(x))?;
+                    let found =
+                        monitor.call(Callee::Values, point, ledger, |x| closures.values(x))?;
                     ledger.note(|| converted(point.to_vec()), || float(closures.sum(&found)));
                     Ok(found)
                 };
@@ -154,7 +166,13 @@ impl<F: ArgminFloat> ResidualSource<Vec<F>, F> for Monitored<'_, Calls<'_, '_>> 
                     Some((point, known)) if point == x => Some(known),
                     _ => closures.loss.map(|_| beside(&x)).transpose()?,
                 };
-                layout.columns(differences, &x, before_loss.as_ref().unwrap_or(residuals), *bounds, beside)
+                layout.columns(
+                    differences,
+                    &x,
+                    before_loss.as_ref().unwrap_or(residuals),
+                    *bounds,
+                    beside,
+                )
             })?;
             layout.matrix(blank.rows, &columns, blank.buffer)
         };

@@ -42,10 +42,12 @@ pub(super) trait Fit<F> {
     /// Numbers that differ between fits which cannot resume each other.
     fn identity(&self) -> Vec<f64>;
 
-    /// The noise in a `cost`, if the closure's values have this much.
-    fn noise_in(cost: f64, noise: f64) -> f64;
-
-    fn cost(&mut self, monitor: &mut Monitor, ledger: &mut RunLedger<F>, x: &[F]) -> Result<F, Error>;
+    fn cost(
+        &mut self,
+        monitor: &mut Monitor,
+        ledger: &mut RunLedger<F>,
+        x: &[F],
+    ) -> Result<F, Error>;
 
     /// Evaluates the start.
     fn begin(
@@ -141,7 +143,8 @@ impl Settings {
         // With a limit, however far off, the ledger keeps the lowest point.
         budget.set_limit(self.max_evaluations.unwrap_or(u64::MAX))?;
         let deadline = self.timeout.map(deadline).transpose()?.flatten();
-        let monitor = Monitor { watch: Watch::new(self.observers.take(), S::COUNTS), ..Monitor::default() };
+        let monitor =
+            Monitor { watch: Watch::new(self.observers.take(), S::COUNTS), ..Monitor::default() };
         let state = RunState::new().param(converted(start));
         let mut run = Run { fit, monitor, ledger: Ledger::new(budget).rough(), state };
 
@@ -188,7 +191,8 @@ impl<S: Fit<F>, F: ArgminFloat + Storable> Run<S, F> {
             let kv = self.monitor.error.take().map_or(kv, Err);
             self.state.update();
             let fault = kv.as_ref().err().and_then(Ending::of_error);
-            let fault = fault.filter(|own| matches!(own, Ending::WrongGradient | Ending::WrongHessian));
+            let fault =
+                fault.filter(|own| matches!(own, Ending::WrongGradient | Ending::WrongHessian));
             self.state.increment_iter();
             #[cfg(feature = "serde1")]
             let saved = match kv.is_ok() && !self.monitor.has_refused {
@@ -222,7 +226,9 @@ impl<S: Fit<F>, F: ArgminFloat + Storable> Run<S, F> {
         let is_converged = ending.as_ref().is_ok_and(|ending| ending.is_converged());
         let own = state.best_param.take().map(|point| Evaluated { point, cost: state.best_cost });
         let best = self.ledger.take_lower_than(state.best_cost).filter(|_| !is_converged).or(own);
-        let best = best.filter(|_| has_point).map(|own| Point { x: in_f64(&own.point), cost: to_f64(own.cost) });
+        let best = best
+            .filter(|_| has_point)
+            .map(|own| Point { x: in_f64(&own.point), cost: to_f64(own.cost) });
         match (ending.and_then(|ending| observed.map(|()| ending)), best) {
             (Ok(ending), best) => Ok(End {
                 best: best.ok_or_else(missing_param)?,

@@ -91,7 +91,8 @@ where
     same_length(param, &gradient)?;
     let mut differences = Differences::new(Precision::of::<F>());
     let function = &mut on_slices(param.clone(), |x| Ok(scalar(to_f64(problem.cost(x)?))));
-    let columns = differences.columns(&in_f64(param), &scalar(to_f64(cost)), &Terms(bounds), function)?;
+    let columns =
+        differences.columns(&in_f64(param), &scalar(to_f64(cost)), &Terms(bounds), function)?;
     let cost_noise = noise::rounding(cost).max(float(differences.noise()));
 
     let mut checks = Vec::new();

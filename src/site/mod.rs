@@ -391,7 +391,10 @@ impl<'a> Site<'a> {
         let points = steps.map(|step| self.projected(self.moved(&step, 1.0)));
         batch::in_order(points.collect::<Result<_, _>>()?, |_, x| {
             let is_finite = x.iter().all(|entry| entry.is_finite());
-            Ok(Point { x: x.to_vec(), cost: if is_finite { oracle.cost(x)? } else { f64::INFINITY } })
+            Ok(Point {
+                x: x.to_vec(),
+                cost: if is_finite { oracle.cost(x)? } else { f64::INFINITY },
+            })
         })
     }
 }

@@ -28,7 +28,7 @@ pub use quasi_newton::{Curvature, Inverse, Preconditioned, QuasiNewton, WithHess
 pub use stochastic::StochasticLineSearch;
 pub use working_set::{Subproblem, WorkingSet};
 
-pub(crate) use levenberg_marquardt::{ResidualSource, noise_in_squares, jacobian};
+pub(crate) use levenberg_marquardt::{ResidualSource, jacobian};
 pub(crate) use start::start_from;
 
 use crate::base::check::invalid;

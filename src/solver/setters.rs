@@ -23,7 +23,7 @@ macro_rules! stopping_setters {
         }
 
         /// Sets how many costs and gradients, or residual vectors and Jacobians, the run may ask for in all,
-        /// at least 1. It then ends with its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
+        /// at least 1. Each call that [`FiniteDiff`](crate::problem::FiniteDiff) makes counts as one. It then ends with its best point and [`Limit::Evaluations`](crate::Limit::Evaluations).
         pub fn with_max_evaluations(mut self, limit: u64) -> Result<Self, Error> {
             self.$($field).+.budget.set_limit(limit)?;
             Ok(self)

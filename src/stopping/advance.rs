@@ -57,6 +57,7 @@ impl<F: ArgminFloat> Stopping<F> {
         let trials = found.map_or(0, |found| found.trials);
         let costs_before = objective.ledger.costs;
 
+        self.keep(objective.ledger);
         let mut next = Advanced { kv: None, moved: Move::Other, measured: None, gradient: None };
         let decide = if self.inexact.is_some() { Self::decide_by_fall } else { Self::decide };
         let decided =
@@ -130,6 +131,8 @@ impl<F: ArgminFloat> Stopping<F> {
                 }
                 move_to(state, Evaluated { point, cost: trial.cost });
                 let tolerances = self.tolerances(method.search, state.best_cost.min(state.cost));
+                let tolerances =
+                    if method.has_model() { tolerances.before_test() } else { tolerances };
                 let small = self.small_gradient;
                 let Some(trigger) = self.triggers.after_move(
                     &tolerances,
@@ -299,8 +302,11 @@ impl<F: ArgminFloat> Stopping<F> {
                 Geometry::Proximal { penalty: slices, step, mapping }
             }
         };
+        let by_model = method.model.map(|own| viewed_in_f64(own.inverse_diagonal()));
+        let by_differences =
+            || Some(objective.ledger.differences.as_ref()?.inverse_curvatures()?.into());
         let each =
-            &method.model.map(|own| viewed_in_f64(own.inverse_diagonal())).unwrap_or_default();
+            &by_model.filter(|own| !own.is_empty()).or_else(by_differences).unwrap_or_default();
         // A model that has led a test to nothing is not used in the next.
         let model = method.model.filter(|_| self.triggers.fruitless == 0);
         let guess = Guess {

@@ -50,10 +50,22 @@ pub enum Ending {
 #[non_exhaustive]
 pub enum Criterion {
     /// The gain that a Newton step predicts is negligible beside the cost.
+    ///
+    /// With the cost F and its fall D since the start, ½gᵀH⁻¹g ≤ 10⁻⁸·min(|F|, D), or the user's tolerance. Where the
+    /// gradient comes from differences of the cost, 64ε|F| will do too.
+    ///
+    /// A run that has barely left its start has no such fall, and is credited with A = 10⁻⁶·n·median(½Hᵢᵢxᵢ²). It takes A
+    /// for D while D ≤ 10⁻⁸·min(|F|, A), and max(D, min(A, 10⁴·D)) after that.
     Gain,
     /// The cost has fallen to 0, and a Newton step would barely change any variable.
+    ///
+    /// |F| < 10⁻¹⁰·D, the gain is at least |F|/10, and the step after the last has |sᵢ| ≤ 10⁻⁹·|xᵢ|. A variable that tends to 0
+    /// is measured by its largest value mᵢ: |sᵢ| ≤ 10⁻¹¹·mᵢ once |F| < 10⁻¹⁶·D, and |sᵢ| ≤ 10⁻⁴·mᵢ once |F| < ε²·D. A start
+    /// with |F| < 10⁻¹⁰·A takes A for D, if a further call shows that the cost is that steep.
     Step,
     /// The gain that is left is within the cost's noise, which is small.
+    ///
+    /// A search has not found the gain, which is rounding or at most 10⁻⁷·|F|, or else |F| is under ten times its noise.
     Noise,
     /// The gradient's norm meets the tolerance that `with_tolerance_grad` has set.
     GradientNorm,
@@ -61,6 +73,8 @@ pub enum Criterion {
     DualityGap,
     /// Under an [inexact prox](crate::prox::InexactProx), the cost's fall over the last quarter of the run
     /// and the error of the last prox are together negligible beside the cost.
+    ///
+    /// Their sum is at most 5·10⁻⁷·|F|. In f32 the limit is the rounding, 3·10⁻⁵·|F|, and the criterion is `Noise`.
     Fall,
     /// The solver's own model predicts a negligible gain, and nothing has checked that. Only a run that is
     /// [`unchecked`](crate::QuasiNewton::unchecked) ends so.
@@ -76,7 +90,7 @@ pub enum Limit {
     Iterations,
     /// The solver's `with_max_evaluations`.
     Evaluations,
-    /// The executor's `timeout`.
+    /// The `timeout` of the executor, or of a fit in one call.
     Time,
     /// Ctrl-C.
     Interrupt,

@@ -58,6 +58,13 @@ use tolerances::{CONTRACTION, Goal};
 use triggers::Triggers;
 use verdict::{Evidence, verdict};
 
+/// A cost that is 0 from the start is noticed within so many iterations, which give a model its diagonal.
+const EARLY_ITERATIONS: u64 = 3;
+/// A model may understate the gain a few times. By differences a test costs half as many gradients as there are
+/// variables, so with many it pays to wait until the gain is under its tolerance by a margin.
+const VARIABLES_PER_MARGIN: f64 = 6.0;
+const MOST_MARGIN: f64 = 6.0;
+
 /// The stopping rule of one solver, with what it has seen of the run.
 #[derive(Clone, Debug)]
 pub(crate) struct Stopping<F> {
@@ -101,6 +108,11 @@ impl<F> Stopping<F> {
         }
     }
 
+    /// Whether the solver's own search has left the start.
+    pub fn has_moved(&self) -> bool {
+        self.start.is_some()
+    }
+
     pub fn criterion(&self) -> Option<Criterion> {
         self.criterion
     }
@@ -142,13 +154,25 @@ impl<F: ArgminFloat> Stopping<F> {
 
     pub fn tolerances<C>(&self, search: &Backtracking<C, F>, cost: F) -> Tolerances {
         let first_cost = search.steps.first_cost.unwrap_or(cost);
-        Tolerances {
-            goal: self.goal.map(to_f64),
-            cost: to_f64(cost.abs()),
-            progress: to_f64(first_cost - cost).max(0.0),
-            noise: 0.0,
-            precision: Precision::of::<F>(),
-        }
+        let progress = to_f64(first_cost - cost).max(0.0);
+        let tolerances = Tolerances::new(
+            self.goal.map(to_f64),
+            to_f64(cost.abs()),
+            progress,
+            Precision::of::<F>(),
+        );
+        let is_by_costs = self.differences.as_ref().is_some_and(|own| !own.are_of_residuals);
+        if is_by_costs { tolerances.by_costs() } else { tolerances }
+    }
+
+    /// The `tolerances` at `x`, with any credit for a start near the minimum.
+    pub fn near_start(
+        &self,
+        tolerances: Tolerances,
+        x: &impl Vector<F>,
+        inverse_diagonal: &[F],
+    ) -> Tolerances {
+        tolerances.near_start(self.start.as_ref(), || x.entries(), inverse_diagonal)
     }
 
     /// The verdict on `x` by a solver's own model, which predicts this `gain`, and the `next_step` after
@@ -164,6 +188,38 @@ impl<F: ArgminFloat> Stopping<F> {
             tolerances.step_share(x.entries().map(|&x| to_f64(x)).zip(next_step), &self.sizes);
         verdict(&Evidence::of_model(gain, share), tolerances)
             .filter(|_| !self.goal.waits_for_gradient())
+    }
+
+    /// Whether a quasi-Newton model with this `inverse_diagonal`, `gain` and `newton_step` calls for the test.
+    pub fn is_test_due(
+        &self,
+        tolerances: Tolerances,
+        iteration: u64,
+        x: &impl Vector<F>,
+        inverse_diagonal: &[F],
+        gain: f64,
+        newton_step: impl Iterator<Item = f64>,
+    ) -> bool {
+        if iteration == 0 || gain.is_nan() || gain <= 0.0 {
+            return false;
+        }
+        let is_early = iteration <= EARLY_ITERATIONS && self.triggers.fruitful.is_none();
+        let credited = match is_early || tolerances.may_be_near_start(gain) {
+            true => self.near_start(tolerances, x, inverse_diagonal),
+            false => tolerances,
+        };
+        // So young a model says little of the gain.
+        if is_early && credited.has_begun_at_zero && !self.goal.waits_for_gradient() {
+            return true;
+        }
+        let margin = match self.differences {
+            Some(_) => {
+                (inverse_diagonal.len() as f64 / VARIABLES_PER_MARGIN).clamp(1.0, MOST_MARGIN)
+            }
+            None => 1.0,
+        };
+        let expecting = if self.is_unchecked { credited } else { credited.before_test() };
+        self.expected_verdict(&expecting, x, gain * margin, newton_step).is_some()
     }
 
     /// The verdict to expect once the model's `newton_step` is taken. It only calls for a confirmation.

@@ -4,8 +4,9 @@
 use super::report::Finding;
 use super::tolerances::Tolerances;
 use super::{Ending, Stall};
+use crate::base::check::to_f64;
 use crate::site::{Direction, Oracle, Point, Site, Variable, follow};
-use argmin::core::Error;
+use argmin::core::{ArgminFloat, Error};
 
 /// A variable is suspected of going to infinity once it has grown by this factor, and of going to 0 with
 /// that one once it has shrunk by it.
@@ -34,6 +35,18 @@ fn largest_unbounded(site: &Site) -> f64 {
 
 fn may_grow(&Variable { x, lower, upper, .. }: &Variable) -> bool {
     if x > 0.0 { upper } else { lower }.is_infinite()
+}
+
+impl<F: ArgminFloat> Start<F> {
+    /// Whether most variables of `x`, or else the largest, still have their first size within this `share`.
+    pub fn is_within<'a>(&self, share: f64, x: impl Iterator<Item = &'a F>) -> bool {
+        let is_near = |now: F, first: F| to_f64((now - first).abs()) <= share * to_f64(first);
+        if self.each.is_empty() {
+            return is_near(x.fold(F::zero(), |most, x| x.abs().max(most)), self.largest);
+        }
+        2 * x.zip(&self.each).filter(|&(x, &first)| is_near(x.abs(), first)).count()
+            > self.each.len()
+    }
 }
 
 impl Start<f64> {

@@ -1,9 +1,14 @@
 //! What counts as negligible. Each threshold is a share of the cost or of a variable, so that a change
 //! of units moves it along.
 
+use super::runaway::Start;
+use crate::base::check::to_f64;
 use crate::base::noise::Precision;
+use crate::base::random::Random;
+use crate::base::vector::quantile;
 use crate::curvature::Effort;
 use crate::site::Sizes;
+use argmin::core::{ArgminFloat, Error};
 
 /// A gain is negligible if gain ≤ 1e-8 × scale. The last Newton step then leaves about its square.
 const NEGLIGIBLE_GAIN: f64 = 1e-8;
@@ -33,6 +38,18 @@ const RISE_NEAR_ZERO: f64 = 1e-4;
 const RISE_OVER_NOISE: f64 = 100.0;
 /// A second difference of the cost loses more digits, and rises this many times as far.
 const RISE_BY_COSTS: f64 = 100.0;
+
+/// A start is near its minimum if it is closer than this share of the variables.
+const NEAR_START: f64 = 1e-3;
+/// After such a start, a gain is negligible up to this share of the run's own fall.
+const SHARE_OF_SHORT_FALL: f64 = 1e-4;
+/// Differences show no gain under so many times the cost's rounding, and a second difference needs a rise of so many.
+const LEAST_GAIN_BY_COSTS: f64 = 16.0;
+const LEAST_RISE_BY_COSTS: f64 = 1e4;
+/// A test that fails is paid for twice. So it waits until a model expects this share of the user's tolerance,
+/// and that share of the fall so far, where the cost is a parabola.
+const EXPECTED_OF_TOLERANCE: f64 = 1e-2;
+const EXPECTED_OF_FALL: f64 = 1e-5;
 
 /// What a run is to achieve.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,17 +113,103 @@ pub(crate) struct Tolerances {
     pub(super) cost: f64,
     /// How far the cost has fallen since the start.
     pub(super) progress: f64,
+    /// What stands in for that fall after a start near the minimum, or 0.
+    pub(super) assumed_fall: f64,
+    /// Whether the cost at that start had already vanished beside it.
+    pub(super) has_begun_at_zero: bool,
+    /// The least gain that differences of the cost can show, or 0 if the gradient has another source.
+    pub(super) least_gain: f64,
     /// The cost's noise beyond rounding, or 0 if none was measured.
     pub(super) noise: f64,
     pub(super) precision: Precision,
 }
 
 impl Tolerances {
+    pub(super) fn new(goal: Goal<f64>, cost: f64, progress: f64, precision: Precision) -> Self {
+        Self {
+            goal,
+            cost,
+            progress,
+            assumed_fall: 0.0,
+            has_begun_at_zero: false,
+            least_gain: 0.0,
+            noise: 0.0,
+            precision,
+        }
+    }
+
+    /// The same for a gradient from differences of the cost.
+    pub(super) fn by_costs(self) -> Self {
+        Self { least_gain: LEAST_GAIN_BY_COSTS * self.precision.rounding(self.cost), ..self }
+    }
+
+    /// The same at `x`, where the variables have these inverse curvatures, in a run that has left its `start` or not yet.
+    ///
+    /// A start near the minimum leaves no fall to compare a gain with, and the run would go on to the last digit. So it
+    /// is credited with the fall from a start that is `NEAR_START` away. Variables far from their zero overstate that, so
+    /// the whole of it counts only if the start itself has met the tolerance that follows.
+    pub(super) fn near_start<'a, F: ArgminFloat, X: Iterator<Item = &'a F>>(
+        self,
+        start: Option<&Start<F>>,
+        x: impl Fn() -> X,
+        inverse_diagonal: &[F],
+    ) -> Self {
+        if start.is_some_and(|start| !start.is_within(NEAR_START, x())) {
+            return self;
+        }
+        let fall = |(&x, &inverse): (&F, &F)| 0.5 * to_f64(x) / to_f64(inverse) * to_f64(x);
+        let falls = Vec::from_iter(x().zip(inverse_diagonal).map(fall));
+        let typical = quantile(&falls, 0.5).unwrap_or(0.0);
+        let credit = NEAR_START * NEAR_START * typical * falls.len() as f64;
+        let vanished = Self { assumed_fall: credit, has_begun_at_zero: true, ..self };
+        if self.cost + self.progress < vanished.vanishing() {
+            vanished
+        } else if self.progress <= NEGLIGIBLE_GAIN * credit.min(self.cost) {
+            Self { assumed_fall: credit, ..self }
+        } else {
+            let most = self.progress * SHARE_OF_SHORT_FALL / NEGLIGIBLE_GAIN;
+            Self { assumed_fall: credit.min(most), ..self }
+        }
+    }
+
+    /// Whether the cost bears out that it has begun at 0, if that is assumed. Noise can make any curvature seem huge.
+    /// `cost_after` gives the cost after some moves from `x`.
+    pub fn is_borne_out(
+        &self,
+        x: &[f64],
+        cost_after: impl FnOnce(Vec<f64>) -> Result<f64, Error>,
+    ) -> Result<bool, Error> {
+        if !self.has_begun_at_zero || self.cost == 0.0 {
+            return Ok(true);
+        }
+        let mut random = Random::new(0, 0);
+        let cost =
+            cost_after(x.iter().map(|x| x * NEAR_START * random.signed_near_one()).collect())?;
+        Ok(cost.is_finite() && cost * VANISHED_COST.max(self.precision.epsilon).sqrt() > self.cost)
+    }
+
+    /// Whether `near_start` could make a `gain` negligible, short of a cost that is 0.
+    pub(super) fn may_be_near_start(&self, gain: f64) -> bool {
+        self.progress < self.cost && gain <= NEGLIGIBLE_GAIN * self.cost
+    }
+
+    /// What a solver's own model must meet before the test for convergence is worth its price.
+    pub fn before_test(self) -> Self {
+        let usual = self.scale() * NEGLIGIBLE_GAIN;
+        let stricter = |gain: f64| {
+            (gain * EXPECTED_OF_TOLERANCE)
+                .min(self.progress * EXPECTED_OF_FALL)
+                .max(usual)
+                .min(gain)
+        };
+        Self { goal: self.goal.map(stricter), ..self }
+    }
+
     /// What gains are compared with: the cost, or the progress if that is less. A constant added to
     /// the cost then makes the rule no looser.
     #[inline]
     pub(super) fn scale(&self) -> f64 {
-        self.progress.max(self.precision.assumed(self.cost)).min(self.cost)
+        self.progress.max(self.assumed_fall).max(self.precision.assumed(self.cost)).min(self.cost)
     }
 
     /// The largest gain that is negligible.
@@ -114,8 +217,10 @@ impl Tolerances {
     pub fn negligible_gain(&self) -> f64 {
         let least = self.scale() * self.precision.epsilon.powi(2);
         match self.goal {
-            Goal::NegligibleGain | Goal::LastDigits => self.scale() * NEGLIGIBLE_GAIN,
-            Goal::Gain(gain) | Goal::GradientOrGain(gain) => gain.max(least),
+            Goal::NegligibleGain | Goal::LastDigits => {
+                (self.scale() * NEGLIGIBLE_GAIN).max(self.least_gain)
+            }
+            Goal::Gain(gain) | Goal::GradientOrGain(gain) => gain.max(least).max(self.least_gain),
             Goal::Gradient => least,
         }
     }
@@ -123,7 +228,7 @@ impl Tolerances {
     /// The gain under which a search may give up. A run that waits for its gradient needs every gain.
     #[inline]
     pub fn least_gain_sought(&self) -> f64 {
-        if self.goal.waits_for_gradient() { 0.0 } else { self.negligible_gain() }
+        if self.goal.waits_for_gradient() { 0.0 } else { self.before_test().negligible_gain() }
     }
 
     /// The least fall in cost that is neither negligible nor noise.
@@ -135,10 +240,16 @@ impl Tolerances {
         self.precision.assumed(self.cost).max(self.noise * CLEAR_OF_NOISE)
     }
 
+    /// What a cost that falls to 0 is compared with.
+    #[inline]
+    fn fall(&self) -> f64 {
+        if self.has_begun_at_zero { self.assumed_fall } else { self.progress }
+    }
+
     /// The amount that is next to nothing beside the cost's fall so far.
     #[inline]
     pub(super) fn vanishing(&self) -> f64 {
-        self.progress * VANISHED_COST.max(self.precision.epsilon)
+        self.fall() * VANISHED_COST.max(self.precision.epsilon)
     }
 
     #[inline]
@@ -166,9 +277,9 @@ impl Tolerances {
         }
         // After a far start the largest value would mislead, so the cost must have fallen as a
         // parabola does over that whole way.
-        let least = if self.cost < self.progress * self.precision.epsilon.powi(2) {
+        let least = if self.cost < self.fall() * self.precision.epsilon.powi(2) {
             LEAST_SIZE_AT_ROUNDING
-        } else if self.cost < self.progress * (NEGLIGIBLE_STEP / CONTRACTION * LEAST_SIZE).powi(2) {
+        } else if self.cost < self.fall() * (NEGLIGIBLE_STEP / CONTRACTION * LEAST_SIZE).powi(2) {
             LEAST_SIZE
         } else {
             0.0
@@ -188,14 +299,16 @@ impl Tolerances {
     /// The rise sᵀHs that a difference aims at, if it needs `margin` times what one of the gradient does.
     pub(super) fn probe_rise(&self, margin: f64) -> f64 {
         let scale = self.scale().max(self.cost * LEAST_PROBED_SCALE);
-        let near_zero = (self.cost * RISE_NEAR_ZERO).min(self.progress * self.precision.epsilon);
-        near_zero
-            .max(margin * (self.precision.two_thirds() * scale).max(self.noise * RISE_OVER_NOISE))
+        let near_zero = (self.cost * RISE_NEAR_ZERO).min(self.fall() * self.precision.epsilon);
+        margin
+            * near_zero.max(self.precision.two_thirds() * scale).max(self.noise * RISE_OVER_NOISE)
     }
 
     /// What a measurement must achieve, after a run of so many `gradients`.
     pub(super) fn effort(&self, gradients: Option<usize>) -> Effort {
         let (rise, rise_by_costs) = (self.probe_rise(1.0), self.probe_rise(RISE_BY_COSTS));
+        let rise_by_costs =
+            rise_by_costs.max(LEAST_RISE_BY_COSTS * self.precision.rounding(self.cost));
         Effort { gradients, rise, rise_by_costs, negligible: self.clear_gain() }
     }
 }

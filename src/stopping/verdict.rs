@@ -68,14 +68,14 @@ mod tests {
     const NOISE: Option<Criterion> = Some(Criterion::Noise);
 
     fn at(cost: f64, progress: f64, goal: Goal<f64>) -> Tolerances {
-        Tolerances { goal, cost, progress, noise: 0.0, precision: Precision::of::<f64>() }
+        Tolerances::new(goal, cost, progress, Precision::of::<f64>())
     }
 
     fn hidden(gain: f64, sensitivity: f64) -> Evidence {
         Evidence { gain, step_share: LONG, is_hidden: true, sensitivity, noise_near_zero: 0.0 }
     }
 
-    /// The thresholds are those of `docs/stopping.md`.
+    /// The thresholds are those that `Criterion` documents.
     #[test]
     fn the_verdict_follows_the_table() {
         let model = Evidence::of_model;

@@ -206,3 +206,33 @@ fn new_rows_that_leave_the_decimal_mark_open_take_that_of_the_fitted_rows() -> R
     }
     Ok(())
 }
+
+#[test]
+fn remarks_in_last_columns_without_a_name_are_read_as_in_the_middle() -> Result<(), Error> {
+    let filler = "5,10.1,\n".repeat(2000);
+    for (last, middle) in [
+        (
+            "x,y,\n1,2.1,\n2,3.9,\n3,6.2,check\n4,8.0,\n".to_owned(),
+            "x,,y\n1,,2.1\n2,,3.9\n3,check,6.2\n4,,8.0\n".to_owned(),
+        ),
+        (
+            "x,y,,\n1,2.1,,\n2,3.9,,7\n3,6.2,ok,\n4,8.0,,\n".into(),
+            "x,,,y\n1,,,2.1\n2,,7,3.9\n3,ok,,6.2\n4,,,8.0\n".into(),
+        ),
+        (
+            format!("x,y,\n{filler}3,6.2,check\n"),
+            format!("x,,y\n{}3,check,6.2\n", "5,,10.1\n".repeat(2000)),
+        ),
+    ] {
+        let [last, middle] = [mixed(&last)?.numeric()?, mixed(&middle)?.numeric()?];
+        assert_eq!(last.targets, middle.targets);
+        assert_eq!(format!("{:?}", rows(&last.features)), format!("{:?}", rows(&middle.features)));
+    }
+    assert_eq!(mixed("x,y,,\n1,2.1,,\n2,3.9,,\n")?.notes(), [""; 0]);
+    // A decimal comma has moved a cell into the padding.
+    assert_refused(
+        mixed("x,y,\n1,2,\n2,3,9,\n3,6,\n"),
+        ":3: ragged row: expected 3 fields, found 4",
+    );
+    Ok(())
+}

@@ -14,6 +14,10 @@ pub(crate) use shared::{Shared, has_results, leave_room_for, start_none_after};
 pub(crate) use serial::{has_results, leave_room_for, start_none_after};
 
 use argmin::core::Error;
+#[cfg(not(feature = "parallel"))]
+use serial::announced;
+#[cfg(feature = "parallel")]
+use shared::announced;
 
 /// A batch has about so many points at most. That keeps many cores busy, and its memory small.
 pub(crate) const MOST_POINTS: usize = 128;
@@ -22,17 +26,23 @@ pub(crate) const MOST_POINTS: usize = 128;
 /// at each point that is finite.
 pub(crate) fn in_order<T>(
     points: Vec<Vec<f64>>,
-    mut call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
+    call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
 ) -> Result<Vec<T>, Error> {
-    #[cfg(feature = "parallel")]
-    return shared::announced(points, &mut call);
-    #[cfg(not(feature = "parallel"))]
-    points.iter().enumerate().map(|(place, point)| call(place, point)).collect()
+    announced(points, call)
 }
 
 /// Without threads, nothing is computed ahead.
 #[cfg(not(feature = "parallel"))]
 mod serial {
+    use argmin::core::Error;
+
+    pub fn announced<T>(
+        points: Vec<Vec<f64>>,
+        mut call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
+    ) -> Result<Vec<T>, Error> {
+        points.iter().enumerate().map(|(place, point)| call(place, point)).collect()
+    }
+
     pub fn has_results() -> bool {
         false
     }

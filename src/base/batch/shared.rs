@@ -37,7 +37,7 @@ fn update(change: impl FnOnce(&mut Batch)) {
 
 pub(super) fn announced<T>(
     points: Vec<Vec<f64>>,
-    call: &mut dyn FnMut(usize, &[f64]) -> Result<T, Error>,
+    mut call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
 ) -> Result<Vec<T>, Error> {
     let points = Rc::new(points);
     let (current, room, deadline, owner, next, results) = Default::default();

@@ -63,11 +63,14 @@ pub(super) fn measure<'a>(
         }
     }
 
-    let steep = costs.along_each(&Vec::from_iter(steep.iter().map(|own| (&own.rates, rise.sqrt()))))?;
+    let steep =
+        costs.along_each(&Vec::from_iter(steep.iter().map(|own| (&own.rates, rise.sqrt()))))?;
     let steep = || steep.iter().enumerate().filter_map(|(row, leg)| Some((row, leg.as_ref()?)));
     let pairs = steep().flat_map(|(_, one)| legs.iter().map(move |other| [one, other]));
-    let entries = steep().flat_map(|(row, leg)| places.iter().map(move |own| (row, leg.length, own)));
-    for ((row, length, &(at, factor)), mixed) in entries.zip(costs.across(&Vec::from_iter(pairs))?) {
+    let entries =
+        steep().flat_map(|(row, leg)| places.iter().map(move |own| (row, leg.length, own)));
+    for ((row, length, &(at, factor)), mixed) in entries.zip(costs.across(&Vec::from_iter(pairs))?)
+    {
         round.across[(row, at)] = or_zero(mixed) * factor / length;
     }
     Ok(round)

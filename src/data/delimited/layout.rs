@@ -13,12 +13,18 @@ use crate::data::text::line_reader::Line;
 
 /// So many fields that count 0, 1, 2 are seldom data.
 const CLEAR_COUNT: usize = 3;
+/// Of the columns that only pad the first lines, so many may hold a remark further down. Each takes memory.
+const SPARE_COLUMNS: usize = 4;
 
 pub(crate) struct Layout {
     /// A name for each column, or none.
     pub header: Vec<String>,
     /// The number of columns, at least 1.
     pub width: usize,
+    /// The same without those at the right that have no name, and that most rows leave empty.
+    pub usual_width: usize,
+    /// The fields of the header's line, with the empty ones at its end.
+    pub header_fields: usize,
     /// How many columns at the left only number or name the rows.
     pub index_columns: usize,
     /// The line where the data starts.
@@ -50,8 +56,17 @@ impl Layout {
         let is_index = |(column, name): &(usize, &String)| {
             (*column == 0 && name.is_empty()) || name.starts_with("Unnamed: 0")
         };
+        let usual_width = width.max(names.len());
+        let header_fields = header.map_or(0, |header| records[header].fields.len());
+        if let Some(header) = header {
+            let filled = top.below(header).map(|row| row.fields.width()).max().unwrap_or(0);
+            let spare = if options.mixed { usual_width + SPARE_COLUMNS } else { 0 };
+            names.resize(names.len().max(header_fields.min(filled.max(spare))), String::new());
+        }
         Ok(Self {
             width: width.max(names.len()),
+            usual_width,
+            header_fields,
             index_columns: names.iter().enumerate().take_while(is_index).count(),
             header: names,
             first_row,

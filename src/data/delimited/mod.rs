@@ -51,7 +51,7 @@ impl Delimited {
     pub fn for_each(self, mut visit: impl FnMut(&mut Row) -> Result<()>) -> Result<Joins> {
         let Self { layout, separator, mark, lines, mut splitter } = self;
         let numbers = Numbers::new(separator, mark);
-        let Layout { header, width, first_row, .. } = layout;
+        let Layout { header, width, usual_width, header_fields, first_row, .. } = layout;
         let mut row = Row { line: 0, empty_above: 0, fields: Fields::default(), numbers, header };
         let mut is_empty = true;
         let joins = lines.for_each(first_row, |line, text| {
@@ -62,9 +62,16 @@ impl Delimited {
                 row.empty_above += 1;
                 return Ok(());
             }
-            let outcome = if found > width || row.fields.len() < width {
-                let found = if found > width { found } else { row.fields.len() };
-                Err(Refusal::new(format!("ragged row: expected {width} fields, found {found}")))
+            // A cell under no name is in its place only if the row has no more fields than the header.
+            let is_long =
+                found > width || (found > usual_width && row.fields.len() > header_fields);
+            let outcome = if is_long || row.fields.len() < usual_width {
+                let (expected, found) = match is_long {
+                    true if found > width => (width, found),
+                    true => (header_fields, row.fields.len()),
+                    false => (usual_width, row.fields.len()),
+                };
+                Err(Refusal::new(format!("ragged row: expected {expected} fields, found {found}")))
             } else {
                 visit(&mut row)
             };

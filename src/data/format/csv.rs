@@ -28,7 +28,7 @@ struct Roles {
 
 pub(crate) fn read(lines: Lines, options: &Reader) -> Result<Table> {
     let file = Delimited::new(lines, SEPARATORS, options)?;
-    let style = Style::of(&file);
+    let (style, usual_width) = (Style::of(&file), file.layout.usual_width);
     let mut notes = Notes::default();
     let Roles { features: mut wanted, mut label, kept } = roles(&file.layout, options, &mut notes)?;
     let first_feature = wanted.first().map(|input| input.position);
@@ -64,8 +64,15 @@ pub(crate) fn read(lines: Lines, options: &Reader) -> Result<Table> {
 
     let mut places = Vec::from_iter(0..inputs.len());
     if options.mixed {
-        (places, inputs) =
-            mixed::choose_features(&cells, inputs, &label, style, options, &mut notes)?;
+        (places, inputs) = mixed::choose_features(
+            &cells,
+            inputs,
+            &label,
+            style,
+            usual_width,
+            options,
+            &mut notes,
+        )?;
     }
     let labels = values::read_labels(&cells, cells.width() - 1)?;
     let kept_cells = std::mem::take(&mut cells.kept);
@@ -82,11 +89,11 @@ fn roles(layout: &Layout, options: &Reader, notes: &mut Notes) -> Result<Roles> 
     };
     let label = match &options.label {
         Some(name) => find(layout, "--label", name)?,
-        None => layout.width - 1,
+        None => layout.usual_width - 1,
     };
     let mut columns =
         Vec::from_iter((layout.index_columns..layout.width).filter(|&at| at != label));
-    if columns.is_empty() {
+    if columns.first().is_none_or(|&first| first >= layout.usual_width && options.label.is_none()) {
         refuse!(
             "there is no feature column; separate columns by commas, semicolons, tabs or spaces"
         );

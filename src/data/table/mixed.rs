@@ -57,6 +57,7 @@ pub(crate) fn choose_features(
     inputs: Vec<Input>,
     label: &Input,
     style: Style,
+    usual_width: usize,
     options: &Reader,
     notes: &mut Notes,
 ) -> Result<(Vec<usize>, Vec<Input>)> {
@@ -113,7 +114,10 @@ pub(crate) fn choose_features(
             );
             input.levels = Some(counts.values.into_iter().collect());
         } else if gaps == rows {
-            notes.add("left out as empty, in so many rows", &input.name, rows);
+            // Those that only pad the rows are not worth a note.
+            if input.position < usual_width {
+                notes.add("left out as empty, in so many rows", &input.name, rows);
+            }
             continue;
         }
         kept.push((at, input));

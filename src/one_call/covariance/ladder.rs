@@ -136,7 +136,8 @@ impl Ladder<'_, '_> {
         let (hessian, frame) =
             (hessian.select_rows(free).select_columns(free), &fitted.frame(free));
         let (function, (mut basis, effect)) = (Function::Gradient, self.first_basis());
-        let change = &mut |steps: &[DVector<f64>]| Ok(steps.iter().map(|own| &hessian * own).collect());
+        let change =
+            &mut |steps: &[DVector<f64>]| Ok(steps.iter().map(|own| &hessian * own).collect());
         let given = &mut Legs { frame, function, change, is_exact: true };
         let slope = |leg: &Leg| local.slope_along(leg, function, free);
         let Measured::Curved(rung) = basis.measure(given, effect, 1.0, &slope)? else {
@@ -175,13 +176,15 @@ impl Ladder<'_, '_> {
     /// Whether the cost curves along each direction as a `rung` from derivatives says.
     fn cost_bears_out(&self, rung: &Rung) -> Result<bool, Error> {
         let Self { fitted, local, free, .. } = *self;
-        let change = &mut |steps: &[DVector<f64>]| fitted.changes(local, Function::Cost, free, steps);
+        let change =
+            &mut |steps: &[DVector<f64>]| fitted.changes(local, Function::Cost, free, steps);
         let mut costs =
             Legs { frame: &fitted.frame(free), function: Function::Cost, change, is_exact: true };
         let effect = (CHECKED_EFFECT * local.unit).max(OVER_NOISE * local.noise);
         let directions = Vec::from_iter(rung.root.column_iter().map(DVector::from));
         let trials = Vec::from_iter(directions.iter().map(|own| (own, effect.sqrt())));
-        let agrees = |leg: Leg| (leg.curvature / leg.length / leg.length - 1.0).abs() <= 2.0 * AGREEMENT;
+        let agrees =
+            |leg: Leg| (leg.curvature / leg.length / leg.length - 1.0).abs() <= 2.0 * AGREEMENT;
         Ok(costs.along_each(&trials)?.into_iter().all(|leg| leg.is_some_and(agrees)))
     }
 }

@@ -1,20 +1,21 @@
 //! One iteration: the model, the search within the trust region, and the stopping rule.
 
 use super::jacobian::check_dense_size;
-use super::path::{Candidate, Evaluate, Origin};
+use super::path::{Candidate, Origin};
 use super::squares::{Linearisation, ResidualSource, SumOfSquares};
 use super::{LevenbergMarquardt, radius};
 use crate::base::check::{self, float, invalid, missing_param, to_f64};
 use crate::base::noise::Precision;
 use crate::base::vector::{converted, in_f64, on_slices, shaped_like};
 use crate::differences::Values;
-use crate::evaluator::{Evaluated, Ledger, Objective, Terms, finite_gradient};
+use crate::evaluator::{Evaluated, Ledger, Objective, OnSlices, Slices, Terms, finite_gradient};
 use crate::linalg::least_squares::Gram;
 use crate::prox::{Penalty, Separable, feasible, steepness};
 use crate::search::{Exactness, Outcome, SearchResult, TrialPoint};
+use crate::site::Oracle;
 use crate::solver::start::take_start;
 use crate::solver::{Iteration, SolverState};
-use crate::stopping::{Criterion, Method, Move, Step};
+use crate::stopping::{Criterion, Method, Move, Step, Tolerances};
 use crate::{Condition, Vector};
 use argmin::core::{ArgminFloat, Error, KV};
 
@@ -146,8 +147,7 @@ where
         let gradient =
             finite_gradient(objective, state, &self.bounds, Some(&self.bounds))?.gradient;
         let linearisation = squares.take_linearisation().ok_or_else(check::no_gradient)?;
-        let evaluate = on_slices(gradient.clone(), |point| squares.evaluate(point, ledger));
-        let proposal = self.by_model(&linearisation, gradient, state, &mut { evaluate });
+        let proposal = self.by_model(&linearisation, gradient, state, squares, ledger);
         squares.put_aside(state.param.as_ref().ok_or_else(missing_param)?, linearisation);
         proposal
     }
@@ -158,7 +158,8 @@ where
         linearisation: &Linearisation,
         gradient: P,
         state: &SolverState<P, F>,
-        evaluate: &mut Evaluate,
+        squares: &mut SumOfSquares<P, F>,
+        ledger: &mut Ledger<P, F>,
     ) -> Result<Proposal<P, F>, Error> {
         let x = state.param.as_ref().ok_or_else(missing_param)?;
         let gradient_norm = steepness(&self.bounds, x, &gradient).min(F::max_value());
@@ -182,20 +183,42 @@ where
             precision,
         };
 
-        let tolerances = self.stopping.tolerances(&self.search, state.cost);
-        let newton_step = model.unscaled(model.gauss_newton_step());
-        let expected = self.stopping.expected_verdict(
-            &tolerances,
-            x,
-            model.gain(),
-            newton_step.iter().copied(),
+        let oracle = &mut OnSlices(
+            &mut Objective::new(squares, ledger),
+            &Slices { x, penalty: &self.bounds },
         );
+        let usual = self.stopping.tolerances(&self.search, state.cost);
+        let credited =
+            self.stopping.near_start(usual, x, &converted(self.scales.inverse_diagonal(precision)));
+        let is_borne_out =
+            credited.is_borne_out(entries, |moves| oracle.cost(&origin.within_bounds(moves)))?;
+        let tolerances = if is_borne_out { credited } else { usual };
+        let newton_step = model.unscaled(model.gauss_newton_step());
+        let expects = |tolerances: Tolerances| {
+            self.stopping.expected_verdict(
+                &tolerances,
+                x,
+                model.gain(),
+                newton_step.iter().copied(),
+            )
+        };
+        let expected = expects(tolerances.before_test());
+        // A sum of squares that falls to 0 has nothing else to gain, whatever the model misses.
+        let has_vanished = expected == Some(Criterion::Step);
+        if expected.is_some()
+            && !has_vanished
+            && !(self.scales.bound_the_gain(&origin)
+                && (self.stopping.has_moved() || origin.is_no_saddle(oracle)?))
+        {
+            return step(None, None);
+        }
+        let converged = |criterion, last: &Candidate, cost: f64| {
+            let last = Evaluated { point: shaped_like(x, &last.point), cost: float(cost) };
+            Ok(Proposal::Converged(criterion, Some(last)))
+        };
+
+        let evaluate = &mut on_slices(x.clone(), |point| squares.evaluate(point, ledger));
         let found = if let Some(criterion) = expected {
-            // A sum of squares that falls to 0 has nothing else to gain, whatever the model misses.
-            let has_vanished = criterion == Criterion::Step;
-            if !(has_vanished || (state.iter > 0 && self.scales.bound_the_gain(&origin))) {
-                return step(None, None);
-            }
             let last = origin.try_step(1.0, f64::INFINITY, evaluate)?;
             let is_confirmed = if has_vanished {
                 let next_step = model.step_for(&last.point.residuals);
@@ -203,14 +226,10 @@ where
                     .verdict(&tolerances, x, model.gain(), next_step.iter().copied())
                     .is_some()
             } else {
-                origin.is_borne_out(&last)
+                origin.is_borne_out(&last.point, last.cost())
             };
             if is_confirmed {
-                let last = Evaluated {
-                    point: shaped_like(x, &last.point.point),
-                    cost: float(last.cost()),
-                };
-                return Ok(Proposal::Converged(criterion, Some(last)));
+                return converged(criterion, &last.point, last.cost());
             } else if !(has_vanished && last.cost() < origin.cost) {
                 return step(None, None);
             }
@@ -240,6 +259,16 @@ where
                 None,
             );
         };
+        // Under a loose tolerance the run keeps its steps, and may end after a whole one.
+        let is_whole =
+            self.stopping.has_moved() && candidate.radius >= model.gauss_newton_step().norm();
+        if let Some(criterion @ Criterion::Gain) = expects(tolerances)
+            && is_whole
+            && self.scales.bound_the_gain(&origin)
+            && origin.is_borne_out(&candidate, to_f64(trial.cost))
+        {
+            return converged(criterion, &candidate, to_f64(trial.cost));
+        }
         self.radius = Some(radius::next(&candidate, -to_f64(trial.rise())));
         let outcome = Outcome::Moved(TrialPoint { point: shaped_like(x, &candidate.point), trial });
         step(Some(SearchResult { outcome, step: share, trials }), Some(candidate.residuals))

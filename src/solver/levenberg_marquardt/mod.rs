@@ -12,13 +12,14 @@ mod path;
 #[cfg(feature = "sparse")]
 mod pattern_check;
 mod radius;
+mod saddle;
 mod scales;
 mod squares;
 #[cfg(feature = "serde1")]
 mod stored;
 
 pub use jacobian::JacobianMatrix;
-pub(crate) use squares::{ResidualSource, noise_in_squares};
+pub(crate) use squares::ResidualSource;
 
 use super::start::resume_counts;
 use super::{Iteration, SolverState};

@@ -191,8 +191,16 @@ impl<'a> LinearModel<'a> {
 
     /// The step that undoes an `error` e in the residuals, as `damped` would: −(AᵀA + λI)⁻¹Aᵀe.
     pub fn correction(&self, error: &Values, damped: &DampedStep) -> DVector<f64> {
-        let slopes = self.gram.jacobian.transposed_times(error);
+        self.against(&self.gram.jacobian.transposed_times(error), &damped.solution)
+    }
+
+    /// The Gauss–Newton step for other `slopes` Jᵀr.
+    pub fn step_for_slopes(&self, slopes: &DVector<f64>) -> DVector<f64> {
+        self.against(slopes, &self.gauss_newton)
+    }
+
+    fn against(&self, slopes: &DVector<f64>, solution: &Solution) -> DVector<f64> {
         let slopes = self.free.iter().map(|variable| -slopes[variable.index] / variable.scale);
-        damped.solution.inverse.times(DVector::from_iterator(self.free.len(), slopes))
+        solution.inverse.times(DVector::from_iterator(self.free.len(), slopes))
     }
 }

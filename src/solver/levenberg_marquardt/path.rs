@@ -72,7 +72,7 @@ struct Attempt {
 
 impl Origin<'_> {
     /// x plus a `step` in the model's units. A variable that reaches its bound ends exactly on it.
-    fn moved(&self, step: &DVector<f64>) -> Vec<f64> {
+    pub fn moved(&self, step: &DVector<f64>) -> Vec<f64> {
         let mut point = self.x.to_vec();
         let mut moves = self.model.free.iter().zip(step).peekable();
         for (index, entry) in point.iter_mut().enumerate() {
@@ -90,6 +90,15 @@ impl Origin<'_> {
             };
         }
         point
+    }
+
+    /// x plus these `moves`, as far as the bounds allow.
+    pub fn within_bounds(&self, mut moves: Vec<f64>) -> Vec<f64> {
+        for (index, (entry, x)) in moves.iter_mut().zip(self.x).enumerate() {
+            let term = self.bounds.term(index);
+            *entry = self.precision.round(x + *entry).max(term.lower).min(term.upper);
+        }
+        moves
     }
 
     /// J times the move between two points.
@@ -237,14 +246,11 @@ impl Origin<'_> {
         Norms { param: self.size(), gradient: 2.0 * self.residuals.norm(), direction: radius }
     }
 
-    /// Whether the residuals have changed over the `last` Gauss–Newton step as the Jacobian says.
-    pub fn is_borne_out(
-        &self,
-        TrialPoint { point: last, trial }: &TrialPoint<Candidate, f64>,
-    ) -> bool {
+    /// Whether the residuals have changed over the `last` Gauss–Newton step, to this `cost`, as the Jacobian says.
+    pub fn is_borne_out(&self, last: &Candidate, cost: f64) -> bool {
         let norm = self.residuals.norm();
         let rounding = self.precision.assumed(self.size() + norm);
-        let is_flatter = -trial.rise() > FLATTER * last.predicted + 2.0 * norm * rounding;
+        let is_flatter = self.cost - cost > FLATTER * last.predicted + 2.0 * norm * rounding;
         last.error <= AGREEMENT * last.change + rounding && !is_flatter
     }
 }

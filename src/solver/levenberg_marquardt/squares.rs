@@ -141,6 +141,7 @@ impl<P: Vector<F>, F: ArgminFloat> Source<P, F> for SumOfSquares<'_, P, F> {
         };
         let blank = Blank { rows: self.count, columns: x.entries().count(), buffer };
         let jacobian = self.source.jacobian(x, &residuals, blank, ledger)?;
+        ledger.differences.iter_mut().for_each(|differences| differences.are_of_residuals = true);
 
         let slopes = jacobian.transposed_times(&residuals);
         let mut gradient = x.clone();
@@ -149,13 +150,4 @@ impl<P: Vector<F>, F: ArgminFloat> Source<P, F> for SumOfSquares<'_, P, F> {
         self.jacobian = Some((jacobian, slopes));
         Ok(gradient)
     }
-
-    fn noise_in(&self, cost: f64, noise: f64) -> f64 {
-        noise_in_squares(cost, noise)
-    }
-}
-
-/// The noise in a sum of squares, if each residual has this much.
-pub(crate) fn noise_in_squares(sum: f64, noise: f64) -> f64 {
-    noise * (2.0 * sum.sqrt() + noise)
 }

@@ -13,7 +13,7 @@ use crate::search::{
 };
 use crate::solver::start::resume_counts;
 use crate::solver::{Iteration, SolverState};
-use crate::stopping::{Advanced, Method, Move, Step};
+use crate::stopping::{Advanced, CurvatureModel, Method, Move, Step};
 use crate::{Auto, Condition, Vector};
 use argmin::core::{ArgminFloat, Error, KV, Problem, State};
 use std::cell::{Cell, RefCell};
@@ -169,10 +169,8 @@ where
         let tolerances = self.stopping.tolerances(&self.search, state.cost);
         let (gain, newton_step) =
             (-0.5 * to_f64(heading.slope), self.region.direction.iter().map(|&own| to_f64(own)));
-        let has_learnt = state.iter > 0 && gain > 0.0;
-        if has_learnt
-            && self.stopping.expected_verdict(&tolerances, origin.x, gain, newton_step).is_some()
-        {
+        let (x, diagonal) = (origin.x, self.model.inverse_diagonal());
+        if self.stopping.is_test_due(tolerances, state.iter, x, diagonal, gain, newton_step) {
             return Ok(None);
         }
 

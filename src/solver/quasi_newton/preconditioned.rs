@@ -14,7 +14,8 @@ pub type Inverse<F> = Arc<dyn Fn(&mut [F]) + Send + Sync>;
 
 /// What a problem knows of its second derivatives, for [`QuasiNewton::preconditioned`].
 ///
-/// Nothing here need be exact: it changes how fast the solver gets there, and not where.
+/// Nothing here need be exact: it changes how fast the solver gets there, and not where. If you can compute the
+/// whole Hessian, [`QuasiNewton::with_hessian`] is simpler, and has an example.
 pub trait Curvature<P, F> {
     /// About the Hessian's diagonal at `param`. An entry of 0 means "unknown", and a diagonal with a
     /// negative entry is not used.

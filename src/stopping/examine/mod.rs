@@ -29,9 +29,17 @@ pub(super) fn examine(
     tolerances: Tolerances,
     run: &Run,
 ) -> Result<Report, Error> {
-    let harmless = tolerances.probe_rise(1.0).max(site.precision.assumed(site.cost));
-    let tolerances = Tolerances { noise: noise_at(oracle, site, harmless)?, ..tolerances };
-    let model = measure(oracle, site, tolerances.effort(run.iterations))?;
+    let credited = |oracle: &mut dyn Oracle, each: &[f64]| -> Result<Tolerances, Error> {
+        let credited = tolerances.near_start(run.start.as_ref(), || site.x.iter(), each);
+        let cost_after = |moves: Vec<f64>| Ok(site.visit(oracle, &moves, 1.0)?.cost);
+        Ok(if credited.is_borne_out(site.x, cost_after)? { credited } else { tolerances })
+    };
+    let guessed = credited(oracle, site.guess.each)?;
+    let harmless = guessed.probe_rise(1.0).max(site.precision.assumed(site.cost));
+    let noise = noise_at(oracle, site, harmless)?;
+    let model = measure(oracle, site, Tolerances { noise, ..guessed }.effort(run.iterations))?;
+    let measured = model.inverse.as_ref().map(|own| credited(oracle, &own.diagonal)).transpose()?;
+    let tolerances = Tolerances { noise, ..measured.unwrap_or(guessed) };
     let rounding = site.precision.at_point(site.cost, site.sensitivity());
     let clear = tolerances.clear_gain().max(rounding);
     let mut test =
@@ -220,7 +228,10 @@ impl Test<'_> {
         // A start that is already the minimum costs no further call.
         let is_checked = criterion != Criterion::Step && run.start.is_some();
         if let Some(mixed) = model.mixed_direction.as_ref().filter(|_| is_checked) {
-            match self.check(mixed, (mixed.telling_step(self.clear), None), self.clear)? {
+            // A loose tolerance would lead beyond where the cost is a parabola.
+            let step =
+                mixed.telling_step(self.tolerances.before_test().clear_gain().max(self.rounding));
+            match self.check(mixed, (step, None), self.clear)? {
                 Diagnosis::Lower(lower) => return Ok(Finding::Lower(lower)),
                 Diagnosis::Failed(ending) => return Ok(Finding::Ends(ending, None)),
                 Diagnosis::Smooth { .. } | Diagnosis::Inexact { .. } => {}
@@ -258,14 +269,8 @@ mod tests {
             last_move: None,
         };
         Formula::new(cost, gradient).at(x, |oracle, site| {
-            let (cost, precision) = (site.cost.abs(), site.precision);
-            let tolerances = Tolerances {
-                goal: Goal::NegligibleGain,
-                cost,
-                progress: 1.0,
-                noise: 0.0,
-                precision,
-            };
+            let tolerances =
+                Tolerances::new(Goal::NegligibleGain, site.cost.abs(), 1.0, site.precision);
             Ok(examine(oracle, site, tolerances, &run)?.finding)
         })
     }

@@ -37,8 +37,10 @@ impl Test<'_> {
         let last = is_level.then(|| end.clone());
 
         let gain = if model.is_complete { model.gain } else { f64::INFINITY };
-        let mut evidence =
-            Evidence::of_model(gain, self.share_of(&model.newton_step) * CONTRACTION);
+        // A fall that is only assumed has not borne the gradient out.
+        let is_belied = tolerances.has_begun_at_zero && end.cost > site.cost + self.noise();
+        let step_share = if is_belied { f64::INFINITY } else { self.share_of(&model.newton_step) };
+        let mut evidence = Evidence::of_model(gain, step_share * CONTRACTION);
         let criterion = verdict(&evidence, &tolerances);
         if criterion == Some(Criterion::Step) {
             if let Some(found) = self.towards_zero_cost(&evidence, &last)? {

@@ -37,7 +37,9 @@ impl<F> From<Format<v3::Rule<F>, v4::Owned<F>>> for Stopping<F> {
         match format {
             Format::V3(rule) => rule.into(),
             Format::V4(rule) => rule.into(),
-            Format::V5(rule, differences) => Self { differences: differences.map(Into::into), ..rule.into() },
+            Format::V5(rule, differences) => {
+                Self { differences: differences.map(Into::into), ..rule.into() }
+            }
         }
     }
 }

@@ -1,5 +1,7 @@
 //! The examples, run as programs. A plain `cargo test` builds them first.
 
+#[cfg(all(feature = "parallel", feature = "serde1"))]
+mod calibrate;
 mod deblur;
 mod everyday;
 mod paper;

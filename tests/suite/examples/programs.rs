@@ -305,3 +305,26 @@ fn pinn_solves_its_equation_better_than_argmins_solvers() {
     );
     assert!(std::fs::read_to_string(plot).unwrap().contains("argmin"));
 }
+
+#[cfg(unix)]
+#[test]
+fn an_output_may_be_a_socket_or_a_link_to_no_file_yet() -> std::io::Result<()> {
+    use std::io::read_to_string;
+    use std::os::unix::net::{UnixListener, UnixStream};
+    let folder = tempfile::tempdir()?;
+    let [link, file, named] = ["link", "file", "socket"].map(|name| folder.path().join(name));
+    std::os::unix::fs::symlink("file", &link)?;
+    printed("logistic", &["-", "--weights", link.to_str().unwrap()], COIN);
+    assert!(link.is_symlink() && read(&file).starts_with("feature,weight"));
+
+    let listener = UnixListener::bind(&named)?;
+    printed("logistic", &["-", "--weights", named.to_str().unwrap()], COIN);
+    assert_eq!(read_to_string(listener.accept()?.0)?, read(&file));
+
+    let (ours, theirs) = UnixStream::pair()?;
+    let status = command("logistic", &["--weights", "/dev/stdout"])
+        .stdout(std::os::fd::OwnedFd::from(theirs))
+        .status()?;
+    assert!(status.success() && read_to_string(ours)?.contains("feature,weight"));
+    Ok(())
+}

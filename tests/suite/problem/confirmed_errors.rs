@@ -289,11 +289,11 @@ fn a_design_on_which_nalgebras_svd_fails_is_fitted_right() -> Result<(), Error> 
 fn a_point_that_is_no_minimum_is_named() -> Result<(), Error> {
     // So loose a tolerance ends the runs far from their minima.
     let bowl =
-        minimize(|x: &V| (x[0] - 3.0).powi(4) + x[0] * x[0], vec![9.0]).tolerance(1e6).run()?;
+        minimize(|x: &V| (x[0] - 3.0).powi(4) + x[0] * x[0], vec![900.0]).tolerance(1e16).run()?;
     assert_refused(bowl.standard_errors(), "no minimum");
     let saddle = |x: &V| 1.0 + x[0] * x[0] + (x[1] * x[1] - 4.0).powi(2);
     assert_refused(
-        minimize(saddle, vec![1.0, 0.0]).tolerance(1e6).run()?.standard_errors(),
+        minimize(saddle, vec![1e3, 0.0]).tolerance(1e6).run()?.standard_errors(),
         "no minimum",
     );
     Ok(())

@@ -4,7 +4,12 @@ mod adaptors;
 mod after_the_fit;
 mod confirmed_errors;
 mod differences;
+mod frugal;
 mod intervals;
 mod one_call;
+#[cfg(feature = "parallel")]
+mod parallel;
 mod propagation;
+#[cfg(feature = "serde1")]
+mod resuming;
 mod standard_errors;

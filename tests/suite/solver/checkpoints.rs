@@ -29,13 +29,13 @@ impl Observe<State> for Crash {
     }
 }
 
-fn fixtures_of(format: &str) -> PathBuf {
+pub fn fixtures_of(format: &str) -> PathBuf {
     [env!("CARGO_MANIFEST_DIR"), "tests/checkpoints", format].iter().collect()
 }
 
 /// A `fixture` is what users have stored, so it is never rewritten. To add one, run the tests with
 /// `ABLS_ADD_FIXTURES` set.
-fn add_fixture(fresh: &Path, fixture: &Path) -> Result<(), Error> {
+pub fn add_fixture(fresh: &Path, fixture: &Path) -> Result<(), Error> {
     if std::env::var_os("ABLS_ADD_FIXTURES").is_some() && !fixture.exists() {
         std::fs::copy(fresh, fixture)?;
     }

@@ -1,7 +1,7 @@
 //! This crate's solvers, with their penalties, observers and checkpoints.
 
 #[cfg(feature = "serde1")]
-mod checkpoints;
+pub mod checkpoints;
 mod contract;
 mod hessian;
 #[cfg(feature = "problems")]

@@ -247,7 +247,10 @@ fn a_gap_is_filled_or_the_run_stalls() -> Result<(), Error> {
         (whole_run(&with_gap(vec![100.0; 4], 3), matrix, &[0.0; 4]), 2e-3),
     ] {
         assert!(
-            run.cost < least * 1.001 || !run.ending.is_converged(),
+            match run.ending {
+                Ending::Stalled(_) => run.calls < 20_000,
+                ending => ending.is_converged() && run.cost < least * 1.001,
+            },
             "{:?} at {}",
             run.ending,
             run.cost

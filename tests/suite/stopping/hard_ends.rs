@@ -91,6 +91,7 @@ fn a_polynomial_in_years_is_fitted_or_not_called_converged() -> Result<(), Error
         least_squares(residuals, vec![0.0; terms]).run()
     };
     assert!((fit(-10.0, 5)?.cost - 0.05054).abs() < 1e-5);
+    let mut converged = 0;
     for (origin, terms) in
         [(2000.0, 3), (2000.0, 4), (2000.0, 5), (1900.0, 5), (300.0, 5), (6e4, 4)]
     {
@@ -100,7 +101,9 @@ fn a_polynomial_in_years_is_fitted_or_not_called_converged() -> Result<(), Error
             found.cost < centred.cost * 1.0005 || !found.converged(),
             "{origin}, {terms}: {found}"
         );
+        converged += u32::from(found.converged());
     }
+    assert!(converged >= 5, "{converged}");
     Ok(())
 }
 
@@ -123,7 +126,7 @@ fn a_line_in_unix_time_is_fitted_or_not_called_converged() -> Result<(), Error> 
         faults.extend((!is_right && found.converged()).then_some(seed));
     }
     println!("{right} of 200 are right");
-    assert!(faults.is_empty(), "{faults:?}");
+    assert!(faults.is_empty() && right >= 190, "{faults:?}");
     Ok(())
 }
 

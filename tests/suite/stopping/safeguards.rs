@@ -57,7 +57,11 @@ fn a_maximum_on_a_bound_is_left() -> Result<(), Error> {
             );
             for run in runs(waves, start.clone(), 0.0)? {
                 let least = start.len() as f64;
-                assert!(run.cost < least + 1e-6, "{slope}, {start:?}: {}", run.cost);
+                assert!(
+                    run.ending.is_converged() && run.cost < least + 1e-6,
+                    "{slope}, {start:?}: {}",
+                    run.cost
+                );
             }
         }
     }
@@ -66,6 +70,7 @@ fn a_maximum_on_a_bound_is_left() -> Result<(), Error> {
 
 #[test]
 fn a_valley_that_falls_for_ever_has_not_converged() -> Result<(), Error> {
+    let mut endings = Vec::new();
     for (seed, mut random) in draws(16) {
         let (ratio, slope) = (random.random_range(0.3..3.0), power_of_ten(&mut random, -2.0..1.0));
         let fall =
@@ -77,8 +82,11 @@ fn a_valley_that_falls_for_ever_has_not_converged() -> Result<(), Error> {
         );
         for run in runs(valley, vec![(seed / 2 % 2) as f64; 2], -INF)? {
             assert!(!run.ending.is_converged(), "{seed}: {:?} at {:?}", run.ending, run.best);
+            endings.push(run.ending);
         }
     }
+    // The others stall, or `Fista` runs out of calls.
+    assert!(endings.iter().filter(|&&own| own == Ending::Unbounded).count() >= 32, "{endings:?}");
     Ok(())
 }
 
@@ -93,7 +101,20 @@ fn nor_has_one_that_curves_towards_an_asymptote() -> Result<(), Error> {
         });
         let start = vec![random.random_range(1.0..3.0), random.random_range(1.0..3.0)];
         let run = Fit::unbounded(String::new(), valley, start, 0.0).by_quasi_newton()?;
-        assert!(!run.ending.is_converged(), "{seed}: {:?} at {:?}", run.ending, run.best);
+        // It must have followed the valley, along which the cost starts at over 1 + 3e-4.
+        let has_stalled = matches!(run.ending, Ending::Stalled(Stall::Asymptote | Stall::Noise));
+        assert!(has_stalled && run.cost < 1.0 + 3e-5, "{seed}: {:?} at {:?}", run.ending, run.best);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_cost_that_levels_off_at_infinity_ends_on_its_asymptote() -> Result<(), Error> {
+    for (seed, mut random) in draws(10) {
+        let height = power_of_ten(&mut random, -1.0..1.0);
+        let slope = differentiated(move |p| 1.0 + height / p[0] + (p[1] - 2.0).squared());
+        let [run, ..] = runs(slope, vec![random.random_range(1.0..3.0), 1.0], 0.1)?;
+        assert_eq!(run.ending, Ending::Stalled(Stall::Asymptote), "{seed}");
     }
     Ok(())
 }
@@ -147,7 +168,12 @@ fn a_rate_that_starts_far_too_large_comes_back() -> Result<(), Error> {
             (0..12).map(|t| residual(t.into()).squared()).sum()
         });
         let [with_gradient, without, _] = runs(decay, vec![1.0, rate, 0.5], -INF)?;
-        assert!(with_gradient.cost < 1e-10 && without.cost < 1e-10, "{rate}");
+        assert!(
+            [with_gradient, without]
+                .iter()
+                .all(|run| run.ending.is_converged() && run.cost < 1e-10),
+            "{rate}"
+        );
     }
     Ok(())
 }
@@ -160,7 +186,7 @@ fn a_step_that_rounding_undoes_meets_no_tolerance() -> Result<(), Error> {
         let bowl = Recorded::quadratic(&[steep, 1.0], &[0.0, far]);
         let solver = ProximalGradient::auto(NoPenalty).with_tolerance_grad(1e-6)?;
         let run = whole_run(&bowl, solver.with_max_evaluations(5000)?, &[1.0, far + 0.1]);
-        assert!((run.best[1] - far).abs() < 1e-4 || !run.ending.is_converged(), "{seed}");
+        assert!((run.best[1] - far).abs() < 1e-4 && run.ending.is_converged(), "{seed}");
     }
     Ok(())
 }
@@ -176,6 +202,7 @@ fn the_zero_of_a_wrong_gradient_meets_no_tolerance() -> Result<(), Error> {
 
 #[test]
 fn a_quartic_in_years_is_fitted_from_its_cost_alone() -> Result<(), Error> {
+    let mut converged = 0;
     for (seed, mut random) in draws(30) {
         let (first, period) = (random.random_range(1950..2010), random.random_range(4.0..9.0));
         let measured = |t: f64| (t, (t / period).sin() + 0.05 * normal(&mut random));
@@ -188,7 +215,9 @@ fn a_quartic_in_years_is_fitted_from_its_cost_alone() -> Result<(), Error> {
         let cost = |p: &V| residuals(p, first.into()).iter().map(|r| 0.5 * r * r).sum::<f64>();
         let found = minimize(cost, vec![0.0; 5]).run()?;
         assert!(found.cost < 0.5 * centred.cost + 0.05 || !found.converged(), "{seed}");
+        converged += u32::from(found.converged());
     }
+    assert!(converged >= 18, "{converged}");
     Ok(())
 }
 

@@ -70,7 +70,7 @@ fn quasi_newton_does_not_depend_on_units() -> Result<(), Error> {
             "{size} variables: {mean:.2} times the calls in other units, and at worst {worst:.1}"
         );
         // Variables that share no unit pay for a measurement, which shows in such short runs.
-        assert!(mean < 2.0 && worst < 4.0);
+        assert!(mean < 1.9 && worst < 3.5);
     }
     Ok(())
 }

@@ -1,12 +1,12 @@
 //! Generated fits of 8 to 45 parameters that have no gradient, as a simulation has none.
 
-use crate::support::common::V;
 use argmin::core::{CostFunction, Error, Operator};
 use rand::rngs::StdRng;
 use rand::{Rng, SeedableRng};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+type V = Vec<f64>;
 type Model = Arc<dyn Fn(&[f64]) -> V + Send + Sync>;
 
 #[derive(Clone)]
@@ -73,7 +73,8 @@ fn chain(rates: &[f64]) -> V {
 /// Lines of a spectrum, each with a height, a place and a width.
 fn spectrum(x: &[f64]) -> V {
     let at = |t: f64| {
-        let line = |(k, p): (usize, &[f64])| p[0] / (1.0 + ((t - 3.0 * k as f64 - p[1]) / p[2]).powi(2));
+        let line =
+            |(k, p): (usize, &[f64])| p[0] / (1.0 + ((t - 3.0 * k as f64 - p[1]) / p[2]).powi(2));
         x.chunks_exact(3).enumerate().map(line).sum::<f64>()
     };
     (0..3 * x.len()).map(|i| at(i as f64 / 3.0)).collect()
@@ -82,7 +83,8 @@ fn spectrum(x: &[f64]) -> V {
 /// A response that saturates, to a random mix of the parameters.
 fn responses(count: usize, random: &mut StdRng) -> Model {
     let weight = |random: &mut StdRng| random.random_range(-1.0..1.0) / (count as f64).sqrt();
-    let rows = Vec::from_iter((0..3 * count).map(|_| V::from_iter((0..count).map(|_| weight(random)))));
+    let rows =
+        Vec::from_iter((0..3 * count).map(|_| V::from_iter((0..count).map(|_| weight(random)))));
     Arc::new(move |x| {
         let mix = |row: &V| row.iter().zip(x).map(|(weight, x)| weight * x).sum::<f64>();
         rows.iter().map(|row| 1.0 / (1.0 + (-2.0 * mix(row)).exp())).collect()
@@ -100,12 +102,16 @@ pub fn simulation(seed: u64) -> Simulation {
         _ => ("responses", count, responses(count, &mut random)),
     };
     let spread = if random.random_bool(0.5) { 3.0 } else { 0.0 };
-    let units = V::from_iter((0..count).map(|_| 10f64.powf(spread * random.random_range(-1.0..1.0))));
+    let units =
+        V::from_iter((0..count).map(|_| 10f64.powf(spread * random.random_range(-1.0..1.0))));
     let truth = V::from_iter(units.iter().map(|unit| unit * random.random_range(0.5..1.5)));
     let start = V::from_iter(truth.iter().map(|x| x * random.random_range(0.7..1.4)));
-    let model: Model = Arc::new(move |x| model(&V::from_iter(x.iter().zip(&units).map(|(x, unit)| x / unit))));
-    let (scatter, offset) = [(0.0, 0.0), (0.02, 300.0), (0.02, 0.0), (0.001, 0.0)][random.random_range(0..4)];
+    let model: Model =
+        Arc::new(move |x| model(&V::from_iter(x.iter().zip(&units).map(|(x, unit)| x / unit))));
+    let (scatter, offset) =
+        [(0.0, 0.0), (0.02, 300.0), (0.02, 0.0), (0.001, 0.0)][random.random_range(0..4)];
     let data = model(&truth).iter().map(|y| y + scatter * random.random_range(-1.0..1.0)).collect();
-    let name = format!("{seed}: {kind} of {count}, scatter {scatter}, offset {offset}, units {spread}");
+    let name =
+        format!("{seed}: {kind} of {count}, scatter {scatter}, offset {offset}, units {spread}");
     Simulation { name, model, data, offset, truth, start, calls: Arc::default() }
 }
