@@ -45,7 +45,10 @@ fn damaged(error: impl std::fmt::Display) -> Error {
 /// The decoder tells what it lacks from what is damaged only in words.
 fn unreadable_jpeg(error: impl std::fmt::Display) -> Error {
     let text = error.to_string();
-    if !["support", "power of two"].iter().any(|words| text.to_lowercase().contains(words)) {
+    if !["support", "cannot yet", "power of two"]
+        .iter()
+        .any(|words| text.to_lowercase().contains(words))
+    {
         return damaged(text);
     }
     Error::msg(format!("this kind of JPEG is not supported; convert it to a PNG: {}", text.trim()))

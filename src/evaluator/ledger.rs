@@ -30,7 +30,7 @@ impl Budget {
         self.spent = 1;
     }
 
-    /// Counts one evaluation, or refuses it.
+    /// Counts one evaluation, or refuses it. It also tells a batch that is under way how many may be made ahead.
     pub fn spend(&mut self) -> Result<(), Error> {
         if self.limit.is_some_and(|limit| self.spent >= limit) {
             return Err(OutOfEvaluations.into());

@@ -5,7 +5,8 @@ use super::monitor::{Counts, counts};
 use super::run::{Fit, Run, Settings};
 use crate::AtomicCheckpoint;
 use crate::base::check::{invalid, missing_param, to_f64};
-use crate::evaluator::Evaluated;
+use crate::base::noise::Precision;
+use crate::evaluator::{Evaluated, is_out_of_evaluations};
 use crate::prox::Separable;
 use argmin::core::checkpointing::{Checkpoint, CheckpointingFrequency};
 use argmin::core::{ArgminFloat, Error};
@@ -20,9 +21,10 @@ impl<T: Serialize + DeserializeOwned> Storable for T {}
 const SIGNATURE: [u8; 8] = *b"abls-fit";
 const UNREADABLE: &str = "it is damaged, or no checkpoint of `minimize` or `least_squares`";
 
-/// A cost is the stored one if it is within so many times its assumed rounding, or its measured noise. Sums on threads
-/// differ from run to run in their last digits.
-const SAME_COST: f64 = 10.0;
+/// A cost is the stored one if it is within so many times its rounding, or its spread from call to call.
+const SAME_COST: f64 = 30.0;
+/// That spread is taken from so many calls.
+const COST_SAMPLES: usize = 3;
 
 /// What follows the signature and the checksum. Its fields are borrowed to write them, and owned to read them.
 #[derive(Serialize, Deserialize)]
@@ -116,21 +118,36 @@ impl<S: Fit<F>, F: ArgminFloat + Storable> Run<S, F> {
         (ledger.costs, ledger.derivatives, ledger.budget.spent) =
             (costs, derivatives, costs + derivatives);
         // A run that has spent its limit gets as many calls again.
+        self.is_whole_leg = ledger.budget.limit.is_some_and(|own| ledger.budget.spent % own == 0);
         ledger.budget.limit = ledger.budget.limit.map(|own| (ledger.budget.spent / own + 1) * own);
         ledger.differences.clone_from(&self.fit.stopping().differences);
 
         // Other data shows only in the cost.
-        let x = self.state.param.as_ref().ok_or_else(missing_param)?;
-        let cost = to_f64(self.fit.cost(&mut self.monitor, ledger, x)?);
-        let stored = to_f64(self.state.cost);
-        let noise = ledger.differences.as_ref().map_or(0.0, |own| own.noise_in(stored));
-        let margin = SAME_COST * settings.precision.assumed(stored).max(noise);
-        if !(-margin..=margin).contains(&(cost - stored)) {
+        if !self.has_its_cost(settings.precision)? {
             return Err(file.foreign("its cost, as when the data or the model has changed"));
         }
-        ledger.lowest = lowest.map(|(point, cost)| Evaluated { point, cost });
+        self.ledger.lowest = lowest.map(|(point, cost)| Evaluated { point, cost });
         self.monitor.journal = Some(Journal::new(file, bytes, entries));
         Ok(())
+    }
+
+    /// Whether the cost at the stored point is the stored one. Only if it is not do further calls show its noise.
+    fn has_its_cost(&mut self, precision: Precision) -> Result<bool, Error> {
+        let x = self.state.param.as_ref().ok_or_else(missing_param)?;
+        let (stored, mut least, mut most) =
+            (to_f64(self.state.cost), f64::INFINITY, f64::NEG_INFINITY);
+        for _ in 0..COST_SAMPLES {
+            let cost = match self.fit.cost(&mut self.monitor, &mut self.ledger, x) {
+                Err(error) if is_out_of_evaluations(&error) => break,
+                cost => to_f64(cost?),
+            };
+            (least, most) = (least.min(cost), most.max(cost));
+            let margin = SAME_COST * precision.assumed(stored).max(most - least);
+            if cost.is_finite() && (cost - stored).abs() <= margin {
+                return Ok(true);
+            }
+        }
+        Ok(false)
     }
 
     pub(super) fn save_iteration(&mut self) -> Result<(), Error> {
@@ -146,6 +163,13 @@ impl<S: Fit<F>, F: ArgminFloat + Storable> Run<S, F> {
         if are_wrong {
             journal.restart(None);
         }
-        journal.save(counts(&self.ledger))
+        journal.save(counts(&self.ledger))?;
+        let is_spent = self.ledger.budget.limit == Some(self.ledger.budget.spent);
+        if is_spent && self.is_whole_leg && !journal.has_grown {
+            return Err(invalid(
+                "`max_evaluations` is too low for this run to get further from its checkpoint; raise it",
+            ));
+        }
+        Ok(())
     }
 }

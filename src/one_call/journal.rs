@@ -83,14 +83,17 @@ pub(super) struct Journal {
     /// How many of those the run has come past.
     passed: usize,
     due: Instant,
+    /// Whether this run has added anything to the file.
+    pub has_grown: bool,
 }
 
 impl Journal {
     pub fn new(file: File, solver: Vec<u8>, entries: Vec<Entry>) -> Self {
-        Self { file, solver, entries, passed: 0, due: Instant::now() }
+        Self { file, solver, entries, passed: 0, due: Instant::now(), has_grown: false }
     }
 
     pub fn replay<T: Recorded>(&mut self, callee: Callee, x: &[f64]) -> Option<T> {
+        batch::keep_short();
         let (next, numbers) = self.entries.get(self.passed)?;
         if *next != key(callee, x) {
             // The calls after this one may be known, so none is made ahead.
@@ -113,6 +116,7 @@ impl Journal {
             // The rest of the list belongs to other steps, as those of another release.
             self.entries.truncate(self.passed);
             self.entries.push((key(callee, x), numbers));
+            self.has_grown = true;
             self.passed += 1;
         }
         if Instant::now() >= self.due && !batch::has_results() { self.save(counts) } else { Ok(()) }
@@ -120,6 +124,7 @@ impl Journal {
 
     /// Begins a new list, with the `solver` as an iteration has left it, or else as it was.
     pub fn restart(&mut self, solver: Option<Vec<u8>>) {
+        self.has_grown = true;
         self.solver = solver.unwrap_or(std::mem::take(&mut self.solver));
         self.entries.clear();
         self.passed = 0;

@@ -114,7 +114,7 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
     /// ```
     ///
     /// The file is replaced atomically after each iteration, and at the end. It is also replaced within an iteration, as
-    /// often as takes a tenth of the time. So a kill loses little more than the calls that are under way.
+    /// often as takes a tenth of the time. So a kill loses only a few calls for each thread.
     ///
     /// A resumed run takes the steps of an unbroken one, after one call that checks the cost at its point. Its counts
     /// include the earlier calls. If those have used up `max_evaluations` it gets as many again, and a `timeout` starts
@@ -129,7 +129,7 @@ impl<M, P: Clone, F: ArgminFloat> Minimization<M, P, F> {
 
     /// Adds one of argmin's observers, as `Executor::add_observer` does. The state has the counts of calls.
     ///
-    /// A long iteration, such as the test for convergence, also reports after every 100 calls. Those reports have the key
+    /// A long iteration, such as the test for convergence, also reports after every 100 calls, or after the batch that has the 100th. Those reports have the key
     /// `under_way`, and the point of the iteration before. An observer's error ends the run, and
     /// [`BestPoint::of_error`](crate::BestPoint::of_error) gives its best point. `observe_final` is called after any error.
     pub fn add_observer(

@@ -116,6 +116,9 @@ pub(super) struct Run<S, F> {
     pub monitor: Monitor,
     pub ledger: RunLedger<F>,
     pub state: RunState<F>,
+    /// Whether it was resumed with all of its limit ahead, so that the next such run would get no further.
+    #[cfg(feature = "serde1")]
+    pub is_whole_leg: bool,
 }
 
 impl Settings {
@@ -146,7 +149,14 @@ impl Settings {
         let monitor =
             Monitor { watch: Watch::new(self.observers.take(), S::COUNTS), ..Monitor::default() };
         let state = RunState::new().param(converted(start));
-        let mut run = Run { fit, monitor, ledger: Ledger::new(budget).rough(), state };
+        let mut run = Run {
+            fit,
+            monitor,
+            ledger: Ledger::new(budget).rough(),
+            state,
+            #[cfg(feature = "serde1")]
+            is_whole_leg: false,
+        };
 
         #[cfg(feature = "serde1")]
         let begun = match self.checkpoint.take() {

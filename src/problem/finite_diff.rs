@@ -3,7 +3,7 @@ use crate::base::check::{float, to_f64};
 use crate::base::noise::Precision;
 use crate::base::vector::{in_f64, on_slices, shaped_like, widened};
 use crate::differences::{Column, Differences, Values, scalar};
-use crate::evaluator::{Loan, Terms};
+use crate::evaluator::{Loan, OutOfEvaluations, Terms};
 use crate::prox::{NoPenalty, Separable};
 use argmin::core::{ArgminFloat, CostFunction, Error, Gradient, Jacobian, Operator};
 
@@ -175,6 +175,9 @@ fn jacobian<P: Vector<F>, F: ArgminFloat>(
     bounds: &impl Separable<F>,
 ) -> Result<Vec<Vec<F>>, Error> {
     let columns = columns(param, bounds, |point| Ok(widened(&problem.apply(point)?)))?;
+    if columns.len() < param.entries().count() {
+        return Err(OutOfEvaluations.into());
+    }
     let row = |index: usize| columns.iter().map(|column| float(column.slopes[index])).collect();
     Ok((0..columns.first().map_or(0, |column| column.slopes.len())).map(row).collect())
 }

@@ -5,7 +5,8 @@ use super::report::{Finding, LastMove, Report, Run};
 use super::runaway::Start;
 use super::triggers::{Tested, Trigger};
 use super::{
-    Advanced, Criterion, Ending, Limit, Method, Move, Stall, Step, Stopping, gradient_norm,
+    Advanced, Criterion, EARLY_ITERATIONS, Ending, Limit, Method, Move, Stall, Step, Stopping,
+    gradient_norm,
 };
 use crate::base::check::{float, is_no_gradient, missing_param, same_length, to_f64};
 use crate::base::last_error;
@@ -57,6 +58,7 @@ impl<F: ArgminFloat> Stopping<F> {
         let trials = found.map_or(0, |found| found.trials);
         let costs_before = objective.ledger.costs;
 
+        // The tolerances depend on whether this step has taken differences.
         self.keep(objective.ledger);
         let mut next = Advanced { kv: None, moved: Move::Other, measured: None, gradient: None };
         let decide = if self.inexact.is_some() { Self::decide_by_fall } else { Self::decide };
@@ -64,22 +66,27 @@ impl<F: ArgminFloat> Stopping<F> {
             step.and_then(|step| decide(self, objective, state, step, &mut method, &mut next));
         // Differences cannot be wrong, but the cost can be too rough for them, or have no values.
         let is_by_differences = objective.ledger.differences.is_some();
-        let ending = decided.or_else(|error| match Ending::of_error(&error) {
-            Some(Ending::WrongGradient) if is_by_differences => Ok(Some(Ending::WrongGradient)),
-            _ if is_by_differences && is_no_gradient(&error) => {
-                Ok(Some(Ending::Stalled(Stall::DomainEdge)))
+        let ending = match decided {
+            Ok(Some(Ending::WrongGradient)) if is_by_differences => {
+                Some(Ending::Stalled(Stall::Noise))
             }
-            _ => {
-                let closed = objective.ledger.close_at_limit(error, state);
-                closed.map(|()| Some(Ending::Limit(Limit::Evaluations)))
+            Ok(ending) => ending,
+            Err(error)
+                if is_by_differences && Ending::of_error(&error) == Some(Ending::WrongGradient) =>
+            {
+                Some(Ending::Stalled(Stall::Noise))
             }
-        })?;
+            Err(error) if is_by_differences && is_no_gradient(&error) => {
+                Some(Ending::Stalled(Stall::DomainEdge))
+            }
+            Err(error) => {
+                objective.ledger.close_at_limit(error, state)?;
+                Some(Ending::Limit(Limit::Evaluations))
+            }
+        };
         self.keep(objective.ledger);
 
         match ending {
-            Some(Ending::WrongGradient) if is_by_differences => {
-                self.end(state, Ending::Stalled(Stall::Noise));
-            }
             Some(ending @ (Ending::WrongGradient | Ending::WrongHessian)) => {
                 return Err(BestPoint::error(last_error::appended_to(ending.text()), state));
             }
@@ -305,8 +312,9 @@ impl<F: ArgminFloat> Stopping<F> {
         let by_model = method.model.map(|own| viewed_in_f64(own.inverse_diagonal()));
         let by_differences =
             || Some(objective.ledger.differences.as_ref()?.inverse_curvatures()?.into());
-        let each =
-            &by_model.filter(|own| !own.is_empty()).or_else(by_differences).unwrap_or_default();
+        // A young model may have learnt only from the noise around a start at the minimum.
+        let is_young = state.iter <= EARLY_ITERATIONS;
+        let each = &is_young.then(by_differences).flatten().or(by_model).unwrap_or_default();
         // A model that has led a test to nothing is not used in the next.
         let model = method.model.filter(|_| self.triggers.fruitless == 0);
         let guess = Guess {

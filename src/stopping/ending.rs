@@ -52,10 +52,10 @@ pub enum Criterion {
     /// The gain that a Newton step predicts is negligible beside the cost.
     ///
     /// With the cost F and its fall D since the start, ½gᵀH⁻¹g ≤ 10⁻⁸·min(|F|, D), or the user's tolerance. Where the
-    /// gradient comes from differences of the cost, 64ε|F| will do too.
+    /// gradient comes from differences of the cost, 256ε|F| will do too.
     ///
-    /// A run that has barely left its start has no such fall, and is credited with A = 10⁻⁶·n·median(½Hᵢᵢxᵢ²). It takes A
-    /// for D while D ≤ 10⁻⁸·min(|F|, A), and max(D, min(A, 10⁴·D)) after that.
+    /// A run that has barely left its start has no such fall, and is credited with A = 10⁻⁶·n·median(½Hᵢᵢxᵢ²). It takes 100·A
+    /// for D while D ≤ 10⁻⁸·min(|F|, 100·A), and max(D, min(A, 10⁴·D)) after that.
     Gain,
     /// The cost has fallen to 0, and a Newton step would barely change any variable.
     ///

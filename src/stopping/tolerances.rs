@@ -41,11 +41,14 @@ const RISE_BY_COSTS: f64 = 100.0;
 
 /// A start is near its minimum if it is closer than this share of the variables.
 const NEAR_START: f64 = 1e-3;
+/// A start at the minimum gets this many times that credit, since differences of a cost can show no smaller gain.
+const AT_MINIMUM: f64 = 100.0;
+/// A cost is a parabola as far as that, if it rises as predicted within this factor.
+const PARABOLA: f64 = 1e3;
 /// After such a start, a gain is negligible up to this share of the run's own fall.
 const SHARE_OF_SHORT_FALL: f64 = 1e-4;
-/// Differences show no gain under so many times the cost's rounding, and a second difference needs a rise of so many.
-const LEAST_GAIN_BY_COSTS: f64 = 16.0;
-const LEAST_RISE_BY_COSTS: f64 = 1e4;
+/// A second difference of the cost is sized for a scale of at least this share of it, to stand clear of its rounding.
+const LEAST_SCALE_BY_COSTS: f64 = 0.02;
 /// A test that fails is paid for twice. So it waits until a model expects this share of the user's tolerance,
 /// and that share of the fall so far, where the cost is a parabola.
 const EXPECTED_OF_TOLERANCE: f64 = 1e-2;
@@ -140,14 +143,14 @@ impl Tolerances {
 
     /// The same for a gradient from differences of the cost.
     pub(super) fn by_costs(self) -> Self {
-        Self { least_gain: LEAST_GAIN_BY_COSTS * self.precision.rounding(self.cost), ..self }
+        Self { least_gain: self.precision.assumed(self.cost), ..self }
     }
 
     /// The same at `x`, where the variables have these inverse curvatures, in a run that has left its `start` or not yet.
     ///
     /// A start near the minimum leaves no fall to compare a gain with, and the run would go on to the last digit. So it
     /// is credited with the fall from a start that is `NEAR_START` away. Variables far from their zero overstate that, so
-    /// the whole of it counts only if the start itself has met the tolerance that follows.
+    /// the credit is limited once the run has gained anything.
     pub(super) fn near_start<'a, F: ArgminFloat, X: Iterator<Item = &'a F>>(
         self,
         start: Option<&Start<F>>,
@@ -163,16 +166,20 @@ impl Tolerances {
         let credit = NEAR_START * NEAR_START * typical * falls.len() as f64;
         let vanished = Self { assumed_fall: credit, has_begun_at_zero: true, ..self };
         if self.cost + self.progress < vanished.vanishing() {
+            // The cost was 0 from the start.
             vanished
-        } else if self.progress <= NEGLIGIBLE_GAIN * credit.min(self.cost) {
-            Self { assumed_fall: credit, ..self }
+        } else if self.progress <= NEGLIGIBLE_GAIN * (AT_MINIMUM * credit).min(self.cost) {
+            // The start itself has met the tolerance that follows.
+            Self { assumed_fall: AT_MINIMUM * credit, ..self }
         } else {
+            // The start was only near.
             let most = self.progress * SHARE_OF_SHORT_FALL / NEGLIGIBLE_GAIN;
             Self { assumed_fall: credit.min(most), ..self }
         }
     }
 
-    /// Whether the cost bears out that it has begun at 0, if that is assumed. Noise can make any curvature seem huge.
+    /// Whether the cost bears out that it has begun at 0, if that is assumed. It must rise as the curvature says, which noise
+    /// can make seem huge, and which a variable far from its zero does not keep over such a move.
     /// `cost_after` gives the cost after some moves from `x`.
     pub fn is_borne_out(
         &self,
@@ -185,7 +192,14 @@ impl Tolerances {
         let mut random = Random::new(0, 0);
         let cost =
             cost_after(x.iter().map(|x| x * NEAR_START * random.signed_near_one()).collect())?;
-        Ok(cost.is_finite() && cost * VANISHED_COST.max(self.precision.epsilon).sqrt() > self.cost)
+        Ok((PARABOLA.recip()..PARABOLA).contains(&(cost / self.assumed_fall)))
+    }
+
+    /// Whether such a cost also falls as one does towards 0, if the last Newton step leaves this `cost`.
+    pub fn falls_to_zero(&self, cost: f64) -> bool {
+        let of_rounding = (self.precision.assumed(1.0) / NEAR_START).powi(2) * self.assumed_fall;
+        !self.has_begun_at_zero
+            || cost.abs() <= of_rounding.max(CONTRACTION * CONTRACTION * self.cost)
     }
 
     /// Whether `near_start` could make a `gain` negligible, short of a cost that is 0.
@@ -299,7 +313,8 @@ impl Tolerances {
     /// The rise sᵀHs that a difference aims at, if it needs `margin` times what one of the gradient does.
     pub(super) fn probe_rise(&self, margin: f64) -> f64 {
         let scale = self.scale().max(self.cost * LEAST_PROBED_SCALE);
-        let near_zero = (self.cost * RISE_NEAR_ZERO).min(self.fall() * self.precision.epsilon);
+        let most = if self.has_begun_at_zero { f64::INFINITY } else { self.cost * RISE_NEAR_ZERO };
+        let near_zero = most.min(self.fall() * self.precision.epsilon);
         margin
             * near_zero.max(self.precision.two_thirds() * scale).max(self.noise * RISE_OVER_NOISE)
     }
@@ -307,8 +322,8 @@ impl Tolerances {
     /// What a measurement must achieve, after a run of so many `gradients`.
     pub(super) fn effort(&self, gradients: Option<usize>) -> Effort {
         let (rise, rise_by_costs) = (self.probe_rise(1.0), self.probe_rise(RISE_BY_COSTS));
-        let rise_by_costs =
-            rise_by_costs.max(LEAST_RISE_BY_COSTS * self.precision.rounding(self.cost));
+        let rise_by_costs = rise_by_costs
+            .max(RISE_BY_COSTS * self.precision.two_thirds() * LEAST_SCALE_BY_COSTS * self.cost);
         Effort { gradients, rise, rise_by_costs, negligible: self.clear_gain() }
     }
 }

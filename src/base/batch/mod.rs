@@ -8,16 +8,12 @@
 mod shared;
 
 #[cfg(feature = "parallel")]
-pub(crate) use shared::{Shared, has_results, leave_room_for, start_none_after};
+pub(crate) use shared::*;
 
 #[cfg(not(feature = "parallel"))]
-pub(crate) use serial::{has_results, leave_room_for, start_none_after};
+pub(crate) use serial::*;
 
 use argmin::core::Error;
-#[cfg(not(feature = "parallel"))]
-use serial::announced;
-#[cfg(feature = "parallel")]
-use shared::announced;
 
 /// A batch has about so many points at most. That keeps many cores busy, and its memory small.
 pub(crate) const MOST_POINTS: usize = 128;
@@ -48,6 +44,9 @@ mod serial {
     }
 
     pub fn leave_room_for(_: u64) {}
+
+    #[cfg(feature = "serde1")]
+    pub fn keep_short() {}
 
     pub fn start_none_after(_: std::time::Instant) {}
 }

@@ -18,12 +18,21 @@ thread_local! {
     static BATCH: RefCell<Option<Batch>> = const { RefCell::new(None) };
 }
 
+/// The functions that have been made so far.
+static FUNCTIONS: AtomicU64 = AtomicU64::new(0);
+/// A batch that is kept short computes so many points ahead for each thread.
+const AHEAD_PER_THREAD: usize = 4;
+
+#[derive(Default)]
 struct Batch {
+    /// The functions that it may be meant for. A later one belongs to a fit within the user's cost.
+    functions: u64,
     points: Rc<Vec<Vec<f64>>>,
     /// The place of the point that is being called.
     current: usize,
     /// The calls that the budget has left after that one.
     room: u64,
+    is_short: bool,
     deadline: Option<Instant>,
     /// The function that has computed the `results`, which belong to the points from the `next` place on.
     owner: Option<Shared>,
@@ -40,10 +49,17 @@ pub(super) fn announced<T>(
     mut call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
 ) -> Result<Vec<T>, Error> {
     let points = Rc::new(points);
-    let (current, room, deadline, owner, next, results) = Default::default();
-    let batch = Batch { points: points.clone(), current, room, deadline, owner, next, results };
+    let batch =
+        Batch { functions: FUNCTIONS.load(Relaxed), points: points.clone(), ..Batch::default() };
     let visit = |(place, point): (usize, &Vec<f64>)| {
-        update(|batch| (batch.current, batch.room) = (place, u64::MAX));
+        update(|batch| {
+            (batch.current, batch.room) = (place, u64::MAX);
+            if batch.next < place {
+                // The last call did not ask for its result, as a wrapper may do.
+                batch.results.pop_front();
+                batch.next = place;
+            }
+        });
         call(place, point)
     };
     scoped::with(&BATCH, Some(batch), || points.iter().enumerate().map(visit).collect()).0
@@ -52,6 +68,12 @@ pub(super) fn announced<T>(
 /// Says that only so many `calls` may follow the one that is about to be made.
 pub(crate) fn leave_room_for(calls: u64) {
     update(|batch| batch.room = batch.room.min(calls));
+}
+
+/// Asks for results soon, since a kill would lose them.
+#[cfg(feature = "serde1")]
+pub(crate) fn keep_short() {
+    update(|batch| batch.is_short = true);
 }
 
 pub(crate) fn start_none_after(deadline: Instant) {
@@ -69,8 +91,7 @@ pub(crate) struct Shared(u64);
 
 impl Shared {
     pub fn new() -> Self {
-        static COUNT: AtomicU64 = AtomicU64::new(0);
-        Self(COUNT.fetch_add(1, Relaxed))
+        Self(FUNCTIONS.fetch_add(1, Relaxed))
     }
 
     /// The `function` at `x`.
@@ -83,7 +104,8 @@ impl Shared {
         let mut batch = BATCH.take();
         let is_asked = |batch: &&mut Batch| {
             let entries = x.entries().map(|&entry| to_f64(entry));
-            batch.owner.is_none_or(|owner| owner == self)
+            self.0 < batch.functions
+                && batch.owner.is_none_or(|owner| owner == self)
                 && entries.eq(batch.points[batch.current].iter().copied())
         };
         let known = batch.as_mut().filter(is_asked).and_then(|batch| {
@@ -101,15 +123,19 @@ type Function<'a, T> = dyn Fn(&[f64]) -> Result<T, Error> + Sync + 'a;
 impl Batch {
     /// The result at the current point, unless that was handed out before.
     fn result<T: Send + 'static>(&mut self, function: &Function<T>) -> Option<Result<T, Error>> {
-        if self.results.is_empty() && self.next <= self.current {
+        if self.results.is_empty() && self.next == self.current {
             // Each result may be an error, which takes a further call to tell from a cancelled run.
             let most = usize::try_from(1 + self.room / 2).unwrap_or(usize::MAX);
+            let most = if self.is_short {
+                most.min(AHEAD_PER_THREAD * rayon::current_num_threads())
+            } else {
+                most
+            };
             let points = &self.points[self.current..];
             let is_finite = |point: &&Vec<f64>| point.iter().all(|entry| entry.is_finite());
             let count = points.iter().take(most).take_while(is_finite).count();
             let results = on_threads(&points[..count], self.deadline, function);
             self.results = results.into_iter().map(|own| Box::new(own) as Box<dyn Any>).collect();
-            self.next = self.current;
         }
         let result = (self.next == self.current).then(|| self.results.pop_front())??;
         self.next += 1;

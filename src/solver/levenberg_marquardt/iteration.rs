@@ -225,6 +225,7 @@ where
                 self.stopping
                     .verdict(&tolerances, x, model.gain(), next_step.iter().copied())
                     .is_some()
+                    && tolerances.falls_to_zero(last.cost())
             } else {
                 origin.is_borne_out(&last.point, last.cost())
             };

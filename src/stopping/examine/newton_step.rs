@@ -37,9 +37,8 @@ impl Test<'_> {
         let last = is_level.then(|| end.clone());
 
         let gain = if model.is_complete { model.gain } else { f64::INFINITY };
-        // A fall that is only assumed has not borne the gradient out.
-        let is_belied = tolerances.has_begun_at_zero && end.cost > site.cost + self.noise();
-        let step_share = if is_belied { f64::INFINITY } else { self.share_of(&model.newton_step) };
+        let is_steady = !tolerances.falls_to_zero(end.cost);
+        let step_share = if is_steady { f64::INFINITY } else { self.share_of(&model.newton_step) };
         let mut evidence = Evidence::of_model(gain, step_share * CONTRACTION);
         let criterion = verdict(&evidence, &tolerances);
         if criterion == Some(Criterion::Step) {

@@ -135,6 +135,25 @@ fn a_start_that_only_seems_near_goes_on() -> Result<(), Error> {
 }
 
 #[test]
+fn nor_does_a_timestamp_pass_for_a_start_at_0() -> Result<(), Error> {
+    let shapes: [fn(f64) -> f64; 4] =
+        [|d| d + d.powi(3), f64::tanh, f64::asinh, |d| d + 0.5 * d.sin()];
+    for (shape, floor) in shapes.into_iter().flat_map(|shape| [(shape, 0.0), (shape, 1.0)]) {
+        for offset in [1.5, 0.7, -0.2] {
+            let residuals = |x: &V| [shape(x[0] - 1.7e9), floor];
+            let cost = |x: &V| residuals(x).iter().map(|r| r * r).sum::<f64>();
+            let start = vec![1.7e9 + offset];
+            for found in
+                [least_squares(residuals, start.clone()).run()?, minimize(cost, start).run()?]
+            {
+                assert!(found.cost < floor + 1e-6, "{offset}: {found:?}");
+            }
+        }
+    }
+    Ok(())
+}
+
+#[test]
 fn noise_does_not_pass_for_a_start_at_0() -> Result<(), Error> {
     // Differences that miss so much noise show a huge curvature, beside which any cost has vanished.
     let mut right = 0;

@@ -165,6 +165,14 @@ fn fits_may_share_a_pool_and_nest() {
     let together: Vec<V> = on_threads(3, || starts.into_par_iter().map(outer).collect());
     assert_eq!(together, on_threads(1, || starts.map(outer)));
     assert!(together.iter().all(|found| distance(found, &[2.0; 3]) < 1e-5));
+
+    // An inner fit does not take the batch of a serial outer one for its own.
+    let calls = AtomicU64::new(0);
+    let limited = |y: &V| {
+        let cost = |x: &V| (calls.fetch_add(1, SeqCst), x[0].cosh() + x[1].cosh()).1;
+        parallel::minimize(cost, y.clone()).max_evaluations(1).run().map(|found| found.cost)
+    };
+    assert_eq!(minimize(limited, vec![1.0, 2.0]).run().unwrap().evaluations(), calls.load(SeqCst));
 }
 
 #[cfg(feature = "serde1")]

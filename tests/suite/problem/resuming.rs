@@ -1,6 +1,7 @@
 //! A fit in one call that is stopped, watched and resumed.
 
 use crate::support::common::*;
+use crate::support::landscapes::scatter;
 use crate::support::simulations::{Simulation, simulation};
 use argmin::core::observers::{Observe, ObserverMode};
 use argmin::core::{Error, KV};
@@ -128,6 +129,25 @@ fn a_file_from_another_problem_is_refused_and_kept() -> Result<(), Error> {
         assert_refused(fit(1.0, 3.0).run(), "damaged, or no checkpoint");
         assert_eq!(std::fs::read(&path)?, damaged);
     }
+    Ok(())
+}
+
+#[test]
+fn a_cost_with_fresh_noise_resumes_and_legs_that_cannot_finish_are_told() -> Result<(), Error> {
+    let (folder, calls) = (tempfile::tempdir()?, Cell::new(0.0));
+    let noisy = |x: &V| x[0].cosh() + 1e-6 * scatter(&[calls.replace(calls.get() + 1.0)]);
+    let leg = || minimize(noisy, vec![3.0]).checkpoint(folder.path().join("noisy"));
+    leg().max_evaluations(2).run()?;
+    assert!(leg().run()?.cost < 1.001);
+
+    // The check of the cost and the Jacobian, which is not stored, leave no call for a step.
+    let leg = || {
+        let fit =
+            least_squares(|x: &V| [x[0].sinh()], vec![3.0]).jacobian(|x: &V| vec![[x[0].cosh()]]);
+        fit.checkpoint(folder.path().join("short")).max_evaluations(2).run()
+    };
+    leg()?;
+    assert_refused(leg(), "`max_evaluations` is too low");
     Ok(())
 }
 

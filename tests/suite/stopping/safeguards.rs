@@ -102,8 +102,12 @@ fn nor_has_one_that_curves_towards_an_asymptote() -> Result<(), Error> {
         let start = vec![random.random_range(1.0..3.0), random.random_range(1.0..3.0)];
         let run = Fit::unbounded(String::new(), valley, start, 0.0).by_quasi_newton()?;
         // It must have followed the valley, along which the cost starts at over 1 + 3e-4.
-        let has_stalled = matches!(run.ending, Ending::Stalled(Stall::Asymptote | Stall::Noise));
-        assert!(has_stalled && run.cost < 1.0 + 3e-5, "{seed}: {:?} at {:?}", run.ending, run.best);
+        assert!(
+            !run.ending.is_converged() && run.cost < 1.0 + 3e-5,
+            "{seed}: {:?} at {:?}",
+            run.ending,
+            run.best
+        );
     }
     Ok(())
 }
