@@ -55,13 +55,13 @@ pub enum Criterion {
     /// gradient comes from differences of the cost, 256ε|F| will do too.
     ///
     /// A run that has barely left its start has no such fall, and is credited with A = 10⁻⁶·n·median(½Hᵢᵢxᵢ²). It takes 100·A
-    /// for D while D ≤ 10⁻⁸·min(|F|, 100·A), and max(D, min(A, 10⁴·D)) after that.
+    /// for D while D ≤ 10⁻⁸·min(|F|, 100·A), and max(D, min(A, 10⁴·D)) after that. A further call must show that the cost is so steep.
     Gain,
     /// The cost has fallen to 0, and a Newton step would barely change any variable.
     ///
     /// |F| < 10⁻¹⁰·D, the gain is at least |F|/10, and the step after the last has |sᵢ| ≤ 10⁻⁹·|xᵢ|. A variable that tends to 0
     /// is measured by its largest value mᵢ: |sᵢ| ≤ 10⁻¹¹·mᵢ once |F| < 10⁻¹⁶·D, and |sᵢ| ≤ 10⁻⁴·mᵢ once |F| < ε²·D. A start
-    /// with |F| < 10⁻¹⁰·A takes A for D, if a further call shows that the cost is that steep.
+    /// with |F| < 10⁻¹⁰·A takes A for D, if its last step leaves under 10⁻⁶ of the cost, or only rounding.
     Step,
     /// The gain that is left is within the cost's noise, which is small.
     ///

@@ -118,6 +118,8 @@ pub(crate) struct Tolerances {
     pub(super) progress: f64,
     /// What stands in for that fall after a start near the minimum, or 0.
     pub(super) assumed_fall: f64,
+    /// How far the cost must rise over `NEAR_START`, if that fall is to be believed.
+    pub(super) assumed_rise: f64,
     /// Whether the cost at that start had already vanished beside it.
     pub(super) has_begun_at_zero: bool,
     /// The least gain that differences of the cost can show, or 0 if the gradient has another source.
@@ -134,6 +136,7 @@ impl Tolerances {
             cost,
             progress,
             assumed_fall: 0.0,
+            assumed_rise: 0.0,
             has_begun_at_zero: false,
             least_gain: 0.0,
             noise: 0.0,
@@ -164,38 +167,39 @@ impl Tolerances {
         let falls = Vec::from_iter(x().zip(inverse_diagonal).map(fall));
         let typical = quantile(&falls, 0.5).unwrap_or(0.0);
         let credit = NEAR_START * NEAR_START * typical * falls.len() as f64;
-        let vanished = Self { assumed_fall: credit, has_begun_at_zero: true, ..self };
+        let near = Self { assumed_rise: credit, ..self };
+        let vanished = Self { assumed_fall: credit, has_begun_at_zero: true, ..near };
         if self.cost + self.progress < vanished.vanishing() {
             // The cost was 0 from the start.
             vanished
         } else if self.progress <= NEGLIGIBLE_GAIN * (AT_MINIMUM * credit).min(self.cost) {
             // The start itself has met the tolerance that follows.
-            Self { assumed_fall: AT_MINIMUM * credit, ..self }
+            Self { assumed_fall: AT_MINIMUM * credit, ..near }
         } else {
             // The start was only near.
             let most = self.progress * SHARE_OF_SHORT_FALL / NEGLIGIBLE_GAIN;
-            Self { assumed_fall: credit.min(most), ..self }
+            Self { assumed_fall: credit.min(most), ..near }
         }
     }
 
-    /// Whether the cost bears out that it has begun at 0, if that is assumed. It must rise as the curvature says, which noise
-    /// can make seem huge, and which a variable far from its zero does not keep over such a move.
-    /// `cost_after` gives the cost after some moves from `x`.
+    /// Whether the cost bears out the credit, where that matters. It must rise as the curvature says, which noise can make
+    /// seem huge, and which a variable far from its zero does not keep over such a move. `rise_after` tries some moves from `x`.
     pub fn is_borne_out(
         &self,
         x: &[f64],
-        cost_after: impl FnOnce(Vec<f64>) -> Result<f64, Error>,
+        rise_after: impl FnOnce(Vec<f64>) -> Result<f64, Error>,
     ) -> Result<bool, Error> {
-        if !self.has_begun_at_zero || self.cost == 0.0 {
+        let matters = self.has_begun_at_zero || self.assumed_fall.min(self.cost) > self.progress;
+        if !matters || self.cost == 0.0 {
             return Ok(true);
         }
         let mut random = Random::new(0, 0);
-        let cost =
-            cost_after(x.iter().map(|x| x * NEAR_START * random.signed_near_one()).collect())?;
-        Ok((PARABOLA.recip()..PARABOLA).contains(&(cost / self.assumed_fall)))
+        let rise =
+            rise_after(x.iter().map(|x| x * NEAR_START * random.signed_near_one()).collect())?;
+        Ok((PARABOLA.recip()..PARABOLA).contains(&(rise / self.assumed_rise)))
     }
 
-    /// Whether such a cost also falls as one does towards 0, if the last Newton step leaves this `cost`.
+    /// Whether a cost that has begun at 0 also falls towards that, if the last Newton step leaves this `cost`.
     pub fn falls_to_zero(&self, cost: f64) -> bool {
         let of_rounding = (self.precision.assumed(1.0) / NEAR_START).powi(2) * self.assumed_fall;
         !self.has_begun_at_zero

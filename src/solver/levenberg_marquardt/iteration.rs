@@ -190,9 +190,6 @@ where
         let usual = self.stopping.tolerances(&self.search, state.cost);
         let credited =
             self.stopping.near_start(usual, x, &converted(self.scales.inverse_diagonal(precision)));
-        let is_borne_out =
-            credited.is_borne_out(entries, |moves| oracle.cost(&origin.within_bounds(moves)))?;
-        let tolerances = if is_borne_out { credited } else { usual };
         let newton_step = model.unscaled(model.gauss_newton_step());
         let expects = |tolerances: Tolerances| {
             self.stopping.expected_verdict(
@@ -201,6 +198,15 @@ where
                 model.gain(),
                 newton_step.iter().copied(),
             )
+        };
+        let rise_after =
+            |moves: Vec<f64>| Ok(oracle.cost(&origin.moved(&model.scaled(&moves)))? - origin.cost);
+        let needs_credit =
+            expects(credited.before_test()).is_some() && expects(usual.before_test()).is_none();
+        let tolerances = if needs_credit && credited.is_borne_out(entries, rise_after)? {
+            credited
+        } else {
+            usual
         };
         let expected = expects(tolerances.before_test());
         // A sum of squares that falls to 0 has nothing else to gain, whatever the model misses.

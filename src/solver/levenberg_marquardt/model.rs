@@ -85,6 +85,13 @@ impl<'a> LinearModel<'a> {
         changes
     }
 
+    /// The step that makes these `changes` in the free variables.
+    pub fn scaled(&self, changes: &[f64]) -> DVector<f64> {
+        DVector::from_fn(self.free.len(), |at, _| {
+            changes[self.free[at].index] * self.free[at].scale
+        })
+    }
+
     /// The best step of about this length or less, whatever the bounds.
     pub fn step_within(&self, radius: f64) -> DampedStep {
         let mut damping = 0.0;

@@ -92,15 +92,6 @@ impl Origin<'_> {
         point
     }
 
-    /// x plus these `moves`, as far as the bounds allow.
-    pub fn within_bounds(&self, mut moves: Vec<f64>) -> Vec<f64> {
-        for (index, (entry, x)) in moves.iter_mut().zip(self.x).enumerate() {
-            let term = self.bounds.term(index);
-            *entry = self.precision.round(x + *entry).max(term.lower).min(term.upper);
-        }
-        moves
-    }
-
     /// J times the move between two points.
     fn linear_change(&self, from: &[f64], to: &[f64]) -> Values {
         self.jacobian.times(&DVector::from_fn(to.len(), |at, _| to[at] - from[at]))

@@ -29,9 +29,8 @@ impl Origin<'_> {
         let (size, mut left) = (ERROR * residuals.norm(), (model.free.len() as f64).sqrt());
         while left > SHRUNK {
             let point = self.moved(&(&error * (size / length(&error))));
-            let moves =
-                model.free.iter().map(|own| (point[own.index] - self.x[own.index]) * own.scale);
-            let made = DVector::from_iterator(model.free.len(), moves);
+            let made =
+                model.scaled(&Vec::from_iter(point.iter().zip(self.x).map(|(to, x)| to - x)));
             let is_finite = point.iter().all(|entry| entry.is_finite());
             let Some(gradient) = is_finite.then(|| oracle.gradient(point)).transpose()?.flatten()
             else {

@@ -31,8 +31,8 @@ pub(super) fn examine(
 ) -> Result<Report, Error> {
     let credited = |oracle: &mut dyn Oracle, each: &[f64]| -> Result<Tolerances, Error> {
         let credited = tolerances.near_start(run.start.as_ref(), || site.x.iter(), each);
-        let cost_after = |moves: Vec<f64>| Ok(site.visit(oracle, &moves, 1.0)?.cost);
-        Ok(if credited.is_borne_out(site.x, cost_after)? { credited } else { tolerances })
+        let rise_after = |moves: Vec<f64>| Ok(site.visit(oracle, &moves, 1.0)?.cost - site.cost);
+        Ok(if credited.is_borne_out(site.x, rise_after)? { credited } else { tolerances })
     };
     let guessed = credited(oracle, site.guess.each)?;
     let harmless = guessed.probe_rise(1.0).max(site.precision.assumed(site.cost));
