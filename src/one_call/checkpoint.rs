@@ -118,7 +118,8 @@ impl<S: Fit<F>, F: ArgminFloat + Storable> Run<S, F> {
         (ledger.costs, ledger.derivatives, ledger.budget.spent) =
             (costs, derivatives, costs + derivatives);
         // A run that has spent its limit gets as many calls again.
-        self.is_whole_leg = ledger.budget.limit.is_some_and(|own| ledger.budget.spent % own == 0);
+        self.is_whole_leg =
+            ledger.budget.limit.is_some_and(|own| ledger.budget.spent.is_multiple_of(own));
         ledger.budget.limit = ledger.budget.limit.map(|own| (ledger.budget.spent / own + 1) * own);
         ledger.differences.clone_from(&self.fit.stopping().differences);
 
