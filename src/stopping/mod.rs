@@ -9,7 +9,7 @@
 //! | to close an iteration | `advance`, `iteration` |
 //! | to say when it is time to test | `triggers`, `window` |
 //! | **to test** a point, with `curvature::measure` and `site::follow` | `examine`, `runaway`, `report` |
-//! | **to decide**; only this says that the gain has converged | `verdict`, `tolerances` |
+//! | **to decide**; only this says that the gain has converged | `verdict`, `tolerances`, `near_start` |
 //! | to name a failure | `diagnosis` |
 //!
 //! `ending` has the reasons for which a run can end. Four rules stand apart: `gradient_norm` serves a
@@ -28,6 +28,7 @@ mod fall;
 mod gradient_norm;
 mod inexact;
 mod iteration;
+mod near_start;
 mod report;
 mod runaway;
 #[cfg(feature = "serde1")]

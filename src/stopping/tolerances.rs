@@ -1,17 +1,12 @@
 //! What counts as negligible. Each threshold is a share of the cost or of a variable, so that a change
 //! of units moves it along.
 
-use super::runaway::Start;
-use crate::base::check::to_f64;
 use crate::base::noise::Precision;
-use crate::base::random::Random;
-use crate::base::vector::quantile;
 use crate::curvature::Effort;
 use crate::site::Sizes;
-use argmin::core::{ArgminFloat, Error};
 
 /// A gain is negligible if gain ≤ 1e-8 × scale. The last Newton step then leaves about its square.
-const NEGLIGIBLE_GAIN: f64 = 1e-8;
+pub(super) const NEGLIGIBLE_GAIN: f64 = 1e-8;
 /// The cost has vanished if |cost| < 1e-10 × its fall so far.
 const VANISHED_COST: f64 = 1e-10;
 /// Once the cost has vanished, a step is negligible if it changes no variable by over this share. It is so
@@ -39,14 +34,6 @@ const RISE_OVER_NOISE: f64 = 100.0;
 /// A second difference of the cost loses more digits, and rises this many times as far.
 const RISE_BY_COSTS: f64 = 100.0;
 
-/// A start is near its minimum if it is closer than this share of the variables.
-const NEAR_START: f64 = 1e-3;
-/// A start at the minimum gets this many times that credit, since differences of a cost can show no smaller gain.
-const AT_MINIMUM: f64 = 100.0;
-/// A cost is a parabola as far as that, if it rises as predicted within this factor.
-const PARABOLA: f64 = 1e3;
-/// After such a start, a gain is negligible up to this share of the run's own fall.
-const SHARE_OF_SHORT_FALL: f64 = 1e-4;
 /// A second difference of the cost is sized for a scale of at least this share of it, to stand clear of its rounding.
 const LEAST_SCALE_BY_COSTS: f64 = 0.02;
 /// A test that fails is paid for twice. So it waits until a model expects this share of the user's tolerance,
@@ -118,7 +105,7 @@ pub(crate) struct Tolerances {
     pub(super) progress: f64,
     /// What stands in for that fall after a start near the minimum, or 0.
     pub(super) assumed_fall: f64,
-    /// How far the cost must rise over `NEAR_START`, if that fall is to be believed.
+    /// How far the cost must rise over a short move, if that fall is to be believed.
     pub(super) assumed_rise: f64,
     /// Whether the cost at that start had already vanished beside it.
     pub(super) has_begun_at_zero: bool,
@@ -147,68 +134,6 @@ impl Tolerances {
     /// The same for a gradient from differences of the cost.
     pub(super) fn by_costs(self) -> Self {
         Self { least_gain: self.precision.assumed(self.cost), ..self }
-    }
-
-    /// The same at `x`, where the variables have these inverse curvatures, in a run that has left its `start` or not yet.
-    ///
-    /// A start near the minimum leaves no fall to compare a gain with, and the run would go on to the last digit. So it
-    /// is credited with the fall from a start that is `NEAR_START` away. Variables far from their zero overstate that, so
-    /// the credit is limited once the run has gained anything.
-    pub(super) fn near_start<'a, F: ArgminFloat, X: Iterator<Item = &'a F>>(
-        self,
-        start: Option<&Start<F>>,
-        x: impl Fn() -> X,
-        inverse_diagonal: &[F],
-    ) -> Self {
-        if start.is_some_and(|start| !start.is_within(NEAR_START, x())) {
-            return self;
-        }
-        let fall = |(&x, &inverse): (&F, &F)| 0.5 * to_f64(x) / to_f64(inverse) * to_f64(x);
-        let falls = Vec::from_iter(x().zip(inverse_diagonal).map(fall));
-        let typical = quantile(&falls, 0.5).unwrap_or(0.0);
-        let credit = NEAR_START * NEAR_START * typical * falls.len() as f64;
-        let near = Self { assumed_rise: credit, ..self };
-        let vanished = Self { assumed_fall: credit, has_begun_at_zero: true, ..near };
-        if self.cost + self.progress < vanished.vanishing() {
-            // The cost was 0 from the start.
-            vanished
-        } else if self.progress <= NEGLIGIBLE_GAIN * (AT_MINIMUM * credit).min(self.cost) {
-            // The start itself has met the tolerance that follows.
-            Self { assumed_fall: AT_MINIMUM * credit, ..near }
-        } else {
-            // The start was only near.
-            let most = self.progress * SHARE_OF_SHORT_FALL / NEGLIGIBLE_GAIN;
-            Self { assumed_fall: credit.min(most), ..near }
-        }
-    }
-
-    /// Whether the cost bears out the credit, where that matters. It must rise as the curvature says, which noise can make
-    /// seem huge, and which a variable far from its zero does not keep over such a move. `rise_after` tries some moves from `x`.
-    pub fn is_borne_out(
-        &self,
-        x: &[f64],
-        rise_after: impl FnOnce(Vec<f64>) -> Result<f64, Error>,
-    ) -> Result<bool, Error> {
-        let matters = self.has_begun_at_zero || self.assumed_fall.min(self.cost) > self.progress;
-        if !matters || self.cost == 0.0 {
-            return Ok(true);
-        }
-        let mut random = Random::new(0, 0);
-        let rise =
-            rise_after(x.iter().map(|x| x * NEAR_START * random.signed_near_one()).collect())?;
-        Ok((PARABOLA.recip()..PARABOLA).contains(&(rise / self.assumed_rise)))
-    }
-
-    /// Whether a cost that has begun at 0 also falls towards that, if the last Newton step leaves this `cost`.
-    pub fn falls_to_zero(&self, cost: f64) -> bool {
-        let of_rounding = (self.precision.assumed(1.0) / NEAR_START).powi(2) * self.assumed_fall;
-        !self.has_begun_at_zero
-            || cost.abs() <= of_rounding.max(CONTRACTION * CONTRACTION * self.cost)
-    }
-
-    /// Whether `near_start` could make a `gain` negligible, short of a cost that is 0.
-    pub(super) fn may_be_near_start(&self, gain: f64) -> bool {
-        self.progress < self.cost && gain <= NEGLIGIBLE_GAIN * self.cost
     }
 
     /// What a solver's own model must meet before the test for convergence is worth its price.
