@@ -42,6 +42,7 @@ fn an_executor_is_frugal_and_a_restart_is_cheapest() -> Result<(), Error> {
         let squares_after = least_squares_after(result)?.run()?;
         assert_eq!(squares_after.evaluations(), fit.calls());
 
+        assert!(fit.total(&squares.param) <= fit.total(&fit.truth) + 1e-12, "{}", fit.name);
         for found in [&fresh, &again, &after, &squares, &squares_again, &squares_after] {
             assert!(
                 found.converged() && apart(&found.param, &squares.param) < 1e-4,
