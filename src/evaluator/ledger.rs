@@ -92,6 +92,13 @@ impl<P, F> Ledger<P, F> {
         Self { may_be_rough: true, ..self }
     }
 
+    /// The differences so far, or else new ones.
+    pub fn take_differences(&mut self, precision: Precision) -> Differences {
+        self.differences
+            .take()
+            .unwrap_or_else(|| Differences::new(precision).rough_if(self.may_be_rough))
+    }
+
     pub fn spend_on_cost(&mut self) -> Result<(), Error> {
         self.budget.spend().map(|()| self.costs += 1)
     }
@@ -104,8 +111,7 @@ impl<P, F> Ledger<P, F> {
 impl<P, F: ArgminFloat> Ledger<P, F> {
     /// Runs a `job` that takes differences, and enters its calls here.
     pub fn with_differences<T>(&mut self, job: impl FnOnce(&mut Differences, &mut Self) -> T) -> T {
-        let fresh = || Differences::new(Precision::of::<F>()).rough_if(self.may_be_rough);
-        let mut differences = self.differences.take().unwrap_or_else(fresh);
+        let mut differences = self.take_differences(Precision::of::<F>());
         let result = job(&mut differences, self);
         self.differences = Some(differences);
         result

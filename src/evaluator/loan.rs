@@ -14,15 +14,12 @@ thread_local! {
     static LOAN: RefCell<Option<Loan>> = const { RefCell::new(None) };
 }
 
-#[derive(Default)]
 pub(crate) struct Loan {
     /// The address of the solver's point. Differences at any other are the problem's own business.
     point: usize,
-    budget: Budget,
-    calls: u64,
+    /// The solver's budget and differences, and the calls that the problem has made itself.
+    ledger: Ledger<(), ()>,
     has_run_out: bool,
-    differences: Option<Differences>,
-    may_be_rough: bool,
     is_by_differences: bool,
 }
 
@@ -39,39 +36,38 @@ pub(crate) fn lend<O, P, F, T>(
     derivative: impl FnOnce(&mut Problem<O>) -> Result<T, Error>,
 ) -> Result<T, Error> {
     ledger.budget.spend()?;
-    let loan = Loan {
-        point: address(point),
-        budget: ledger.budget,
-        differences: ledger.differences.take(),
-        may_be_rough: ledger.may_be_rough,
-        ..Loan::default()
-    };
+    let (differences, may_be_rough) = (ledger.differences.take(), ledger.may_be_rough);
+    let loan = Loan::new(point, Ledger { differences, may_be_rough, ..Ledger::new(ledger.budget) });
     let (result, loan) = scoped::with(&LOAN, Some(loan), || derivative(problem));
     // It is lost only if the problem has caught a panic from its own differences.
     let Some(loan) = loan else { return result };
-    (ledger.budget, ledger.differences) = (loan.budget, loan.differences);
+    let Ledger { budget, differences, costs: calls, .. } = loan.ledger;
+    (ledger.budget, ledger.differences) = (budget, differences);
     ledger.derivatives += u64::from(!loan.is_by_differences);
-    if loan.calls > 0 {
-        ledger.costs += loan.calls;
-        *problem.counts.entry(count).or_default() += loan.calls;
+    if calls > 0 {
+        ledger.costs += calls;
+        *problem.counts.entry(count).or_default() += calls;
     }
     if loan.has_run_out { Err(OutOfEvaluations.into()) } else { result }
 }
 
 impl Loan {
+    fn new<P>(point: &P, ledger: Ledger<(), ()>) -> Self {
+        Self { point: address(point), ledger, has_run_out: false, is_by_differences: false }
+    }
+
     /// Runs a `job` with the solver's loan for this `point`, or else with one that has no limit.
     pub fn at<P, T>(point: &P, job: impl FnOnce(&mut Self) -> T) -> T {
         let mut lent = LOAN.take();
         let own = lent.as_mut().filter(|loan| loan.point == address(point));
-        let result = job(own.unwrap_or(&mut Self::default()));
+        let result = job(own.unwrap_or(&mut Self::new(point, Ledger::new(Budget::default()))));
         LOAN.set(lent);
         result
     }
 
     /// Counts a call, or says that none is left. The solver then drops the derivative, whatever it is.
     pub fn may_call(&mut self) -> bool {
-        self.has_run_out |= self.budget.spend().is_err();
-        self.calls += u64::from(!self.has_run_out);
+        self.has_run_out = self.has_run_out || self.ledger.spend_on_cost().is_err();
         !self.has_run_out
     }
 
@@ -85,11 +81,10 @@ impl Loan {
             return job(&mut Differences::new(precision), self);
         }
         // The derivative is no call of its own.
-        self.budget.spent = self.budget.spent.saturating_sub(1);
-        let fresh = || Differences::new(precision).rough_if(self.may_be_rough);
-        let mut differences = self.differences.take().unwrap_or_else(fresh);
+        self.ledger.budget.spent = self.ledger.budget.spent.saturating_sub(1);
+        let mut differences = self.ledger.take_differences(precision);
         let result = job(&mut differences, self);
-        self.differences = Some(differences);
+        self.ledger.differences = Some(differences);
         result
     }
 }

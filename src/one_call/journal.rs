@@ -125,7 +125,9 @@ impl Journal {
     /// Begins a new list, with the `solver` as an iteration has left it, or else as it was.
     pub fn restart(&mut self, solver: Option<Vec<u8>>) {
         self.has_grown = true;
-        self.solver = solver.unwrap_or(std::mem::take(&mut self.solver));
+        if let Some(solver) = solver {
+            self.solver = solver;
+        }
         self.entries.clear();
         self.passed = 0;
     }

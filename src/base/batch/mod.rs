@@ -13,26 +13,15 @@ pub(crate) use shared::*;
 #[cfg(not(feature = "parallel"))]
 pub(crate) use serial::*;
 
-use argmin::core::Error;
-
 /// A batch has about so many points at most. That keeps many cores busy, and its memory small.
 pub(crate) const MOST_POINTS: usize = 128;
-
-/// What `call` gives for each of the `points` and its place, up to the first error. It must call the user's function
-/// at each point that is finite.
-pub(crate) fn in_order<T>(
-    points: Vec<Vec<f64>>,
-    call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
-) -> Result<Vec<T>, Error> {
-    announced(points, call)
-}
 
 /// Without threads, nothing is computed ahead.
 #[cfg(not(feature = "parallel"))]
 mod serial {
     use argmin::core::Error;
 
-    pub fn announced<T>(
+    pub fn in_order<T>(
         points: Vec<Vec<f64>>,
         mut call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
     ) -> Result<Vec<T>, Error> {

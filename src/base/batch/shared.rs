@@ -44,7 +44,9 @@ fn update(change: impl FnOnce(&mut Batch)) {
     BATCH.with_borrow_mut(|batch| batch.as_mut().map(change));
 }
 
-pub(super) fn announced<T>(
+/// What `call` gives for each of the `points` and its place, up to the first error. It must call the user's function
+/// at each point that is finite.
+pub(crate) fn in_order<T>(
     points: Vec<Vec<f64>>,
     mut call: impl FnMut(usize, &[f64]) -> Result<T, Error>,
 ) -> Result<Vec<T>, Error> {

@@ -201,14 +201,15 @@ where
         };
         let rise_after =
             |moves: Vec<f64>| Ok(oracle.cost(&origin.moved(&model.scaled(&moves)))? - origin.cost);
-        let needs_credit =
-            expects(credited.before_test()).is_some() && expects(usual.before_test()).is_none();
-        let tolerances = if needs_credit && credited.is_borne_out(entries, rise_after)? {
-            credited
-        } else {
-            usual
+        let (tolerances, expected) = match expects(usual.before_test()) {
+            None => match expects(credited.before_test()) {
+                Some(criterion) if credited.is_borne_out(entries, rise_after)? => {
+                    (credited, Some(criterion))
+                }
+                _ => (usual, None),
+            },
+            expected => (usual, expected),
         };
-        let expected = expects(tolerances.before_test());
         // A sum of squares that falls to 0 has nothing else to gain, whatever the model misses.
         let has_vanished = expected == Some(Criterion::Step);
         if expected.is_some()

@@ -193,7 +193,7 @@ impl<'a> LinearModel<'a> {
 
     /// The Gauss–Newton step for other `residuals`, as a change in each variable.
     pub fn step_for(&self, residuals: &Values) -> DVector<f64> {
-        self.unscaled(&self.correction(residuals, &self.step_within(f64::INFINITY)))
+        self.unscaled(&self.step_for_slopes(&self.gram.jacobian.transposed_times(residuals)))
     }
 
     /// The step that undoes an `error` e in the residuals, as `damped` would: −(AᵀA + λI)⁻¹Aᵀe.
